@@ -1,0 +1,19 @@
+"""What sources and outputs have in common: their options, their failures and the host's clock."""
+
+import time
+
+from pydantic import BaseModel, ConfigDict
+
+# Monotonic everywhere and shared between processes. time.monotonic steps by 16 ms on Windows.
+host_time = time.perf_counter
+
+
+class Options(BaseModel):
+    """Settings given by a user. The API's schema and the dashboard's form follow from the fields."""
+
+    # A misspelt limit must be an error, never a silent default.
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class DriverError(Exception):
+    """A failure the driver understands. Users see the message: name the cause and what to try."""

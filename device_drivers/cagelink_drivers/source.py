@@ -1,0 +1,115 @@
+"""The interface of a device that gives samples."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cagelink_drivers.base import Options
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A count is worth `count * scale + offset` of `unit`."""
+
+    name: str
+    unit: str
+    scale: float
+    offset: float = 0.0
+
+
+def numbered_channels(count: int, uv_per_count: float) -> tuple[Channel, ...]:
+    return tuple(Channel(f"ch{number}", "uV", uv_per_count) for number in range(1, count + 1))
+
+
+@dataclass(frozen=True)
+class DeviceClock:
+    """What the stamps on all of a device's streams count."""
+
+    tick_hz: float
+    wraps_at: int | None = None
+    tolerance_ppm: float = 200.0
+    """How far from `tick_hz` the clock may really run."""
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Channels sampled together. Every device has one stream named `neural`."""
+
+    name: str
+    channels: tuple[Channel, ...]
+    dtype: str
+    nominal_rate_hz: float | None = None
+    ticks_per_sample: float | None = None
+    """The step between neighbouring stamps; None to have it measured."""
+    jitter_ticks: float = 0.0
+    """How much longer than that a step may be with no sample lost."""
+
+
+@dataclass(frozen=True)
+class Status:
+    """What a device says of itself. None leaves the last known value as it is."""
+
+    battery_percent: float | None = None
+    temperature_c: float | None = None
+    firmware: str | None = None
+
+
+@dataclass(frozen=True)
+class Found:
+    """A device within reach, with the options that would connect to it."""
+
+    label: str
+    options: dict[str, Any]
+    signal_dbm: float | None = None
+
+
+class Sink(Protocol):
+    """Where a source delivers. Call it on the event loop; no call waits or raises."""
+
+    def connected(self, clock: DeviceClock, streams: Sequence[Stream], *, reset: bool) -> None:
+        """Precedes the first block of a connection. `reset`: connecting restarted the clock."""
+
+    def block(self, stream: str, counts: NDArray[Any], stamps: NDArray[np.int64]) -> None:
+        """Hand over (samples, channels) counts and their raw stamps the moment they are decoded.
+
+        The arrays must not change afterwards. `neural` goes before other streams' samples of
+        the same moment.
+        """
+
+    def status(self, status: Status) -> None: ...
+
+
+class Source(ABC, Generic[OptionsT]):
+    """One device. The first line of a subclass's docstring describes it to users."""
+
+    options_model: ClassVar[type[Options]]
+
+    first_data_timeout_s: ClassVar[float | None] = 10.0
+    silence_timeout_s: ClassVar[float | None] = 5.0
+    """With no block for this long after `connected`, `run` is cancelled and called anew."""
+
+    def __init__(self, options: OptionsT) -> None:
+        self.options = options
+
+    @abstractmethod
+    async def run(self, sink: Sink) -> None:
+        """Connect, and deliver until cancelled, leaving nothing open.
+
+        After an exception it is called again, for ever, with back-off. Returning means that
+        the device has no more to give.
+        """
+
+    def claim(self) -> str | None:
+        """Names the hardware this device occupies, so that no second device is given it."""
+        return None
+
+    @classmethod
+    async def discover(cls) -> list[Found]:
+        """Look for devices for a few seconds, without disturbing those that are connected."""
+        return []
