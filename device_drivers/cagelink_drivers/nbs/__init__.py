@@ -1,0 +1,1 @@
+"""The marmoset logger and its Neural Bluetooth Service (NBS)."""
