@@ -1,0 +1,1 @@
+"""The OpenBCI Cyton, with or without its Daisy module, through the USB radio dongle."""

@@ -1,0 +1,140 @@
+"""The Cyton's replies and packets as values."""
+
+import re
+import struct
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cagelink_drivers.cyton.framing import COUNTER, COUNTER_WRAP, FOOTER, Framer
+from cagelink_drivers.source import Channel, DeviceClock, Stream, numbered_channels
+
+PACKET_RATE_HZ = 250.0
+# The ADS1299 runs from its internal oscillator, not from a crystal.
+CLOCK = DeviceClock(tick_hz=PACKET_RATE_HZ, wraps_at=COUNTER_WRAP, tolerance_ppm=10_000)
+# A 4.5 V reference and the default gain of 24.
+UV_PER_COUNT = 4.5e6 / 24 / (2**23 - 1)
+G_PER_COUNT = 0.000125
+
+ACCEL = Stream(
+    name="accel",
+    channels=tuple(Channel(axis, "g", G_PER_COUNT) for axis in "xyz"),
+    dtype="int16",
+    nominal_rate_hz=25.0,
+    ticks_per_sample=10.0,
+    # With timestamps on, readings end at counters 9, 19 ... 249, so the wrap makes a step of 16.
+    jitter_ticks=7.0,
+)
+
+REPLY_END = b"$$$"
+
+_CHANNELS, _AUX = slice(2, 26), slice(26, 32)
+_ACCEL_FOOTER, _TIMED_ACCEL_FOOTERS = 0xC0, (0xC3, 0xC4)
+_NO_READING = bytes(6)
+_READING = struct.Struct(">3h")
+_BIG_INT32 = np.dtype(">i4")
+_ONE_BYTE = np.array(8, np.int32)
+
+
+@dataclass(frozen=True)
+class Board:
+    """What the banner after a reset says."""
+
+    daisy: bool
+    firmware: str
+
+    @property
+    def streams(self) -> tuple[Stream, Stream]:
+        halves = 2 if self.daisy else 1
+        neural = Stream(
+            name="neural",
+            channels=numbered_channels(8 * halves, UV_PER_COUNT),
+            dtype="int32",
+            nominal_rate_hz=PACKET_RATE_HZ / halves,
+            ticks_per_sample=halves,
+        )
+        return neural, ACCEL
+
+
+def decode_banner(banner: bytes) -> Board:
+    version = re.search(rb"Firmware: (v[\w.]+)", banner)
+    # The first firmware alone does not name itself.
+    return Board(daisy=b"On Daisy" in banner, firmware=version[1].decode() if version else "v1")
+
+
+class Block(NamedTuple):
+    stream: str
+    counts: NDArray[Any]
+    stamps: NDArray[np.int64]
+
+
+class Decoder:
+    """Decodes one run of the board, from the start command on. Stamps are packet counters."""
+
+    def __init__(self, *, daisy: bool) -> None:
+        self._framer = Framer()
+        self._daisy = daisy
+        self._width = 16 if daisy else 8
+        self._previous = b""
+        self._axes = b""
+        self._readings: list[tuple[int, ...]] = []
+        self._reading_stamps: list[int] = []
+
+    def feed(self, data: bytes) -> list[Block]:
+        samples, stamps = [], []
+        for packet in self._framer.feed(data):
+            sample = self._pair(packet) if self._daisy else packet[_CHANNELS]
+            if sample:
+                samples.append(sample)
+                stamps.append(packet[COUNTER])
+            self._take_reading(packet)
+            # With a Daisy, a run's first packet averages in a sample from before the start.
+            if self._previous or packet[COUNTER]:
+                self._previous = packet
+        if not samples:
+            return []
+        blocks = [Block("neural", self._counts(samples), np.array(stamps, np.int64))]
+        if self._readings:
+            readings = np.array(self._readings, np.int16)
+            blocks.append(Block("accel", readings, np.array(self._reading_stamps, np.int64)))
+            self._readings, self._reading_stamps = [], []
+        return blocks
+
+    def _counts(self, samples: list[bytes]) -> NDArray[np.int32]:
+        # Four bytes are read at every third, and the shift drops the extra one and keeps the sign.
+        shape, strides = (len(samples), self._width), (3 * self._width, 3)
+        words = np.ndarray(shape, _BIG_INT32, b"".join(samples) + b"\0", 0, strides)
+        counts: NDArray[np.int32] = words >> _ONE_BYTE
+        return counts
+
+    def _follows_previous(self, packet: bytes) -> bool:
+        return bool(self._previous) and self._previous[COUNTER] + 1 == packet[COUNTER]
+
+    def _pair(self, packet: bytes) -> bytes | None:
+        """Channels 9-16 come in an even packet and 1-8 in the next, as BrainFlow pairs them."""
+        if packet[COUNTER] % 2 and self._follows_previous(packet):
+            return packet[_CHANNELS] + self._previous[_CHANNELS]
+        return None
+
+    def _take_reading(self, packet: bytes) -> None:
+        if packet[FOOTER] == _ACCEL_FOOTER:
+            reading = packet[_AUX]
+        elif packet[FOOTER] in _TIMED_ACCEL_FOOTERS:
+            reading = self._gather_axes(packet)
+        else:
+            return
+        if reading != _NO_READING:
+            self._readings.append(_READING.unpack(reading))
+            self._reading_stamps.append(packet[COUNTER])
+
+    def _gather_axes(self, packet: bytes) -> bytes:
+        """With timestamps on, x, y and z come alone, at counters that end in 7, 8 and 9."""
+        axis = packet[COUNTER] % 10 - 7
+        continues = len(self._axes) == 2 * axis and self._follows_previous(packet)
+        if axis == 0 or continues:
+            self._axes = self._axes[: 2 * axis] + packet[_AUX][:2]
+        else:
+            self._axes = b""
+        return self._axes if len(self._axes) == _READING.size else _NO_READING

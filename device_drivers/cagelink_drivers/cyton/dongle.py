@@ -1,0 +1,156 @@
+"""The dongle's serial port: opening it, commands and their replies, and its loss."""
+
+import asyncio
+import errno
+import logging
+import sys
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+from typing import NoReturn
+
+import serialx
+
+from cagelink_drivers.base import DriverError
+from cagelink_drivers.cyton.codec import REPLY_END
+
+logger = logging.getLogger(__name__)
+
+BAUD_RATE = 115_200
+OPEN_TIMEOUT_S = 5.0
+# The slowest reply, to a reset, takes a little over 0.5 s; the radio may have to repeat it.
+REPLY_TIMEOUT_S = 4.0
+USB_SERIAL_DEVICES = Path("/sys/bus/usb-serial/devices")
+
+# Longer than any reply, and all that is kept of what a board streams before it is stopped.
+_REPLY_BYTES = 4096
+_BOARD_SILENT = b"Failure: Communications timeout"
+
+
+class Dongle(asyncio.Protocol):
+    """Bytes count as replies until `stream_to` names a receiver for them."""
+
+    def __init__(self, port: str) -> None:
+        self.port = port
+        self._transport: asyncio.Transport
+        self._receive: Callable[[bytes], None] = self._collect
+        self._replies = b""
+        self._changed = asyncio.Event()
+        self._lost = asyncio.Event()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        assert isinstance(transport, asyncio.Transport)
+        self._transport = transport
+
+    def data_received(self, data: bytes) -> None:
+        self._receive(data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._lost.set()
+        self._changed.set()
+
+    def stream_to(self, receive: Callable[[bytes], None]) -> None:
+        self._receive = receive
+
+    def send(self, command: bytes) -> None:
+        if self._transport.is_closing():
+            raise self._unplugged()
+        self._transport.write(command)
+
+    async def ask(self, command: bytes, opening: bytes = b"") -> bytes:
+        """The reply that starts with `opening`. Whatever comes before it is passed over."""
+        self._replies = b""
+        self.send(command)
+        try:
+            async with asyncio.timeout(REPLY_TIMEOUT_S):
+                while (reply := self._find_reply(opening)) is None:
+                    self._changed.clear()
+                    await self._changed.wait()
+        except TimeoutError:
+            raise DriverError(
+                f"No Cyton answers on {self.port}: check that this port is the dongle's, that the "
+                "dongle's switch is at GPIO 6, and that the board's is at PC."
+            ) from None
+        return reply
+
+    async def until_unplugged(self) -> NoReturn:
+        await self._lost.wait()
+        raise self._unplugged()
+
+    def _collect(self, data: bytes) -> None:
+        self._replies = (self._replies + data)[-_REPLY_BYTES:]
+        self._changed.set()
+
+    def _find_reply(self, opening: bytes) -> bytes | None:
+        if self._lost.is_set():
+            raise self._unplugged()
+        if _BOARD_SILENT in self._replies:
+            raise DriverError(
+                f"The dongle on {self.port} gets no answer from the board: check that the board "
+                "is switched on (to PC), charged, in range and on the dongle's radio channel."
+            )
+        start = self._replies.find(opening)
+        end = self._replies.find(REPLY_END, start)
+        return self._replies[start:end] if 0 <= start <= end else None
+
+    def _unplugged(self) -> DriverError:
+        return DriverError(f"The dongle on {self.port} was unplugged: plug it in again.")
+
+
+@asynccontextmanager
+async def open_dongle(port: str) -> AsyncIterator[Dongle]:
+    dongle = Dongle(port)
+    try:
+        async with asyncio.timeout(OPEN_TIMEOUT_S):
+            transport, _ = await serialx.create_serial_connection(
+                asyncio.get_running_loop(), lambda: dongle, port, BAUD_RATE, exclusive=True
+            )
+    except (OSError, serialx.SerialException) as error:
+        raise explain_open_failure(port, error) from error
+    try:
+        # serialx would allocate 256 kB for every read, which costs a system call or two.
+        vars(transport)["max_size"] = 4096
+        await asyncio.to_thread(shorten_latency_timer, port)
+        yield dongle
+    finally:
+        transport.close()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(OPEN_TIMEOUT_S):
+                await transport.wait_closed()
+
+
+def explain_open_failure(port: str, error: Exception) -> DriverError:
+    code = error.errno if isinstance(error, OSError) else None
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
+        return DriverError(f"There is no dongle at {port}: plug it in, or correct the port.")
+    # Windows denies access to a port that is open elsewhere.
+    if code == errno.EBUSY or (code == errno.EACCES and sys.platform == "win32"):
+        return DriverError(
+            f"{port} is in use by another program: close it (the OpenBCI GUI, for example)."
+        )
+    if code in (errno.EACCES, errno.EPERM):
+        return DriverError(
+            f"No permission to open {port}: add the user who runs Cagelink to the port's group "
+            "(dialout on Debian and Ubuntu) and log in again."
+        )
+    return DriverError(
+        f"{port} cannot be opened as a serial port ({str(error) or 'no response'}): "
+        "correct the port, or plug the dongle in again."
+    )
+
+
+def shorten_latency_timer(port: str) -> None:
+    """The FTDI chip holds bytes back for 16 ms unless told otherwise.
+
+    On Linux serialx has already asked for low latency, which is usually enough.
+    """
+    timer = USB_SERIAL_DEVICES / Path(port).resolve().name / "latency_timer"
+    try:
+        if int(timer.read_text()) > 1:
+            timer.write_text("1")
+    except FileNotFoundError:
+        pass
+    except OSError as error:
+        logger.warning(
+            "Samples from %s will come in bursts: write 1 to %s (%s)", port, timer, error
+        )
