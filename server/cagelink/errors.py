@@ -1,0 +1,67 @@
+"""Failures that a user can act on. Each has a cause and a remedy."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
+
+
+class CagelinkError(Exception):
+    status = 500
+
+    def __init__(self, cause: str, remedy: str, field: str | None = None) -> None:
+        super().__init__(cause, remedy, field)
+        self.cause = cause
+        self.remedy = remedy
+        self.field = field
+
+    def __str__(self) -> str:
+        where = f"{self.field}: " if self.field else ""
+        return f"{where}{self.cause} {self.remedy}".strip()
+
+
+class Invalid(CagelinkError):
+    status = 422
+
+    @classmethod
+    def from_validation(cls, error: "ValidationError", *within: str) -> Self:
+        return cls.from_complaint(dict(error.errors()[0]), *within)
+
+    @classmethod
+    def from_complaint(cls, complaint: dict[str, Any], *within: str) -> Self:
+        """Reword one of Pydantic's complaints."""
+        field = ".".join(map(str, (*within, *complaint["loc"]))) or None
+        match complaint["type"]:
+            case "missing":
+                return cls("This is required.", "Give it a value.", field)
+            case "extra_forbidden":
+                return cls("There is no such setting.", "Check its spelling, or remove it.", field)
+        cause = complaint["msg"].removeprefix("Value error, ").rstrip(".")
+        return cls(f"{cause}.", "Correct the value.", field)
+
+
+class NotFound(CagelinkError):
+    status = 404
+
+
+class Conflict(CagelinkError):
+    status = 409
+
+
+class Unavailable(CagelinkError):
+    status = 503
+
+
+class Damaged(CagelinkError):
+    """Stored data is not what was written."""
+
+
+class DiskFailure(CagelinkError):
+    status = 507
+
+    @classmethod
+    def from_os(cls, error: OSError) -> Self:
+        return cls(
+            f"Writing to the data folder failed: {error.strerror or error}.",
+            "Check that its disk is mounted, writable and not full.",
+        )

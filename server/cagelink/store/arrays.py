@@ -1,0 +1,162 @@
+"""Zarr arrays that grow without ever showing rows that were not written."""
+
+import asyncio
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec, Crc32cCodec, TransposeCodec
+from zarr.core.buffer import Buffer
+from zarr.storage import LocalStore
+
+from cagelink.errors import Damaged
+from cagelink.store.durable import make_folders, replace_file
+from cagelink.store.journal import little_endian
+from cagelink.store.manifest import Extent, StreamInfo
+
+_CHUNK_BYTES = 2**19
+_SHARD_BYTES = 2**27  # a shard is rewritten as it grows, and is held in memory for that
+_SHARD_S = 900  # keeps a day under 1,000 files
+_TIME_CHUNK_ROWS = 2**15
+_SMALL_CHUNK_ROWS = 2**12
+
+
+class DurableStore(LocalStore):
+    """Zarr's own store never calls fsync."""
+
+    def __init__(self, root: Path) -> None:
+        super().__init__(root)
+        self._is_open = True  # opening would create the folder of a recording that has vanished
+
+    async def set(self, key: str, value: Buffer) -> None:
+        await asyncio.to_thread(self.set_sync, key, value)
+
+    def set_sync(self, key: str, value: Buffer) -> None:
+        path = self.root / key
+        make_folders(path.parent, within=self.root)
+        replace_file(path, value.to_bytes())
+
+    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
+        if not (self.root / key).exists():
+            await self.set(key, value)
+
+
+def checksum(rows: NDArray[Any], before: int) -> int:
+    if rows.dtype.kind in "iuf":
+        return zlib.crc32(little_endian(rows), before)
+    return zlib.crc32("".join(f"{text}\n" for text in rows.tolist()).encode(), before)
+
+
+def _power_of_two_below(value: float) -> int:
+    return 1 << max(0, int(value).bit_length() - 1)
+
+
+def _create(
+    store: DurableStore, name: str, dtype: str, dimensions: dict[str, int], chunk: int, shard: int
+) -> None:
+    columns = tuple(dimensions.values())[1:]
+    zarr.create_array(
+        store,
+        name=name,
+        shape=(0, *columns),
+        chunks=(chunk, *columns),
+        shards=(max(chunk, shard), *columns),
+        dtype=dtype,
+        dimension_names=tuple(dimensions),
+        # Channel by channel, real LFP compresses a fifth smaller than sample by sample.
+        filters=[TransposeCodec(order=(1, 0))] if columns else None,
+        compressors=[BloscCodec(cname="zstd", clevel=3, shuffle="shuffle"), Crc32cCodec()],
+        overwrite=True,
+    )
+
+
+def create_stream_arrays(store: DurableStore, group: str, stream: StreamInfo) -> None:
+    channels = len(stream.channels)
+    row_bytes = channels * np.dtype(stream.dtype).itemsize
+    chunk = _power_of_two_below(min(_CHUNK_BYTES / row_bytes, _TIME_CHUNK_ROWS))
+    wanted = 2 * _SHARD_S * (stream.nominal_rate_hz or 1000)
+    shard = _power_of_two_below(min(wanted, _SHARD_BYTES / row_bytes))
+    _create(store, f"{group}/data", stream.dtype, {"time": 0, "channel": channels}, chunk, shard)
+    for name in ("time", "device_time"):  # these shrink fifty-fold, so their shards can be long
+        _create(store, f"{group}/{name}", "int64", {"time": 0}, _TIME_CHUNK_ROWS, 16 * shard)
+    _create(store, f"{group}/gaps", "int64", {"gap": 0, "side": 2}, _SMALL_CHUNK_ROWS, 2**18)
+
+
+def create_event_arrays(store: DurableStore) -> None:
+    for name, dtype in (("time", "int64"), ("kind", "str"), ("details", "str")):
+        _create(store, f"events/{name}", dtype, {"event": 0}, _SMALL_CHUNK_ROWS, 2**16)
+
+
+def append(store: DurableStore, name: str, sealed: Extent, rows: NDArray[Any]) -> Extent:
+    """Write the rows, and only then the new shape. Repeating this after a crash is harmless."""
+    stored = zarr.open_array(store, path=name, zarr_format=3)
+    shape = (sealed.rows + len(rows), *stored.shape[1:])
+    metadata = stored.metadata.update_shape(shape)
+    assert metadata.zarr_format == 3
+    grown = zarr.Array(
+        zarr.AsyncArray(
+            metadata,
+            stored.store_path,
+            config={"write_empty_chunks": True},  # so that a missing shard is always damage
+        )
+    )
+    if sealed.rows:
+        _require_shards(store.root, name, grown, sealed.rows - 1, sealed.rows)
+    grown[sealed.rows :] = rows
+    grown.update_attributes({})
+    return Extent(rows=shape[0], crc32=checksum(rows, sealed.crc32))
+
+
+def _require_shards(root: Path, name: str, array: zarr.Array[Any], start: int, stop: int) -> None:
+    length = (array.shards or array.chunks)[0]
+    for shard in range(start // length, (stop - 1) // length + 1):
+        key = array.metadata.encode_chunk_key((shard, *[0] * (array.ndim - 1)))
+        if not (root / name / key).is_file():
+            raise _damaged(root, f"{name}/{key} is missing")
+
+
+def _damaged(root: Path, what: str) -> Damaged:
+    return Damaged(f"{root.name} is damaged: {what}.", "Restore the recording from a backup.")
+
+
+class SealedArray:
+    """The committed rows of one array. Zarr reads a missing file as zeros; this refuses to."""
+
+    def __init__(self, root: Path, name: str, rows: int) -> None:
+        self._root, self._name, self.rows = root, name, rows
+        try:
+            self._array = zarr.open_array(root / name, mode="r", zarr_format=3)
+        except (OSError, ValueError, TypeError, KeyError) as error:
+            raise _damaged(root, f"{name} does not open ({error})") from error
+        self.stored_rows: int = self._array.shape[0]
+        self.chunk_rows: int = self._array.chunks[0]
+        if self.stored_rows < rows:
+            raise _damaged(root, f"{name} has {self.stored_rows} rows of {rows}")
+
+    def read(self, start: int = 0, stop: int | None = None) -> NDArray[Any]:
+        stop = self.rows if stop is None else min(stop, self.rows)
+        if start < stop:
+            _require_shards(self._root, self._name, self._array, start, stop)
+        try:
+            return np.asarray(self._array[start:stop])
+        except Exception as error:  # each codec fails in a way of its own
+            what = f"rows {start} to {stop} of {self._name} do not decode ({error})"
+            raise _damaged(self._root, what) from error
+
+    def first_at_or_after(self, value: int) -> int:
+        """Bisect an increasing array, reading one chunk a step."""
+        low, high = 0, -(-self.rows // self.chunk_rows)
+        while low < high:
+            middle = (low + high) // 2
+            start = middle * self.chunk_rows
+            chunk = self.read(start, start + self.chunk_rows)
+            if chunk[-1] < value:
+                low = middle + 1
+            elif chunk[0] > value:
+                high = middle
+            else:
+                return start + int(np.searchsorted(chunk, value))
+        return min(low * self.chunk_rows, self.rows)

@@ -1,0 +1,66 @@
+"""The recordings of a data folder. The folders themselves are the list; there is no index."""
+
+import re
+import shutil
+from pathlib import Path
+
+from cagelink.errors import CagelinkError, Conflict, NotFound
+from cagelink.store import journal
+from cagelink.store.durable import sync_folder
+from cagelink.store.manifest import Manifest, exclusively, read_manifest, write_manifest
+
+_ID = re.compile(r"\w[\w.-]{0,199}", re.ASCII)
+
+
+class Catalogue:
+    def __init__(self, data: Path) -> None:
+        self.folder = data.resolve() / "recordings"
+
+    def path(self, recording: str) -> Path:
+        return self.folder / f"{recording}.zarr"
+
+    def find(self, recording: str) -> Path:
+        if not (_ID.fullmatch(recording) and self.path(recording).is_dir()):
+            raise NotFound(f"There is no recording {recording!r}.", "Choose one from the list.")
+        return self.path(recording)
+
+    def manifests(self) -> dict[str, Manifest | CagelinkError]:
+        """One unreadable recording must not hide the others, nor be hidden itself."""
+        found: dict[str, Manifest | CagelinkError] = {}
+        for path in self.folder.glob("[!.]*.zarr"):
+            try:
+                found[path.stem] = read_manifest(path)
+            except CagelinkError as error:
+                found[path.stem] = error
+        return found
+
+    def unfinished(self) -> list[Path]:
+        return sorted(found.parent for found in self.folder.glob(f"[!.]*.zarr/{journal.FOLDER}"))
+
+    def draft(self, manifest: Manifest) -> Path:
+        """A hidden folder to build a recording in, so that no half-made one is ever listed."""
+        draft = self.folder / f".{manifest.id}.draft"
+        draft.mkdir()
+        try:
+            write_manifest(draft, manifest)
+        except OSError:
+            shutil.rmtree(draft, ignore_errors=True)
+            raise
+        return draft
+
+    def publish(self, draft: Path, recording: str) -> Path:
+        path = draft.rename(self.path(recording))
+        sync_folder(self.folder)
+        return path
+
+    def set_notes(self, recording: str, notes: str) -> None:
+        path = self.find(recording)
+        with exclusively(path) as manifest:
+            manifest.notes = notes
+            write_manifest(path, manifest)
+
+    def delete(self, recording: str) -> None:
+        path = self.find(recording)
+        if (path / journal.FOLDER).exists():
+            raise Conflict(f"{recording} is not finished.", "Stop it, and wait until it is sealed.")
+        shutil.rmtree(path.rename(self.folder / f".{recording}.deleted"))

@@ -1,0 +1,111 @@
+"""Reading recordings from Python."""
+
+import json
+import os
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cagelink.store.journal import Samples
+from cagelink.store.manifest import read_manifest
+from cagelink.store.snapshot import EARLIEST, LATEST, Snapshot, microseconds
+from cagelink_drivers import Channel
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something at a moment, on the same time axis as the samples."""
+
+    time_s: float
+    kind: str
+    details: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Window:
+    """The samples that arrived within a span of time. Lost samples are absent, never filled."""
+
+    time_s: NDArray[np.float64]
+    values: NDArray[np.float64]
+    """(samples, channels), in each channel's unit."""
+    channels: tuple[Channel, ...]
+    rate_hz: float | None
+    gaps_s: NDArray[np.float64]
+    """(n, 2): the times of the samples on either side of each loss."""
+    events: list[Event]
+
+
+def events_between(snapshot: Snapshot, start_s: float | None, stop_s: float | None) -> list[Event]:
+    stored = snapshot.events(microseconds(start_s, EARLIEST), microseconds(stop_s, LATEST))
+    return [Event(event.time_us / 1e6, event.kind, json.loads(event.details)) for event in stored]
+
+
+class Recording:
+    """A recording on disk. Each call sees what has been committed by then."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+        manifest = read_manifest(self.path)
+        self.id: str = manifest.id
+        self.start_time: datetime = manifest.start_time
+
+    def __repr__(self) -> str:
+        return f"<Recording {self.id}>"
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """The root attributes: state, subject, device and the rest."""
+        return read_manifest(self.path).model_dump(mode="json")
+
+    @property
+    def streams(self) -> list[str]:
+        return list(read_manifest(self.path).stream_info)
+
+    @property
+    def duration_s(self) -> float:
+        """The time of the last sample."""
+        snapshot = Snapshot(self.path)
+        ends = (snapshot.stream(name).tally.last_us for name in snapshot.manifest.stream_info)
+        return max(ends, default=0) / 1e6
+
+    def read(
+        self,
+        start_s: float | None = None,
+        stop_s: float | None = None,
+        *,
+        stream: str = "neural",
+        channels: list[str] | None = None,
+    ) -> Window:
+        """Load from `start_s` up to but not including `stop_s`, in seconds since `start_time`."""
+        snapshot = Snapshot(self.path)
+        source = snapshot.stream(stream)
+        columns = source.columns(channels)
+        span = microseconds(start_s, EARLIEST), microseconds(stop_s, LATEST)
+        none = np.empty(0, np.int64)
+        parts = [Samples(np.empty((0, len(columns)), source.info.dtype), none, none, none)]
+        parts += [Samples(b.data[:, columns], b.time, none, none) for b in source.blocks(*span)]
+        samples = Samples.join(parts)
+        scale, offset = source.info.conversion()
+        return Window(
+            time_s=samples.time / 1e6,
+            values=samples.data * scale[columns] + offset[columns],
+            channels=tuple(source.info.channels[column] for column in columns),
+            rate_hz=source.rate_hz,
+            gaps_s=source.gaps(*span) / 1e6,
+            events=events_between(snapshot, start_s, stop_s),
+        )
+
+    def events(
+        self, start_s: float | None = None, stop_s: float | None = None, *, kind: str | None = None
+    ) -> list[Event]:
+        found = events_between(Snapshot(self.path), start_s, stop_s)
+        return [event for event in found if kind in (None, event.kind)]
+
+
+def open_recording(path: str | os.PathLike[str]) -> Recording:
+    """Open a recording's `.zarr` folder, whether finished, running or cut short by a crash."""
+    return Recording(path)

@@ -1,0 +1,132 @@
+"""All that a recording holds at one moment: its sealed arrays, then the rest of its journal."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cagelink.errors import NotFound
+from cagelink.store import journal
+from cagelink.store.arrays import SealedArray
+from cagelink.store.journal import Batch, Samples, StoredEvent
+from cagelink.store.manifest import Manifest, Tally, read_manifest
+
+_BLOCK_VALUES = 2**21
+EARLIEST, LATEST = -(2**62), 2**62
+
+
+def microseconds(seconds: float | None, otherwise: int) -> int:
+    return otherwise if seconds is None else round(min(max(seconds * 1e6, EARLIEST), LATEST))
+
+
+def _read_consistently(path: Path) -> tuple[Manifest, Batch, int]:
+    manifest = read_manifest(path)
+    while manifest.state == "recording":
+        try:
+            files = journal.segments(path, after=manifest.sealed_segments)
+            contents = [file.read_bytes() for _, file in files]
+        except FileNotFoundError:
+            contents = None
+        # The sealer commits before it deletes, so an unchanged manifest means nothing was missed.
+        before, manifest = manifest, read_manifest(path)
+        if contents is not None and manifest == before:
+            replayer = journal.Replayer(manifest.stream_info, manifest.sealed_batches)
+            return manifest, replayer.read(contents), replayer.lost_batches
+    return manifest, Batch(), 0
+
+
+class Snapshot:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.manifest, self._tail, self.lost_batches = _read_consistently(path)
+
+    def stream(self, name: str) -> "StreamSnapshot":
+        if name not in self.manifest.stream_info:
+            known = ", ".join(self.manifest.stream_info)
+            remedy = f"Use one of: {known}." if known else "Its device has sent no samples."
+            raise NotFound(f"{self.manifest.id} has no stream {name!r}.", remedy, "stream")
+        return StreamSnapshot(self.path, self.manifest, name, self._tail.samples.get(name))
+
+    def events(self, start_us: int, stop_us: int) -> list[StoredEvent]:
+        """In time order, which is not always the order they were stored in."""
+        found = []
+        if rows := self.manifest.rows("events/time"):
+            time = SealedArray(self.path, "events/time", rows).read()
+            inside = np.flatnonzero((time >= start_us) & (time < stop_us))
+            if len(inside):
+                first, stop = int(inside[0]), int(inside[-1]) + 1
+                kind, details = (
+                    SealedArray(self.path, f"events/{name}", rows).read(first, stop)[inside - first]
+                    for name in ("kind", "details")
+                )
+                found = list(map(StoredEvent, time[inside].tolist(), kind, details))
+        found += [event for event in self._tail.events if start_us <= event.time_us < stop_us]
+        return sorted(found, key=lambda event: event.time_us)
+
+
+class StreamSnapshot:
+    def __init__(self, path: Path, manifest: Manifest, name: str, tail: Samples | None) -> None:
+        self._path, self._manifest, self._name, self._tail = path, manifest, name, tail
+        self._opened: dict[str, SealedArray] = {}
+        self.info = manifest.stream_info[name]
+        self.tally = manifest.tallies.get(name, Tally()).model_copy()
+        self._sealed_rows = self.tally.samples
+        self._tail_gaps = self.tally.add(tail.time, tail.breaks) if tail else np.empty((0, 2), int)
+
+    @property
+    def rate_hz(self) -> float | None:
+        return self.tally.rate_hz(self.info)
+
+    def columns(self, channels: list[str] | None) -> list[int]:
+        names = [channel.name for channel in self.info.channels]
+        for name in channels or ():
+            if name not in names:
+                remedy = f"Use one of: {', '.join(names)}."
+                raise NotFound(f"There is no channel {name!r}.", remedy, "channels")
+        return [names.index(name) for name in channels or names]
+
+    def gaps(self, start_us: int, stop_us: int) -> NDArray[np.int64]:
+        gaps = self._all_gaps
+        return gaps[(gaps[:, 1] > start_us) & (gaps[:, 0] < stop_us)]
+
+    def blocks(self, start_us: int = EARLIEST, stop_us: int = LATEST) -> Iterator[Samples]:
+        """The samples from `start_us` up to `stop_us`, a few megabytes at a time."""
+        first, stop = self._sealed_row(start_us), self._sealed_row(stop_us)
+        if first < stop:
+            chunk = self._array("data").chunk_rows
+            length = max(1, _BLOCK_VALUES // max(8, len(self.info.channels)) // chunk) * chunk
+            for start in range(first - first % length, stop, length):
+                yield self._sealed_samples(max(start, first), min(start + length, stop))
+        if self._tail:
+            first, stop = np.searchsorted(self._tail.time, [start_us, stop_us]).tolist()
+            if first < stop:
+                yield self._tail.rows(first, stop)
+
+    @cached_property
+    def _all_gaps(self) -> NDArray[np.int64]:
+        if not self._manifest.rows(f"streams/{self._name}/gaps"):
+            return self._tail_gaps
+        return np.concatenate([self._array("gaps").read(), self._tail_gaps])
+
+    def _sealed_row(self, time_us: int) -> int:
+        if not self._sealed_rows or time_us <= self.tally.first_us:
+            return 0
+        if time_us > self._manifest.tallies[self._name].last_us:
+            return self._sealed_rows
+        return self._array("time").first_at_or_after(time_us)
+
+    def _sealed_samples(self, start: int, stop: int) -> Samples:
+        data, time, device_time = (
+            self._array(name).read(start, stop) for name in ("data", "time", "device_time")
+        )
+        resumed = self._all_gaps[:, 1]
+        first, last = np.searchsorted(resumed, [time[0], time[-1] + 1])
+        return Samples(data, time, device_time, np.searchsorted(time, resumed[first:last]))
+
+    def _array(self, name: str) -> SealedArray:
+        if name not in self._opened:
+            key = f"streams/{self._name}/{name}"
+            self._opened[name] = SealedArray(self._path, key, self._manifest.rows(key))
+        return self._opened[name]

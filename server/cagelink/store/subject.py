@@ -1,0 +1,34 @@
+"""The animal, as the lab describes it and as a recording keeps it."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field
+
+from cagelink_drivers import Options
+
+
+def _usable_in_a_route(name: str) -> str:
+    if "/" in name or not name.isprintable() or name != name.strip() or name in (".", ".."):
+        raise ValueError("An id has no slash, no control character and no space at either end")
+    return name
+
+
+Text = Annotated[str, Field(max_length=200)]
+
+
+class Subject(Options):
+    id: Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_usable_in_a_route)]
+    species: Text | None = None
+    sex: Literal["female", "male", "unknown"] | None = None
+    strain: Text | None = None
+    cage: Text | None = None
+    birth_date: date | None = None
+    age_days: int | None = Field(
+        default=None, ge=0, le=40_000, description="Used when the birth date is unknown."
+    )
+
+    def as_of(self, day: date) -> Self:
+        if self.birth_date is None or self.birth_date > day:
+            return self
+        return self.model_copy(update={"age_days": (day - self.birth_date).days})
