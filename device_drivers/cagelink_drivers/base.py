@@ -9,7 +9,7 @@ host_time = time.perf_counter
 
 
 class Options(BaseModel):
-    """Settings given by a user. The API's schema and the dashboard's form follow from the fields."""
+    """Settings given by a user. The API's schema and the dashboard's form follow from these."""
 
     # A misspelt limit must be an error, never a silent default.
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)

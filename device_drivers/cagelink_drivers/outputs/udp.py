@@ -1,0 +1,60 @@
+"""Tells another program of each stimulus, in one JSON datagram."""
+
+import asyncio
+import json
+import socket
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import Any
+
+from pydantic import Field
+
+from cagelink_drivers import DriverError, Onset, Options, Output, Shot, Stimulus, host_time
+
+
+class UdpOptions(Options):
+    host: str = Field(min_length=1, max_length=253, description="Name or address of the peer.")
+    port: int = Field(ge=1, le=65535)
+
+
+class UdpOutput(Output[UdpOptions]):
+    """A JSON datagram to another program at each stimulus onset."""
+
+    options_model = UdpOptions
+    _socket: socket.socket
+    _address: Any
+
+    @asynccontextmanager
+    async def open(self, lost: Callable[[str], None]) -> AsyncIterator[None]:
+        host, port = self.options.host, self.options.port
+        try:
+            found = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+        except (OSError, ValueError) as error:
+            raise DriverError(f"The host {host!r} is unknown ({error}). Check its name.") from error
+        # "localhost" is also ::1, where a listener on 127.0.0.1 would hear nothing.
+        family, *_, self._address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        with socket.socket(family, socket.SOCK_DGRAM) as self._socket:
+            self._socket.setblocking(False)
+            yield
+
+    async def prepare(self, stimulus: Stimulus) -> Shot:
+        described = stimulus.model_dump_json(exclude_none=True)
+
+        def shot(onset: Onset) -> float:
+            text = (
+                f'{{"rule":{json.dumps(onset.rule)},"device":{json.dumps(onset.device)},'
+                f'"stimulus":{described}}}'
+            )
+            began = host_time()
+            try:
+                self._socket.sendto(text.encode(), self._address)
+            except OSError as error:
+                raise DriverError(
+                    f"Sending to {self.options.host} failed: {error.strerror}. Check the network."
+                ) from error
+            return began
+
+        return shot
+
+    def silence(self) -> None:
+        """A datagram cannot be called back; the peer must end each stimulus by itself."""

@@ -1,0 +1,144 @@
+"""The samples of a simulated animal, as a pure function of their number."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cagelink_drivers.simulated.life import Floats, Life, Wander
+from cagelink_drivers.simulated.options import SimulatedOptions
+
+UV_PER_COUNT = 0.195
+G_PER_COUNT = 1 / 4096
+
+_SLAB_VALUES = 2**15  # about a quarter of a millisecond of work, which is how long a rule may wait
+_NOISE_COLUMNS = 16
+_NOISE_ROWS = (2**15, 3**9)  # coprime, so that their sum does not repeat
+_GRID_HZ = 20.0  # slow quantities are worked out this often, and interpolated
+_BURST_S = 0.06
+
+# Amplitudes in microvolts for wake, NREM and REM.
+_THETA_UV = np.array([75.0, 12.0, 120.0])
+_SLOW_WAVE_UV = np.array([8.0, 190.0, 8.0])
+_SPINDLE_UV = np.array([0.0, 55.0, 0.0])
+_MUSCLE_TONE_UV = np.array([20.0, 9.0, 3.0])
+_BACKGROUND_UV, _MOVEMENT_UV, _SEIZURE_UV = 38.0, 70.0, 650.0
+
+
+@lru_cache(maxsize=8)
+def _noise(rate_hz: float) -> tuple[list[NDArray[np.float32]], NDArray[np.float32]]:
+    """Tables of 1/f and of white noise. Animals share them, each reading from other rows."""
+    rng = np.random.default_rng(0)
+    tables = []
+    for rows in _NOISE_ROWS:
+        frequency = np.fft.rfftfreq(rows, 1 / rate_hz)
+        shape = np.where(frequency > 0, np.hypot(frequency, 1.0) ** -0.6, 0)
+        white = rng.standard_normal((rows, _NOISE_COLUMNS), np.float32)
+        white += white[:, :1] / 2  # electrodes share a reference
+        pink = np.fft.irfft(np.fft.rfft(white, axis=0) * shape[:, None], rows, axis=0)
+        pink *= _BACKGROUND_UV / UV_PER_COUNT / np.sqrt(2) / pink.std()
+        tables.append(pink.astype(np.float32, order="C"))
+    return tables, rng.standard_normal(100_003, np.float32)
+
+
+def _rows(table: NDArray[np.float32], start: int, count: int) -> NDArray[np.float32]:
+    start %= len(table)
+    if start + count <= len(table):
+        return table[start : start + count]
+    return table.take(np.arange(start, start + count), axis=0, mode="wrap")
+
+
+class Animal:
+    def __init__(self, options: SimulatedOptions) -> None:
+        self.options = options
+        self.life = Life(options)
+        self.slab_rows = int(min(max(16, _SLAB_VALUES // options.channels), 2 * options.rate_hz))
+        self._pink, self._white = _noise(options.rate_hz)
+        rng = np.random.default_rng([options.seed, 3])
+        self._strength = Wander(rng, 0.05, 0.6)
+        self._spindles = Wander(rng, 0.15, 0.45)
+        self._offsets = rng.integers(2**20, size=(-(-options.channels // _NOISE_COLUMNS), 2))
+        # How much each channel picks up of: theta, sleep waves, seizure, mains, muscle.
+        pickup = rng.uniform(0.55, 1.0, (5, options.channels))
+        pickup[:, 0], pickup[4] = 1.0, 0.04
+        if options.channels > 1:
+            pickup[:, -1] = 0.03, 0.03, 0.1, 1.0, 1.0
+        self._pickup = (pickup / UV_PER_COUNT).astype(np.float32)
+
+    def counts(self, start: int, stop: int) -> NDArray[np.int16]:
+        """Samples `start` up to `stop`, including those that the link loses."""
+        slabs = range(start // self.slab_rows, -(-stop // self.slab_rows))
+        skipped = slabs[0] * self.slab_rows
+        return np.concatenate([self.slab(n) for n in slabs])[start - skipped : stop - skipped]
+
+    def slab(self, number: int) -> NDArray[np.int16]:
+        start, rows, channels = number * self.slab_rows, self.slab_rows, self.options.channels
+        if self.options.signal == "counter":
+            return (np.arange(start, start + rows)[:, None] + np.arange(channels)).astype(np.int16)
+        signal = self._background(start)
+        signal += self._sources(start).T @ self._pickup
+        return np.clip(signal, -32768, 32767, out=signal).astype(np.int16)
+
+    def delivered(self, start: int, stop: int) -> NDArray[np.bool_]:
+        """Which samples get through. Losses come in bursts, as when an animal hides."""
+        burst = np.arange(start, stop) // max(1, round(_BURST_S * self.options.rate_hz))
+        # Neighbouring bursts often draw the same number, which varies the length of a loss.
+        draw = self._white[
+            (burst - (self._white[burst % 99_991] > 0) + self.options.seed) % 100_003
+        ]
+        through: NDArray[np.bool_] = (draw * 1e4) % 100 >= self.options.loss_percent
+        return through
+
+    def acceleration(self, time_s: Floats) -> NDArray[np.int16]:
+        index = (time_s * 997).astype(int)[:, None] + np.arange(3) * 331 + self.options.seed
+        shake = (
+            self._white[index % len(self._white)]
+            * (0.004 + self.life.movement(time_s) / 6)[:, None]
+        )
+        counts: NDArray[np.int16] = ((shake + np.array([0, 0, 1])) / G_PER_COUNT).astype(np.int16)
+        return counts
+
+    def _background(self, start: int) -> NDArray[np.float32]:
+        rows, channels = self.slab_rows, self.options.channels
+        signal = np.empty((rows, len(self._offsets) * _NOISE_COLUMNS), np.float32)
+        for group, (first, second) in enumerate(self._offsets.tolist()):
+            np.add(
+                _rows(self._pink[0], start + first, rows),
+                _rows(self._pink[1], start + second, rows),
+                out=signal[:, group * _NOISE_COLUMNS : (group + 1) * _NOISE_COLUMNS],
+            )
+        if channels > 1:
+            signal[:, channels - 1] *= 0.08
+        return signal[:, :channels]
+
+    def _sources(self, start: int) -> NDArray[np.float32]:
+        options, life = self.options, self.life
+        time_s = np.arange(start, start + self.slab_rows) / options.rate_hz
+        grid = np.arange(int(time_s[0] * _GRID_HZ), int(time_s[-1] * _GRID_HZ) + 2) / _GRID_HZ
+        state, strength = life.state(grid), 1 + self._strength(grid) / 5
+
+        def fine(coarse: Floats) -> NDArray[np.float32]:
+            return np.interp(time_s, grid, coarse).astype(np.float32)
+
+        def wave(phase: Floats) -> NDArray[np.float32]:
+            # Single precision is ten times faster, and enough once whole turns are taken off.
+            cosine: NDArray[np.float32] = np.cos(fine(phase - phase[0] // (2 * np.pi) * 2 * np.pi))
+            return cosine
+
+        sources = np.zeros((5, self.slab_rows), np.float32)
+        sources[0] = fine(_THETA_UV[state] * strength) * wave(life.theta_phase(grid))
+        if (state == 1).any():
+            slow = life.slow_wave_phase(grid)
+            waves = wave(slow) + 0.3 * wave(2.3 * slow)
+            spindles = _SPINDLE_UV[state] * np.clip(self._spindles(grid) - 0.6, 0, 1)
+            sources[1] = fine(_SLOW_WAVE_UV[state] * strength) * waves
+            sources[1] += fine(spindles) * wave(2 * np.pi * 12.5 * grid)
+        if (seizing := life.seizing(grid)).any():
+            cycle = wave(2 * np.pi * 7.5 * grid)
+            spike_and_wave = 0.4 * cycle + 0.35 - 2 * ((1 + cycle) / 2) ** 10
+            sources[2] = fine(_SEIZURE_UV * seizing * strength) * spike_and_wave
+        if options.mains_uv:
+            sources[3] = options.mains_uv * wave(2 * np.pi * options.mains_hz * grid)
+        muscle = fine(_MUSCLE_TONE_UV[state] + _MOVEMENT_UV * life.movement(grid))
+        sources[4] = muscle * _rows(self._white, start + options.seed * 7919, self.slab_rows)
+        return sources

@@ -1,0 +1,36 @@
+"""What can be set on a simulated animal."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from cagelink_drivers import Options
+
+BrainState = Literal["wake", "nrem", "rem"]
+_MOST_VALUES_PER_S = 8_000_000
+
+
+class SimulatedOptions(Options):
+    channels: int = Field(default=8, ge=1, le=1024, description="The last of several is EMG.")
+    rate_hz: float = Field(default=500, ge=1, le=100_000, title="Rate")
+    seed: int = Field(default=0, ge=0, lt=2**32, description="The same seed, the same animal.")
+    signal: Literal["animal", "counter"] = Field(
+        default="animal", description="A counter makes any loss or duplication exact to see."
+    )
+    state: BrainState | None = Field(default=None, description="Hold one brain state.")
+    accelerometer: bool = False
+    block_ms: float = Field(default=40, ge=1, le=500, title="Time between deliveries")
+    seizures_per_hour: float = Field(default=0, ge=0, le=60)
+    mains_uv: float = Field(default=0, ge=0, le=5000, title="Mains amplitude")
+    mains_hz: float = Field(default=50, ge=1, le=500, title="Mains frequency")
+    battery_life_h: float | None = Field(
+        default=None, gt=0, title="Battery life", description="Without it, the battery stays full."
+    )
+    clock_drift_ppm: float = Field(default=0, ge=-10_000, le=10_000, title="Clock drift")
+    loss_percent: float = Field(default=0, ge=0, le=90, title="Loss, in bursts")
+
+    @model_validator(mode="after")
+    def _within_reach(self) -> Self:
+        if self.channels * self.rate_hz > _MOST_VALUES_PER_S:
+            raise ValueError(f"channels times rate_hz may be at most {_MOST_VALUES_PER_S:,}")
+        return self
