@@ -1,0 +1,17 @@
+"""How the engine's child processes behave."""
+
+import os
+import signal
+import sys
+
+
+def become_child(niceness: int) -> None:
+    """Yield the CPU to the engine, and leave it to the engine when to stop.
+
+    Ctrl-C and a service manager signal every process, while the engine still needs these.
+    """
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        os.nice(niceness)

@@ -1,0 +1,73 @@
+"""Keeps what users define across restarts, in SQLite."""
+
+import asyncio
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from pydantic import BaseModel
+
+from cagelink.errors import Damaged, DiskFailure, Invalid
+
+VERSION = 1
+ModelT = TypeVar("ModelT", bound=BaseModel)
+
+
+class Database:
+    """Writes happen in order on one thread, since each waits for the disk."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            self._connection = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
+            (version,) = self._connection.execute("PRAGMA user_version").fetchone()
+            if version > VERSION:
+                raise Invalid(f"{path} was written by a later release.", "Upgrade Cagelink.")
+            if version == 0:
+                self._connection.executescript(
+                    "BEGIN; CREATE TABLE items (kind TEXT, id TEXT, json TEXT NOT NULL,"
+                    f" PRIMARY KEY (kind, id)); PRAGMA user_version = {VERSION}; COMMIT"
+                )
+            self._at_start = self._connection.execute(
+                "SELECT kind, id, json FROM items ORDER BY rowid"
+            ).fetchall()
+        except sqlite3.DatabaseError as error:
+            raise Damaged(
+                f"{path} does not open: {error}.",
+                "Restore it, or move it away and define the devices again; recordings are apart.",
+            ) from error
+        self._thread = ThreadPoolExecutor(1, "database")
+
+    def at_start(self, kind: str) -> dict[str, str]:
+        return {key: json for row_kind, key, json in self._at_start if row_kind == kind}
+
+    async def write(self, statement: str, *values: str) -> None:
+        loop = asyncio.get_running_loop()
+        try:
+            await loop.run_in_executor(self._thread, self._connection.execute, statement, values)
+        except sqlite3.Error as error:
+            raise DiskFailure.from_os(OSError(str(error))) from error
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self._connection.close()
+
+
+class Table(Generic[ModelT]):
+    def __init__(self, database: Database, kind: str, model: type[ModelT]) -> None:
+        self._database, self._kind, self._model = database, kind, model
+
+    def at_start(self) -> dict[str, ModelT]:
+        stored = self._database.at_start(self._kind)
+        return {key: self._model.model_validate_json(json) for key, json in stored.items()}
+
+    async def put(self, key: str, item: ModelT) -> None:
+        await self._database.write(
+            "INSERT INTO items VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET json = excluded.json",
+            self._kind,
+            key,
+            item.model_dump_json(),
+        )
+
+    async def delete(self, key: str) -> None:
+        await self._database.write("DELETE FROM items WHERE kind = ? AND id = ?", self._kind, key)

@@ -1,0 +1,178 @@
+"""The way of one device's samples: clock, then rules, then recorder and viewers."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cagelink.dsp.clock import Rebooted
+from cagelink.engine.connection import Connection
+from cagelink.engine.drivers import explain
+from cagelink.engine.events import Emit, Event
+from cagelink.engine.recorder import Recorder
+from cagelink.engine.recording import BATCH_S
+from cagelink.engine.specs import DeviceSpec
+from cagelink.engine.timeline import Timeline
+from cagelink.engine.views import DeviceView, StreamView
+from cagelink_drivers import DeviceClock, DriverError, Source, Status, Stream, host_time
+
+log = logging.getLogger(__name__)
+
+
+class Listener(Protocol):
+    """Hears each block in the call that decoded it. Must neither wait nor raise."""
+
+    def restart(self, timeline: Timeline) -> None:
+        """The blocks from here on belong to this run of the device's clock."""
+
+    def block(self, stream: str, counts: NDArray[Any], ticks: NDArray[np.int64]) -> None: ...
+
+
+class Device:
+    """The sink of its source."""
+
+    def __init__(
+        self, spec: DeviceSpec, source: Source[Any], recorder: Recorder, emit: Emit
+    ) -> None:
+        self.spec, self.recorder, self._emit = spec, recorder, emit
+        self.timeline: Timeline | None = None
+        self._announced: tuple[DeviceClock, tuple[Stream, ...]] | None = None
+        self._listeners: tuple[Listener, ...] = ()
+        self._status: dict[str, Any] = asdict(Status())
+        self._batch_timer: asyncio.TimerHandle | None = None
+        self.connection = Connection(spec.id, source, self, emit)
+
+    def listen(self, listener: Listener, *, first: bool = False) -> None:
+        self._listeners = (listener, *self._listeners) if first else (*self._listeners, listener)
+        if self.timeline:
+            listener.restart(self.timeline)
+
+    def unlisten(self, listener: Listener) -> None:
+        self._listeners = tuple(other for other in self._listeners if other is not listener)
+
+    def connected(self, clock: DeviceClock, streams: Sequence[Stream], *, reset: bool) -> None:
+        before, self._announced = self._announced, (clock, tuple(streams))
+        if "neural" not in (stream.name for stream in streams):
+            self.connection.abandon("The driver has no stream named 'neural'. Tell its author.")
+            return
+        if self._announced != before:
+            self._restart("The device's rate, channels or gain changed.")
+        elif reset:
+            self._restart("The device restarted.")
+        self.connection.established()
+
+    def block(self, stream: str, counts: NDArray[Any], stamps: NDArray[np.int64]) -> None:
+        try:
+            self._accept(stream, counts, stamps, host_time())
+        except Exception as error:
+            log.exception("%s: a block was refused", self.spec.id)
+            self.connection.abandon(explain(error))
+
+    def status(self, status: Status) -> None:
+        self._status |= {name: value for name, value in vars(status).items() if value is not None}
+
+    def record_event(self, event: Event) -> None:
+        if self.recorder.current:
+            self.recorder.current.add_event(event)
+            self._schedule_batch()
+
+    def flush(self) -> None:
+        if self._batch_timer:
+            self._batch_timer.cancel()
+            self._batch_timer = None
+        timeline = self.timeline
+        self.recorder.write(
+            timeline.streams if timeline else {}, timeline.take() if timeline else {}
+        )
+
+    async def stop_recording(self) -> str | None:
+        """Gives the id of the recording that was running."""
+        self.flush()
+        recording = self.recorder.current
+        await self.recorder.stop()
+        return recording.id if recording else None
+
+    async def replace_source(self, spec: DeviceSpec, source: Source[Any]) -> None:
+        await self.close()
+        self.spec, self.timeline, self._announced = spec, None, None
+        self._status = asdict(Status())
+        self.connection = Connection(spec.id, source, self, self._emit)
+
+    async def close(self) -> None:
+        await self.connection.close()
+        self.flush()
+
+    def view(self) -> DeviceView:
+        timeline, recording, state = self.timeline, self.recorder.current, self.connection.state
+        if recording and recording.failure:
+            recording = None
+        streams = (
+            [
+                StreamView.model_construct(
+                    name=name,
+                    channels=info.channels,
+                    rate_hz=timeline.rate_hz(name),
+                    nominal_rate_hz=info.nominal_rate_hz,
+                )
+                for name, info in timeline.streams.items()
+            ]
+            if timeline
+            else []
+        )
+        return DeviceView(
+            **vars(self.spec),
+            **self._status,
+            state=state,
+            problem=self.connection.problem,
+            streams=streams,
+            loss_percent=timeline.loss_percent if timeline and state == "streaming" else None,
+            recording=recording.id if recording else None,
+            recorded_s=recording.writer.committed_us / 1e6 if recording else None,
+            recording_wanted=self.recorder.wanted,
+            recording_problem=self.recorder.problem,
+        )
+
+    def _accept(
+        self, stream: str, counts: NDArray[Any], stamps: NDArray[np.int64], arrival: float
+    ) -> None:
+        timeline = self.timeline
+        info = timeline.streams.get(stream) if timeline else None
+        if not (timeline and info and counts.shape == (len(stamps), len(info.channels))) or (
+            counts.dtype != info.dtype
+        ):
+            raise DriverError(
+                f"The driver sent a {stream} block it had not announced. Tell its author."
+            )
+        if not len(stamps):
+            return
+        if stream != "neural":
+            ticks = timeline.stamps.place(stamps)
+        else:
+            try:
+                ticks = timeline.stamps.advance(stamps, arrival)
+            except Rebooted:
+                timeline = self._restart("The device restarted.")
+                ticks = timeline.stamps.advance(stamps, arrival)
+            self.connection.last_block_at = arrival
+        for listener in self._listeners:
+            listener.block(stream, counts, ticks)
+        timeline.add(stream, counts, ticks)
+        self._schedule_batch()
+
+    def _schedule_batch(self) -> None:
+        if not self._batch_timer:
+            self._batch_timer = asyncio.get_running_loop().call_later(BATCH_S, self.flush)
+
+    def _restart(self, reason: str) -> Timeline:
+        assert self._announced
+        self.flush()
+        if self.recorder.current and self.recorder.current.streams:
+            self.recorder.split(reason)
+        self.timeline = Timeline(*self._announced)
+        for listener in self._listeners:
+            listener.restart(self.timeline)
+        return self.timeline

@@ -1,0 +1,41 @@
+"""Something at a moment, on its way into a recording and to those who watch."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from cagelink.engine.views import LiveEvent
+from cagelink.store.journal import StoredEvent
+from cagelink_drivers import host_time
+
+# Taken once, so that a step of the wall clock does not tear the live traces.
+UNIX_MINUS_HOST_S = time.time() - host_time()
+
+
+@dataclass(frozen=True)
+class Event:
+    device: str | None
+    kind: str
+    details: dict[str, Any]
+    at: float = field(default_factory=host_time)
+    moments: dict[str, float] = field(default_factory=dict)
+    """More host times. They join the details, on whichever axis the event is put."""
+
+    def stored(self, origin_us: int) -> StoredEvent:
+        details = self._details(-origin_us / 1e6)
+        return StoredEvent.of(round(self.at * 1e6) - origin_us, self.kind, details)
+
+    def live(self) -> LiveEvent:
+        return LiveEvent(
+            time_s=self.at + UNIX_MINUS_HOST_S,
+            device=self.device,
+            kind=self.kind,
+            details=self._details(UNIX_MINUS_HOST_S),
+        )
+
+    def _details(self, shift_s: float) -> dict[str, Any]:
+        return self.details | {name: round(at + shift_s, 6) for name, at in self.moments.items()}
+
+
+Emit = Callable[[Event], None]

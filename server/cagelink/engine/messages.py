@@ -1,0 +1,162 @@
+"""All that passes between the engine and the web process: commands, their replies, live data."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel, TypeAdapter
+
+from cagelink.engine.rules.spec import RuleSpec
+from cagelink.engine.specs import DeviceSpec, OutputSpec, Settings
+from cagelink.engine.views import (
+    DeviceView,
+    FoundView,
+    LiveEvent,
+    OutputView,
+    Overview,
+    RuleView,
+    Unfinished,
+)
+from cagelink.store.subject import Subject
+
+ReplyT = TypeVar("ReplyT")
+
+
+BY_NAME: dict[str, Any] = {}
+
+
+class Command(BaseModel, Generic[ReplyT]):
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        BY_NAME[cls.__name__] = cls
+
+
+@cache
+def reply_adapter(command: type[Command[Any]]) -> TypeAdapter[Any]:
+    generic = (
+        base.__pydantic_generic_metadata__ for base in command.__mro__ if issubclass(base, Command)
+    )
+    return TypeAdapter(next(found["args"][0] for found in generic if found["args"]))
+
+
+class About(Command[ReplyT], Generic[ReplyT]):
+    id: str
+
+
+class Change(About[ReplyT], Generic[ReplyT]):
+    changes: dict[str, Any]
+
+
+class GetOverview(Command[Overview]): ...
+
+
+class GetSettings(Command[Settings]): ...
+
+
+class ChangeSettings(Command[Settings]):
+    changes: dict[str, Any]
+
+
+class AddSubject(Command[Subject]):
+    spec: Subject
+
+
+class ListSubjects(Command[list[Subject]]): ...
+
+
+class GetSubject(About[Subject]): ...
+
+
+class ChangeSubject(Change[Subject]): ...
+
+
+class RemoveSubject(About[None]): ...
+
+
+class AddDevice(Command[DeviceView]):
+    spec: DeviceSpec
+
+
+class GetDevice(About[DeviceView]): ...
+
+
+class ChangeDevice(Change[DeviceView]): ...
+
+
+class RemoveDevice(About[None]): ...
+
+
+class Discover(Command[list[FoundView]]):
+    driver: str
+
+
+class Watch(Command[None]):
+    """Publish the blocks of these devices, and of no others."""
+
+    devices: list[str]
+
+
+class StartRecording(Command[str]):
+    device: str
+
+
+class StopRecording(About[None]): ...
+
+
+class StopDeviceRecording(About[None]): ...
+
+
+class ListUnfinished(Command[dict[str, Unfinished]]): ...
+
+
+class AddMarker(About[LiveEvent]):
+    text: str
+
+
+class AddOutput(Command[OutputView]):
+    spec: OutputSpec
+
+
+class GetOutput(About[OutputView]): ...
+
+
+class ChangeOutput(Change[OutputView]): ...
+
+
+class RemoveOutput(About[None]): ...
+
+
+class AddRule(Command[RuleView]):
+    spec: RuleSpec
+
+
+class GetRule(About[RuleView]): ...
+
+
+class ChangeRule(Change[RuleView]): ...
+
+
+class RemoveRule(About[None]): ...
+
+
+class Arm(About[RuleView]): ...
+
+
+class Disarm(About[RuleView]): ...
+
+
+class StopAll(Command[list[str]]): ...
+
+
+@dataclass(frozen=True)
+class LiveBlock:
+    """About 50 ms of one stream. The arrays travel as little-endian bytes."""
+
+    device: str
+    stream: str
+    dtype: str
+    counts: bytes
+    time_s: bytes
+    breaks: list[int]
+    scale: list[float]
+    offset: list[float]

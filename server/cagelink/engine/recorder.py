@@ -1,0 +1,161 @@
+"""Keeps one device recorded: through rollovers, reboots, restarts and trouble with the disk."""
+
+import asyncio
+import logging
+import secrets
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+
+from pydantic import BaseModel
+
+from cagelink.engine.database import Table
+from cagelink.engine.events import Emit, Event
+from cagelink.engine.recording import OpenRecording, Recordings, describe_failure
+from cagelink.errors import CagelinkError, Conflict, DiskFailure
+from cagelink.store.journal import Samples
+from cagelink.store.manifest import DeviceInfo, Ending, Manifest, StreamInfo, recording_id
+from cagelink.store.subject import Subject
+from cagelink_drivers import host_time
+
+log = logging.getLogger(__name__)
+
+_FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 30.0
+# A device's first block was sampled before it arrived, and should not get negative times.
+_LEAD_S = 0.1
+
+
+class Wanted(BaseModel):
+    """Stored for each device that is to be recorded after a restart."""
+
+    latest: str | None
+
+
+class Recorder:
+    def __init__(
+        self,
+        device: str,
+        describe: Callable[[], tuple[DeviceInfo, Subject | None]],
+        recordings: Recordings,
+        table: Table[Wanted],
+        emit: Emit,
+    ) -> None:
+        self._device, self._describe = device, describe
+        self._recordings, self._table, self._emit = recordings, table, emit
+        self.current: OpenRecording | None = None
+        self.wanted = False
+        self.problem: str | None = None
+        self._latest: str | None = None
+        self._paused_because: str | None = None
+        self._written_until = 0.0
+        self._retry_at, self._retry_s = 0.0, _FIRST_RETRY_S
+        self._remembering: set[asyncio.Task[None]] = set()
+
+    async def start(self) -> str:
+        if self.current:
+            cause = f"{self._device} is being recorded already, as {self.current.id}."
+            raise Conflict(cause, "Stop that recording first.", "device")
+        if obstacle := self._recordings.disk.obstacle:
+            raise DiskFailure(obstacle, "")
+        self._latest = self._latest if self.wanted else None
+        recording = self._begin()
+        try:
+            await asyncio.wrap_future(recording.writer.created)
+        except Exception as error:
+            self.current = None
+            raise describe_failure(error) from error
+        self.wanted = True
+        await self._remember(recording)
+        return recording.id
+
+    def resume(self, wanted: Wanted) -> None:
+        self.wanted, self._latest = True, wanted.latest
+        self._resume_if_possible()
+
+    async def stop(self) -> None:
+        self.end("Stopped by a user.")
+        self.wanted, self._paused_because, self.problem = False, None, None
+        try:
+            await self._table.delete(self._device)
+        except CagelinkError as error:
+            log.error("%s will be recorded again after a restart: %s", self._device, error)
+
+    def end(self, reason: str) -> None:
+        if self.current:
+            self.current.end(Ending(state="complete", reason=reason))
+            self.current = None
+
+    def split(self, reason: str) -> None:
+        """Go on in a new recording that names this one."""
+        if self.current:
+            self._latest = self.current.id
+            self.end(reason)
+            self._continue()
+
+    def write(self, streams: dict[str, StreamInfo], samples: dict[str, Samples]) -> None:
+        if self.current:
+            self.current.write(streams, samples)
+        if samples:
+            self._written_until = min(int(part.time[-1]) for part in samples.values()) / 1e6
+
+    def tend(self, rollover_s: float) -> None:
+        """Called about once a second."""
+        current, now = self.current, host_time()
+        if current and current.failure:
+            self.current, self._paused_because = None, str(current.failure)
+            self._retry_at = now + self._retry_s
+            self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
+        elif current and (obstacle := self._recordings.disk.obstacle):
+            self._paused_because = obstacle
+            self.end(obstacle)
+        elif current and now - current.origin_us / 1e6 >= rollover_s:
+            self.split("Rolled over.")
+        elif current and current.writer.committed_batches:
+            self._paused_because, self._retry_s = None, _FIRST_RETRY_S
+        elif self.wanted and not current and now >= self._retry_at:
+            self._resume_if_possible()
+        self._report(self._paused_because or (self.current.problem if self.current else None))
+
+    def _resume_if_possible(self) -> None:
+        if obstacle := self._recordings.disk.obstacle:
+            self._paused_because = obstacle
+        else:
+            self._continue()
+
+    def _report(self, problem: str | None) -> None:
+        if problem != self.problem:
+            self.problem = problem
+            log.warning("%s: %s", self._device, problem or "Recording is in order again.")
+            self._emit(Event(self._device, "alert", {"about": "recording", "problem": problem}))
+
+    def _begin(self) -> OpenRecording:
+        now = host_time()
+        # Beginning where the last batch ended leaves no sample outside both of two recordings.
+        origin = self._written_until if now - self._written_until < 1 else now - _LEAD_S
+        start = datetime.now(UTC) - timedelta(seconds=now - origin)
+        device, subject = self._describe()
+        manifest = Manifest(
+            id=recording_id(self._device, start, secrets.token_hex(2)),
+            start_time=start,
+            device=device,
+            subject=subject and subject.as_of(start.astimezone().date()),
+            continues=self._latest,
+        )
+        self.current = self._recordings.begin(manifest, round(origin * 1e6))
+        return self.current
+
+    def _continue(self) -> None:
+        task = asyncio.create_task(self._remember(self._begin()))
+        self._remembering.add(task)
+        task.add_done_callback(self._remembering.discard)
+
+    async def _remember(self, recording: OpenRecording) -> None:
+        try:
+            await asyncio.wrap_future(recording.writer.created)
+        except Exception:
+            return  # `tend` reports it
+        self._latest = recording.id
+        try:
+            if self.wanted:
+                await self._table.put(self._device, Wanted(latest=recording.id))
+        except CagelinkError as error:
+            log.error("%s may not be continued after a restart: %s", recording.id, error)

@@ -1,0 +1,55 @@
+"""What users define. The API, lab.toml and the database all hold these same models."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field, ValidationError
+
+from cagelink.errors import Invalid
+from cagelink_drivers import Options
+
+Id = Annotated[
+    str,
+    Field(
+        pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$",
+        max_length=64,
+        description="Letters, digits, dots, hyphens and underscores.",
+    ),
+]
+SpecT = TypeVar("SpecT", bound=Options)
+
+
+class DriverSpec(Options):
+    id: Id
+    driver: str = Field(max_length=64)
+    options: dict[str, Any] = {}
+
+
+class DeviceSpec(DriverSpec):
+    subject: str | None = Field(default=None, max_length=100, description="A subject's id.")
+
+
+class OutputSpec(DriverSpec):
+    pass
+
+
+class Settings(Options):
+    rollover_h: float = Field(
+        default=24,
+        ge=1 / 3600,
+        le=24 * 366,
+        description="A recording this long is continued in a new one.",
+    )
+    min_free_mb: float = Field(
+        default=500, ge=0, le=1e12, description="Recording pauses below this much free disk space."
+    )
+
+
+def validated(model: type[SpecT], values: dict[str, Any], *within: str) -> SpecT:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise Invalid.from_validation(error, *within) from None
+
+
+def changed(spec: SpecT, changes: dict[str, Any]) -> SpecT:
+    return validated(type(spec), spec.model_dump() | changes)

@@ -1,0 +1,108 @@
+"""Gives the samples of one run of a device's clock their final times, and finds their gaps."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cagelink.dsp.clock import StampTracker
+from cagelink.dsp.gaps import GapFinder, strictly_increasing
+from cagelink.store.journal import Samples
+from cagelink.store.manifest import StreamInfo, Tally
+from cagelink_drivers import DeviceClock, Stream
+
+Block = tuple[NDArray[Any], NDArray[np.int64]]
+
+_SETTLE_S = 4.0  # a correction of the fit is spread over this long, so that time never jumps
+_MOST_SLEW = 0.05
+_SLIP_S = 0.4  # more than slewing should hide: it is shown as a gap
+_LOSS_WINDOW_S = 10.0
+
+
+class _Track:
+    def __init__(self, info: StreamInfo) -> None:
+        self.gaps = GapFinder(info.ticks_per_sample, info.jitter_ticks)
+        self.tally = Tally()
+        self.pending: list[Block] = []
+
+
+class Timeline:
+    """Samples wait here for a moment, since later arrivals show how late the earlier ones were."""
+
+    def __init__(self, clock: DeviceClock, streams: Sequence[Stream]) -> None:
+        self.streams = {stream.name: StreamInfo.describe(stream, clock) for stream in streams}
+        self.stamps = StampTracker(clock.tick_hz, clock.wraps_at, clock.tolerance_ppm)
+        self._tracks = {name: _Track(info) for name, info in self.streams.items()}
+        self._knot: tuple[float, float] | None = None  # device and host time of the last sample
+        self._recent: deque[tuple[int, int, int]] = deque()  # last tick, samples and gaps so far
+
+    def host(self, tick: float) -> float:
+        return self.stamps.host(tick)
+
+    def step(self, stream: str) -> float | None:
+        return self._tracks[stream].gaps.step
+
+    def longest_step(self, stream: str) -> float:
+        return self._tracks[stream].gaps.longest_step
+
+    def rate_hz(self, stream: str) -> float | None:
+        return self._tracks[stream].tally.rate_hz(self.streams[stream])
+
+    def add(self, stream: str, counts: NDArray[Any], ticks: NDArray[np.int64]) -> None:
+        self._tracks[stream].pending.append((counts, ticks))
+
+    @property
+    def loss_percent(self) -> float | None:
+        step = self.step("neural")
+        if len(self._recent) < 2 or not step:
+            return None
+        ticks, samples, gaps = np.subtract(self._recent[-1], self._recent[0]).tolist()
+        return round(max(0.0, 100 * (1 - samples * step / ticks)), 2) if gaps else 0.0
+
+    def take(self) -> dict[str, Samples]:
+        """All that waits, timed in microseconds on the host's clock."""
+        if self.stamps.last is None or not any(track.pending for track in self._tracks.values()):
+            return {}
+        slope, slipped = self._advance_knot(self.stamps.last / self.stamps.tick_hz)
+        taken = {
+            name: self._time(name, self.stamps.last, slope, slipped)
+            for name, track in self._tracks.items()
+            if track.pending
+        }
+        tally = self._tracks["neural"].tally
+        self._recent.append((self.stamps.last, tally.samples, tally.gaps))
+        horizon = self.stamps.last - _LOSS_WINDOW_S * self.stamps.tick_hz
+        while len(self._recent) > 2 and self._recent[1][0] <= horizon:
+            self._recent.popleft()
+        return taken
+
+    def _advance_knot(self, device_s: float) -> tuple[float, bool]:
+        fit = self.stamps.fit
+        slope, fitted = 1 + fit.skew, fit.host(device_s)
+        previous, self._knot = self._knot, (device_s, fitted)
+        if previous is None:
+            return slope, False
+        span = device_s - previous[0]
+        error = fitted - (previous[1] + slope * span)
+        if error > _SLIP_S:
+            return slope, True
+        slope += min(max(error / max(span, _SETTLE_S), -_MOST_SLEW), _MOST_SLEW)
+        self._knot = (device_s, previous[1] + slope * span)
+        return slope, False
+
+    def _time(self, name: str, knot_tick: int, slope: float, slipped: bool) -> Samples:
+        assert self._knot
+        track = self._tracks[name]
+        blocks, track.pending = track.pending, []
+        data = np.concatenate([counts for counts, _ in blocks], dtype=self.streams[name].dtype)
+        ticks = np.concatenate([ticks for _, ticks in blocks], dtype=np.int64)
+        time = ((ticks - knot_tick) * (slope * 1e6 / self.stamps.tick_hz)).astype(np.int64)
+        time += round(self._knot[1] * 1e6)
+        time = strictly_increasing(time, track.tally.last_us if track.tally.samples else None)
+        samples = Samples(data, time, ticks, track.gaps.find(ticks))
+        if slipped:
+            samples = samples.after_loss()
+        track.tally.add(time, samples.breaks)
+        return samples

@@ -1,0 +1,85 @@
+"""What the engine reports."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from cagelink.engine.rules.spec import StoredRule
+from cagelink.engine.specs import DeviceSpec, OutputSpec
+from cagelink_drivers import Channel
+
+LinkState = Literal["connecting", "connected", "streaming", "lost", "ended"]
+OutputState = Literal["opening", "ready", "lost"]
+
+
+class View(BaseModel):
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
+
+class StreamView(View):
+    name: str
+    channels: tuple[Channel, ...]
+    rate_hz: float | None = Field(description="Measured.")
+    nominal_rate_hz: float | None
+
+
+class DeviceView(DeviceSpec, View):
+    state: LinkState = Field(description="`connected` means that no samples are arriving.")
+    problem: str | None = Field(description="Why the device is lost, and what to try.")
+    streams: list[StreamView]
+    loss_percent: float | None = Field(description="Over the last 10 s of samples.")
+    battery_percent: float | None
+    temperature_c: float | None
+    firmware: str | None
+    recording: str | None
+    recorded_s: float | None = Field(description="How far the recording is safely on disk.")
+    recording_wanted: bool = Field(description="True also while a disk problem pauses recording.")
+    recording_problem: str | None
+
+
+class OutputView(OutputSpec, View):
+    state: OutputState
+    problem: str | None
+
+
+class RuleView(StoredRule, View):
+    armed: bool
+    disarmed_because: str | None
+    delivered: int = Field(description="Since the rule was last armed, as are the other counts.")
+    suppressed: int
+
+
+class DiskView(View):
+    free_mb: float | None
+    left_h: float | None = Field(description="At the present rate, before compression.")
+    problem: str | None
+
+
+class Overview(View):
+    time_s: float = Field(description="Unix time on the clock of live samples and events.")
+    disk: DiskView
+    devices: list[DeviceView]
+    outputs: list[OutputView]
+    rules: list[RuleView]
+
+
+class Unfinished(View):
+    """A recording that the engine still works on."""
+
+    state: Literal["recording", "sealing", "failed"]
+    recorded_s: float
+    problem: str | None
+
+
+class LiveEvent(View):
+    time_s: float
+    device: str | None
+    kind: str
+    details: dict[str, Any]
+
+
+class FoundView(View):
+    label: str
+    options: dict[str, Any]
+    signal_dbm: float | None
+    device: str | None = Field(description="The device that already uses it.")

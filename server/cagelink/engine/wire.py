@@ -1,0 +1,140 @@
+"""Carries the engine's messages over a socket between two processes of one node."""
+
+import asyncio
+import itertools
+import logging
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Any, Self
+
+import msgpack
+
+from cagelink import errors
+from cagelink.engine.messages import BY_NAME, Command, LiveBlock, ReplyT, reply_adapter
+from cagelink.engine.views import LiveEvent
+from cagelink.errors import CagelinkError, Unavailable
+
+log = logging.getLogger(__name__)
+
+_BACKLOG_BYTES = 2**23  # past this, live data is dropped; replies never are
+_PING_S = 1.0
+
+
+class _End:
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader, self._writer = reader, writer
+
+    @classmethod
+    async def over(cls, connection: socket.socket) -> Self:
+        return cls(*await asyncio.open_connection(sock=connection))
+
+    def close(self) -> None:
+        self._writer.transport.abort()
+
+    def _send(self, *message: Any) -> None:
+        if not self._writer.is_closing():
+            self._writer.write(msgpack.packb(message))
+
+    async def _received(self, patience_s: float | None) -> AsyncIterator[list[Any]]:
+        unpacker = msgpack.Unpacker()
+        while True:
+            try:
+                async with asyncio.timeout(patience_s):
+                    content = await self._reader.read(2**18)
+            except OSError:  # which includes the timeout
+                return
+            if not content:
+                return
+            unpacker.feed(content)
+            for message in unpacker:
+                yield message
+
+
+class EngineEnd(_End):
+    def publish(self, message: LiveBlock | LiveEvent) -> None:
+        if self._writer.transport.get_write_buffer_size() > _BACKLOG_BYTES:
+            return
+        if isinstance(message, LiveBlock):
+            self._send("block", vars(message))
+        else:
+            self._send("event", message.model_dump_json())
+
+    async def serve(
+        self,
+        handle: Callable[[Command[Any]], Awaitable[Any]],
+        patience_s: float,
+    ) -> None:
+        """Returns when the other end closes, or has been silent for `patience_s`."""
+        async for kind, *body in self._received(patience_s):
+            if kind == "command":
+                # A command that has begun is finished even if its sender dies.
+                task = asyncio.create_task(self._answer(handle, *body))
+                _answering.add(task)
+                task.add_done_callback(_answering.discard)
+
+    async def _answer(
+        self, handle: Callable[[Command[Any]], Awaitable[Any]], number: int, name: str, body: str
+    ) -> None:
+        try:
+            model = BY_NAME[name]
+            command = model.model_validate_json(body)
+            reply = await handle(command)
+            self._send("reply", number, reply_adapter(model).dump_json(reply))
+        except CagelinkError as error:
+            self._send("error", number, type(error).__name__, *error.args)
+        except Exception as error:
+            log.exception("%s failed", name)
+            cause, remedy = f"{name} failed: {error!r}.", "See the server's log, and report it."
+            self._send("error", number, "CagelinkError", cause, remedy, None)
+
+
+_answering: set[asyncio.Task[None]] = set()
+
+
+class WebEnd(_End):
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        super().__init__(reader, writer)
+        self._numbers = itertools.count()
+        self._waiting: dict[int, asyncio.Future[bytes]] = {}
+
+    async def ask(self, command: Command[ReplyT]) -> ReplyT:
+        if self._writer.is_closing():
+            raise _engine_gone()
+        number, body = next(self._numbers), command.model_dump_json()
+        self._waiting[number] = asyncio.get_running_loop().create_future()
+        try:
+            self._send("command", number, type(command).__name__, body)
+            reply: ReplyT = reply_adapter(type(command)).validate_json(await self._waiting[number])
+        finally:
+            del self._waiting[number]
+        return reply
+
+    async def listen(self, published: Callable[[LiveBlock | LiveEvent], None]) -> None:
+        """Returns when the engine is gone."""
+        pinging = asyncio.create_task(self._ping())
+        try:
+            async for kind, *body in self._received(None):
+                if kind == "block":
+                    published(LiveBlock(**body[0]))
+                elif kind == "event":
+                    published(LiveEvent.model_validate_json(body[0]))
+                elif (waiting := self._waiting.get(body[0])) and not waiting.done():
+                    if kind == "reply":
+                        waiting.set_result(body[1])
+                    else:
+                        waiting.set_exception(getattr(errors, body[1])(*body[2:]))
+        finally:
+            pinging.cancel()
+            self.close()
+            for waiting in self._waiting.values():
+                if not waiting.done():
+                    waiting.set_exception(_engine_gone())
+
+    async def _ping(self) -> None:
+        while True:
+            self._send("ping")
+            await asyncio.sleep(_PING_S)
+
+
+def _engine_gone() -> Unavailable:
+    return Unavailable("The server is shutting down.", "Try again once it has been restarted.")
