@@ -1,0 +1,89 @@
+"""The marmoset logger's SD card: a folder per boot, holding numbered files of bare frames."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cagelink_drivers import DriverError
+from cagelink_drivers.nbs.codec import FRAME
+
+_DATA_FILE = re.compile(r"data_(\d+)\.bin", re.IGNORECASE)
+_DEEPEST = 3
+_BLOCK_BYTES = FRAME.itemsize * 2**17
+_LONGEST_USUAL_STEP_MS = 1000
+
+
+def _natural(path: Path) -> list[str]:
+    return [part.zfill(20) for part in re.split(r"(\d+)", path.name.lower())]
+
+
+def data_files(folder: Path) -> list[tuple[int, Path]]:
+    matches = ((_DATA_FILE.fullmatch(file.name), file) for file in folder.iterdir())
+    return sorted((int(match[1]), file) for match, file in matches if match and file.is_file())
+
+
+def find_sessions(path: Path, depth: int = 0) -> list[Path]:
+    """Folders are known by their files, since people rename them."""
+    found = [path] if data_files(path) else []
+    if depth < _DEEPEST:
+        for child in sorted(path.iterdir(), key=_natural):
+            try:
+                if child.is_dir() and not child.name.startswith((".", "$")):
+                    found += find_sessions(child, depth + 1)
+            except PermissionError:
+                continue  # such as the folder that Windows leaves on every card
+    return found
+
+
+def read_session(
+    folder: Path, warn: Callable[[str], None], progress: Callable[[int], None]
+) -> Iterator[NDArray[np.void]]:
+    """Its frames, a few megabytes at a time. `progress` is told of each lot of bytes read."""
+    held: list[bytes] = []
+    size = 0
+    for content in _contents(folder, warn, progress):
+        held.append(content)
+        size += len(content)
+        if size >= _BLOCK_BYTES:
+            yield _frames(b"".join(held), folder)
+            held, size = [], 0
+    if size:
+        yield _frames(b"".join(held), folder)
+
+
+def _contents(
+    folder: Path, warn: Callable[[str], None], progress: Callable[[int], None]
+) -> Iterator[bytes]:
+    expected = 0
+    for number, path in data_files(folder):
+        if number > expected:
+            last = f" to data_{number - 1}.bin" if number > expected + 1 else ""
+            warn(f"{folder.name}: data_{expected}.bin{last} missing; the loss is marked as a gap.")
+        expected = number + 1
+        with path.open("rb") as file:
+            while content := file.read(_BLOCK_BYTES):
+                progress(len(content))
+                whole = len(content) // FRAME.itemsize * FRAME.itemsize
+                if whole < len(content):
+                    warn(f"{folder.name}: {path.name} is cut short; its whole frames are kept.")
+                # A power cut can leave a file's end allocated but never written.
+                written = -(-len(content[:whole].rstrip(b"\0")) // FRAME.itemsize) * FRAME.itemsize
+                if written < whole:
+                    warn(f"{folder.name}: the blank end of {path.name} is left out.")
+                yield content[:written]
+
+
+def _frames(content: bytes, folder: Path) -> NDArray[np.void]:
+    frames = np.frombuffer(content, FRAME)
+    steps = np.diff(frames["ms"])  # unsigned, so a step back is a huge one
+    wild, still = (steps > _LONGEST_USUAL_STEP_MS).sum(), (steps == 0).sum()
+    if wild > 2 + len(steps) / 20 or still > 2 + len(steps) * 0.6:
+        raise DriverError(
+            f"{folder} is not in the logger's layout of 36-byte frames: read that way, its stamps "
+            "do not count up. An early firmware wrote another layout, which cannot be imported. "
+            "Record with firmware v0.0.1 or later."
+        )
+    return frames
