@@ -1,0 +1,80 @@
+"""The HTTP application."""
+
+import os
+from importlib.metadata import version
+from pathlib import Path
+
+from fastapi import APIRouter, Depends, FastAPI, Response
+from fastapi.responses import RedirectResponse
+from fastapi.security import HTTPBearer
+from starlette.staticfiles import PathLike, StaticFiles
+from starlette.types import Receive, Scope, Send
+
+from cagelink.api import live, problems
+from cagelink.api.access import Credentials, Guard
+from cagelink.api.context import Engine
+from cagelink.api.routes import devices, node, outputs, recordings, rules, subjects
+from cagelink.engine import messages as m
+
+PREFIX = "/api/v1"
+_STATIC = Path(__file__).parent.parent / "static"
+_PAGE_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; "
+        "frame-ancestors 'none'; base-uri 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-cache",
+}
+
+
+class Dashboard(StaticFiles):
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "websocket":
+            await send({"type": "websocket.close", "code": 1008})
+        else:
+            await super().__call__(scope, receive, send)
+
+    def file_response(
+        self, full_path: PathLike, stat_result: os.stat_result, scope: Scope, status_code: int = 200
+    ) -> Response:
+        response = super().file_response(full_path, stat_result, scope, status_code)
+        response.headers.update(_PAGE_HEADERS)
+        return response
+
+
+def create_app(credentials: Credentials) -> FastAPI:
+    """The caller puts `engine`, `catalogue` and `hub` in its state."""
+    app = FastAPI(
+        title="Cagelink",
+        version=version("cagelink"),
+        openapi_url=f"{PREFIX}/openapi.json",
+        docs_url=None,  # FastAPI's own page loads from the internet
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.credentials = credentials
+    app.add_middleware(Guard, credentials=credentials)
+    problems.answer_errors_with_problems(app)
+
+    documented_token = Depends(HTTPBearer(auto_error=False))  # the guard does the checking
+    api = APIRouter(prefix=PREFIX, responses=problems.DOCUMENTED, dependencies=[documented_token])
+    for routes in (devices, subjects, recordings, outputs, rules, node):
+        api.include_router(routes.router)
+    app.include_router(api)
+    app.include_router(live.router, prefix=PREFIX)
+
+    @app.get("/healthz", tags=["node"])
+    async def check_health(engine: Engine) -> dict[str, str]:
+        """Answers only while the engine does. Needs no token."""
+        await engine.ask(m.GetSettings())
+        return {"status": "ok"}
+
+    @app.get("/docs", include_in_schema=False)
+    async def show_docs() -> Response:
+        return RedirectResponse("docs.html")
+
+    if _STATIC.is_dir():
+        app.router.default = Dashboard(directory=_STATIC, html=True)
+    return app

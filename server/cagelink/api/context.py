@@ -1,0 +1,45 @@
+"""What routes ask for by dependency, and the body of a PATCH."""
+
+from typing import Annotated, Any, cast
+
+from fastapi import Body, Depends
+from pydantic import Field, create_model
+from starlette.requests import HTTPConnection
+
+from cagelink.engine.wire import WebEnd
+from cagelink.store.catalogue import Catalogue
+from cagelink_drivers import Options
+
+
+async def _engine(connection: HTTPConnection) -> Any:
+    return connection.app.state.engine
+
+
+async def _catalogue(connection: HTTPConnection) -> Any:
+    return connection.app.state.catalogue
+
+
+Engine = Annotated[WebEnd, Depends(_engine)]
+Folder = Annotated[Catalogue, Depends(_catalogue)]
+
+
+class Changes(Options):
+    """Each field given replaces the stored one whole; the others stay."""
+
+    def given(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_unset=True)
+
+
+def changes_to(model: type[Options]) -> Any:
+    """The body of a PATCH: `model` without its id, and with every field optional."""
+    fields: dict[str, Any] = {}
+    for name, field in model.model_fields.items():
+        if name != "id":
+            described = field.asdict()
+            attributes: Any = described["attributes"] | {"default": None, "default_factory": None}
+            annotation = (described["annotation"], *described["metadata"], Field(**attributes))
+            fields[name] = cast(Any, Annotated)[annotation]
+    name = f"{model.__name__.removesuffix('Spec')}Changes"
+    return Annotated[
+        create_model(name, __base__=Changes, __doc__=Changes.__doc__, **fields), Body()
+    ]

@@ -1,0 +1,70 @@
+"""Turns live blocks into the binary frames of the WebSocket. docs/api.md specifies them."""
+
+import json
+import struct
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from cagelink.dsp.envelope import Envelope
+from cagelink.engine.messages import LiveBlock
+from cagelink_drivers import Options
+
+
+class Subscription(Options):
+    device: str = Field(max_length=64)
+    stream: str = Field(default="neural", max_length=64)
+    channels: tuple[Annotated[int, Field(ge=0, lt=2**16)], ...] | None = Field(
+        default=None, min_length=1, max_length=1024
+    )
+    bucket_ms: float | None = Field(default=None, ge=0.1, le=1000)
+
+
+class Framer:
+    """Serves every client that has the same subscription."""
+
+    def __init__(self, subscription: Subscription) -> None:
+        self._subscription = subscription
+        self._open_bucket: Envelope | None = None
+        self._frames = 0
+
+    def frame(self, block: LiveBlock) -> bytes | None:
+        wanted, known = self._subscription.channels, len(block.scale)
+        columns = [column for column in wanted or range(known) if column < known]
+        counts = np.frombuffer(block.counts, np.dtype(block.dtype).newbyteorder("<"))
+        counts = counts.reshape(-1, known)[:, columns] if wanted else counts.reshape(-1, known)
+        points = Envelope(
+            np.frombuffer(block.time_s, "<f8"), counts, counts, np.array(block.breaks, int)
+        )
+        bucket_ms = self._subscription.bucket_ms
+        if bucket_ms:
+            points = self._whole_buckets(points, bucket_ms / 1e3)
+        if not (len(points.time) and columns):
+            return None
+        points = points.scaled(np.take(block.scale, columns), np.take(block.offset, columns))
+        self._frames += 1
+        header = json.dumps(
+            {
+                "device": block.device,
+                "stream": block.stream,
+                "channels": columns,
+                "bucket_ms": bucket_ms,
+                "count": len(points.time),
+                "breaks": points.breaks.tolist(),
+                "sequence": self._frames,
+            },
+            separators=(",", ":"),
+        ).encode()
+        header += b" " * (-(4 + len(header)) % 8)  # so that a browser can view the arrays in place
+        values = (points.low, points.high) if bucket_ms else (points.low,)
+        arrays = [points.time.astype("<f8"), *(array.astype("<f4") for array in values)]
+        return b"".join([struct.pack("<I", len(header)), header, *(a.tobytes() for a in arrays)])
+
+    def _whole_buckets(self, points: Envelope, width_s: float) -> Envelope:
+        held = self._open_bucket
+        if held and held.low.shape[1] == points.low.shape[1]:
+            points = Envelope.join([held, points])
+        points = points.reduce(0, width_s)
+        whole, self._open_bucket = points.split(len(points.time) - 1)
+        return whole

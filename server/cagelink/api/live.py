@@ -1,0 +1,152 @@
+"""The WebSocket: samples, status and events for any number of clients."""
+
+import asyncio
+import json
+from collections import deque
+from contextlib import suppress
+from typing import Literal
+
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect
+from pydantic import Field, ValidationError
+
+from cagelink.api.frames import Framer, Subscription
+from cagelink.engine import messages as m
+from cagelink.engine.views import LiveEvent
+from cagelink.engine.wire import WebEnd
+from cagelink.errors import CagelinkError, Invalid
+from cagelink_drivers import Options, host_time
+
+router = APIRouter()
+
+MOST_CLIENTS = 256
+_STATUS_S = 0.5
+_QUEUE_BYTES = 2**23
+_QUEUE_S = 2.0  # what is older is no longer live
+
+
+class Subscribe(Options):
+    type: Literal["subscribe"]
+    streams: list[Subscription] = Field(max_length=1024)
+
+
+class Outbox:
+    """What waits for one client. When it falls behind, the oldest is dropped."""
+
+    def __init__(self) -> None:
+        self._queue: deque[tuple[float, bytes | str]] = deque()
+        self._size = 0
+        self._dropped = 0
+        self._filled = asyncio.Event()
+        self.subscriptions: set[Subscription] = set()
+
+    def put(self, message: bytes | str) -> None:
+        now = host_time()
+        while self._queue and (self._size > _QUEUE_BYTES or now - self._queue[0][0] > _QUEUE_S):
+            self._pop()
+            self._dropped += 1
+        self._queue.append((now, message))
+        self._size += len(message)
+        self._filled.set()
+
+    async def get(self) -> bytes | str:
+        while not self._queue:
+            self._filled.clear()
+            await self._filled.wait()
+        dropped, self._dropped = self._dropped, 0
+        return f'{{"type":"dropped","messages":{dropped}}}' if dropped else self._pop()
+
+    def _pop(self) -> bytes | str:
+        _, message = self._queue.popleft()
+        self._size -= len(message)
+        return message
+
+
+class Hub:
+    def __init__(self, engine: WebEnd) -> None:
+        self._engine = engine
+        self._framers: dict[Subscription, Framer] = {}
+        self._routes: dict[tuple[str, str], list[tuple[Framer, list[Outbox]]]] = {}
+        self.outboxes: set[Outbox] = set()
+
+    def published(self, message: m.LiveBlock | LiveEvent) -> None:
+        if isinstance(message, LiveEvent):
+            self._to_all(f'{{"type":"event","event":{message.model_dump_json()}}}')
+            return
+        for framer, outboxes in self._routes.get((message.device, message.stream), ()):
+            if frame := framer.frame(message):
+                for outbox in outboxes:
+                    outbox.put(frame)
+
+    async def report_status(self) -> None:
+        while True:
+            if self.outboxes:
+                with suppress(CagelinkError):  # clients notice the silence
+                    self._to_all(await self.status())
+            await asyncio.sleep(_STATUS_S)
+
+    async def status(self) -> str:
+        overview = await self._engine.ask(m.GetOverview())
+        return f'{{"type":"status","status":{overview.model_dump_json()}}}'
+
+    async def reroute(self) -> None:
+        takers: dict[Subscription, list[Outbox]] = {}
+        for outbox in self.outboxes:
+            for subscription in outbox.subscriptions:
+                takers.setdefault(subscription, []).append(outbox)
+        self._framers = {each: self._framers.get(each) or Framer(each) for each in takers}
+        self._routes = {}
+        for each, outboxes in takers.items():
+            self._routes.setdefault((each.device, each.stream), []).append(
+                (self._framers[each], outboxes)
+            )
+        await self._engine.ask(m.Watch(devices=list({each.device for each in takers})))
+
+    def _to_all(self, message: str) -> None:
+        for outbox in self.outboxes:
+            outbox.put(message)
+
+
+async def _send(socket: WebSocket, outbox: Outbox) -> None:
+    with suppress(WebSocketDisconnect, RuntimeError):  # the receiving side notices it too
+        while True:
+            message = await outbox.get()
+            await (
+                socket.send_text(message)
+                if isinstance(message, str)
+                else socket.send_bytes(message)
+            )
+
+
+async def _receive(socket: WebSocket, outbox: Outbox, hub: Hub) -> None:
+    while (message := await socket.receive())["type"] != "websocket.disconnect":
+        try:
+            request = Subscribe.model_validate_json(
+                message.get("text") or message.get("bytes") or ""
+            )
+        except ValidationError as error:
+            invalid = Invalid.from_validation(error)
+            refusal = {"detail": invalid.cause, "remedy": invalid.remedy, "field": invalid.field}
+            outbox.put(json.dumps({"type": "error"} | refusal))
+        else:
+            outbox.subscriptions = set(request.streams)
+            await hub.reroute()
+
+
+@router.websocket("/live")
+async def live(socket: WebSocket) -> None:
+    hub: Hub = socket.app.state.hub
+    await socket.accept()
+    if len(hub.outboxes) >= MOST_CLIENTS:
+        await socket.close(1013, f"A node serves at most {MOST_CLIENTS} viewers. Close one.")
+        return
+    outbox = Outbox()
+    hub.outboxes.add(outbox)
+    sending = asyncio.create_task(_send(socket, outbox))
+    with suppress(CagelinkError):  # the engine is gone, and this process is about to follow
+        try:
+            outbox.put(await hub.status())
+            await _receive(socket, outbox, hub)
+        finally:
+            sending.cancel()
+            hub.outboxes.discard(outbox)
+            await hub.reroute()

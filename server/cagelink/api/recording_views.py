@@ -1,0 +1,80 @@
+"""Recordings as the API shows them: what is on disk, with what only the engine knows yet."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from cagelink.engine.views import StreamView, Unfinished, View
+from cagelink.errors import CagelinkError
+from cagelink.store.catalogue import Catalogue
+from cagelink.store.manifest import Manifest, Tally, read_manifest
+from cagelink.store.subject import Subject
+
+
+class RecordingView(View):
+    id: str
+    path: str
+    state: Literal["recording", "sealing", "complete", "interrupted", "failed"]
+    problem: str | None = None
+    end_reason: str | None = None
+    device: str | None = Field(default=None, description="Null if the recording is unreadable.")
+    subject: Subject | None = None
+    start_time: datetime | None = None
+    duration_s: float = 0
+    continues: str | None = None
+    notes: str = ""
+    streams: list[StreamView] = []
+
+
+def _view(
+    catalogue: Catalogue, key: str, manifest: Manifest | CagelinkError, live: Unfinished | None
+) -> RecordingView:
+    path = str(catalogue.path(key))
+    if isinstance(manifest, CagelinkError):
+        problem = (live and live.problem) or str(manifest)
+        return RecordingView(id=key, path=path, state="failed", problem=problem)
+    sealed_s = max((tally.last_us for tally in manifest.tallies.values()), default=0) / 1e6
+    return RecordingView(
+        id=key,
+        path=path,
+        state=live.state if live else manifest.state,
+        problem=live.problem
+        if live
+        else manifest.end_reason
+        if manifest.state == "failed"
+        else None,
+        end_reason=manifest.end_reason,
+        device=manifest.device.id,
+        subject=manifest.subject,
+        start_time=manifest.start_time,
+        duration_s=max(sealed_s, live.recorded_s if live else 0),
+        continues=manifest.continues,
+        notes=manifest.notes,
+        streams=[
+            StreamView(
+                name=name,
+                channels=info.channels,
+                rate_hz=manifest.tallies.get(name, Tally()).rate_hz(info),
+                nominal_rate_hz=info.nominal_rate_hz,
+            )
+            for name, info in manifest.stream_info.items()
+        ],
+    )
+
+
+def view_one(catalogue: Catalogue, key: str, unfinished: dict[str, Unfinished]) -> RecordingView:
+    path = catalogue.path(key) if key in unfinished else catalogue.find(key)
+    try:
+        return _view(catalogue, key, read_manifest(path), unfinished.get(key))
+    except CagelinkError as error:
+        return _view(catalogue, key, error, unfinished.get(key))
+
+
+def view_all(catalogue: Catalogue, unfinished: dict[str, Unfinished]) -> list[RecordingView]:
+    """Newest first, after any that are unreadable."""
+    manifests = catalogue.manifests()
+    views = [_view(catalogue, key, found, unfinished.get(key)) for key, found in manifests.items()]
+    vanished = (key for key, live in unfinished.items() if key not in manifests and live.problem)
+    views += [view_one(catalogue, key, unfinished) for key in vanished]
+    return sorted(views, key=lambda v: -v.start_time.timestamp() if v.start_time else -float("inf"))

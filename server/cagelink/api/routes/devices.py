@@ -1,0 +1,52 @@
+"""Devices."""
+
+from typing import TYPE_CHECKING
+
+from fastapi import APIRouter
+
+from cagelink.api.context import Changes, Engine, changes_to
+from cagelink.engine import messages as m
+from cagelink.engine.specs import DeviceSpec
+from cagelink.engine.views import DeviceView
+
+router = APIRouter(prefix="/devices", tags=["devices"])
+
+if TYPE_CHECKING:
+    DeviceChanges = Changes
+else:
+    DeviceChanges = changes_to(DeviceSpec)
+
+
+@router.get("")
+async def list_devices(engine: Engine) -> list[DeviceView]:
+    return (await engine.ask(m.GetOverview())).devices
+
+
+@router.post("", status_code=201)
+async def add_device(spec: DeviceSpec, engine: Engine) -> DeviceView:
+    """It connects in the background, and stays connected."""
+    return await engine.ask(m.AddDevice(spec=spec))
+
+
+@router.get("/{id}")
+async def get_device(id: str, engine: Engine) -> DeviceView:
+    return await engine.ask(m.GetDevice(id=id))
+
+
+@router.patch("/{id}")
+async def change_device(id: str, changes: DeviceChanges, engine: Engine) -> DeviceView:
+    """Disarms its rules. A running recording is continued in a new one."""
+    return await engine.ask(m.ChangeDevice(id=id, changes=changes.given()))
+
+
+@router.delete("/{id}", status_code=204)
+async def delete_device(id: str, engine: Engine) -> None:
+    """Its recordings stay."""
+    await engine.ask(m.RemoveDevice(id=id))
+
+
+@router.post("/{id}/stop-recording")
+async def stop_device_recording(id: str, engine: Engine) -> DeviceView:
+    """Stops whichever recording is running, and one that a disk problem has paused."""
+    await engine.ask(m.StopDeviceRecording(id=id))
+    return await engine.ask(m.GetDevice(id=id))

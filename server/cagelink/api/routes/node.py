@@ -1,0 +1,89 @@
+"""The node as a whole: its state, settings and drivers, and signing in to it."""
+
+import inspect
+from typing import TYPE_CHECKING, Any
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field
+
+from cagelink.api.context import Changes, Engine, changes_to
+from cagelink.engine import messages as m
+from cagelink.engine.specs import Settings
+from cagelink.engine.views import FoundView, Overview
+from cagelink_drivers import DriverError, Source
+from cagelink_drivers.registry import OUTPUTS, SOURCES, Registry
+
+router = APIRouter(tags=["node"])
+
+if TYPE_CHECKING:
+    SettingsChanges = Changes
+else:
+    SettingsChanges = changes_to(Settings)
+
+
+class DriverView(BaseModel):
+    name: str
+    summary: str
+    options_schema: dict[str, Any] = Field(description="JSON Schema.")
+    discovers: bool
+
+
+class Drivers(BaseModel):
+    sources: list[DriverView]
+    outputs: list[DriverView]
+
+
+def _describe(registry: Registry[Any]) -> list[DriverView]:
+    views = []
+    for name in registry.names():
+        try:
+            driver = registry.load(name)
+        except DriverError:
+            continue  # adding a device with it gives the cause
+        views.append(
+            DriverView(
+                name=name,
+                summary=(inspect.getdoc(driver) or "").partition("\n")[0],
+                options_schema=driver.options_model.model_json_schema(),
+                discovers=issubclass(driver, Source)
+                and inspect.getattr_static(driver, "discover") is not vars(Source)["discover"],
+            )
+        )
+    return views
+
+
+@router.get("/overview")
+async def get_overview(engine: Engine) -> Overview:
+    return await engine.ask(m.GetOverview())
+
+
+@router.get("/settings")
+async def get_settings(engine: Engine) -> Settings:
+    return await engine.ask(m.GetSettings())
+
+
+@router.patch("/settings")
+async def change_settings(changes: SettingsChanges, engine: Engine) -> Settings:
+    return await engine.ask(m.ChangeSettings(changes=changes.given()))
+
+
+@router.get("/drivers")
+def list_drivers() -> Drivers:
+    return Drivers(sources=_describe(SOURCES), outputs=_describe(OUTPUTS))
+
+
+@router.post("/drivers/{name}/discover")
+async def discover(name: str, engine: Engine) -> list[FoundView]:
+    """Looks for devices within reach, which takes a few seconds."""
+    return await engine.ask(m.Discover(driver=name))
+
+
+@router.post("/session", status_code=204)
+async def sign_in(request: Request, response: Response) -> None:
+    """Exchanges the token for the dashboard's cookie."""
+    request.app.state.credentials.sign_in(response, secure=request.url.scheme == "https")
+
+
+@router.delete("/session", status_code=204)
+async def sign_out(request: Request, response: Response) -> None:
+    request.app.state.credentials.sign_out(response)

@@ -1,0 +1,111 @@
+"""Recordings, their samples and their events."""
+
+import asyncio
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import Field, FiniteFloat
+
+from cagelink.api.context import Engine, Folder
+from cagelink.api.recording_views import RecordingView, view_all, view_one
+from cagelink.api.windows import WindowView, reduce_window
+from cagelink.engine import messages as m
+from cagelink.engine.specs import Id
+from cagelink.engine.views import LiveEvent
+from cagelink.store.reader import Event, Recording
+from cagelink_drivers import Options
+
+router = APIRouter(prefix="/recordings", tags=["recordings"])
+
+
+class NewRecording(Options):
+    device: Id
+
+
+class RecordingChanges(Options):
+    notes: str = Field(max_length=100_000)
+
+
+class Marker(Options):
+    text: str = Field(min_length=1, max_length=1000)
+
+
+@router.get("")
+async def list_recordings(
+    engine: Engine,
+    folder: Folder,
+    device: str | None = None,
+    offset: Annotated[int, Query(ge=0)] = 0,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+) -> list[RecordingView]:
+    """Newest first."""
+    views = await asyncio.to_thread(view_all, folder, await engine.ask(m.ListUnfinished()))
+    return [view for view in views if device in (None, view.device)][offset:][:limit]
+
+
+@router.post("", status_code=201)
+async def start_recording(body: NewRecording, engine: Engine, folder: Folder) -> RecordingView:
+    """Allowed before the device streams."""
+    return await get_recording(
+        await engine.ask(m.StartRecording(device=body.device)), engine, folder
+    )
+
+
+@router.get("/{id}")
+async def get_recording(id: str, engine: Engine, folder: Folder) -> RecordingView:
+    return await asyncio.to_thread(view_one, folder, id, await engine.ask(m.ListUnfinished()))
+
+
+@router.post("/{id}/stop")
+async def stop_recording(id: str, engine: Engine, folder: Folder) -> RecordingView:
+    """Returns once the Zarr group is whole."""
+    await engine.ask(m.StopRecording(id=id))
+    return await get_recording(id, engine, folder)
+
+
+@router.patch("/{id}")
+async def change_recording(
+    id: str, changes: RecordingChanges, engine: Engine, folder: Folder
+) -> RecordingView:
+    await asyncio.to_thread(folder.set_notes, id, changes.notes)
+    return await get_recording(id, engine, folder)
+
+
+@router.delete("/{id}", status_code=204)
+def delete_recording(id: str, folder: Folder) -> None:
+    """Removes it from the disk for good."""
+    folder.delete(id)
+
+
+@router.post("/{id}/markers", status_code=201)
+async def add_marker(id: str, marker: Marker, engine: Engine) -> LiveEvent:
+    """Marks this moment in a running recording."""
+    return await engine.ask(m.AddMarker(id=id, text=marker.text))
+
+
+@router.get("/{id}/events")
+def list_events(
+    id: str,
+    folder: Folder,
+    start_s: FiniteFloat | None = None,
+    stop_s: FiniteFloat | None = None,
+    kind: str | None = None,
+    offset: Annotated[int, Query(ge=0)] = 0,
+    limit: Annotated[int, Query(ge=1, le=100_000)] = 10_000,
+) -> list[Event]:
+    """In time order. Times are seconds since the recording's start."""
+    return Recording(folder.find(id)).events(start_s, stop_s, kind=kind)[offset:][:limit]
+
+
+@router.get("/{id}/samples")
+def get_samples(
+    id: str,
+    folder: Folder,
+    stream: str = "neural",
+    channels: Annotated[list[str] | None, Query()] = None,
+    start_s: FiniteFloat | None = None,
+    stop_s: FiniteFloat | None = None,
+    pixels: Annotated[int, Query(ge=1, le=20_000)] = 1000,
+) -> WindowView:
+    """The minimum and maximum in each pixel, which are equal where it holds one sample."""
+    return reduce_window(folder.find(id), stream, channels, start_s, stop_s, pixels)

@@ -1,0 +1,66 @@
+"""Rules, and stopping them all."""
+
+from typing import TYPE_CHECKING
+
+from fastapi import APIRouter
+from pydantic import BaseModel
+
+from cagelink.api.context import Changes, Engine, changes_to
+from cagelink.engine import messages as m
+from cagelink.engine.rules.spec import RuleSpec
+from cagelink.engine.views import RuleView
+
+router = APIRouter(tags=["rules"])
+
+if TYPE_CHECKING:
+    RuleChanges = Changes
+else:
+    RuleChanges = changes_to(RuleSpec)
+
+
+class Stopped(BaseModel):
+    disarmed: list[str]
+
+
+@router.post("/stop-all")
+async def stop_all(engine: Engine) -> Stopped:
+    """Disarms every rule and silences every output. Recording goes on."""
+    return Stopped(disarmed=await engine.ask(m.StopAll()))
+
+
+@router.get("/rules")
+async def list_rules(engine: Engine) -> list[RuleView]:
+    return (await engine.ask(m.GetOverview())).rules
+
+
+@router.post("/rules", status_code=201)
+async def add_rule(spec: RuleSpec, engine: Engine) -> RuleView:
+    """It starts disarmed."""
+    return await engine.ask(m.AddRule(spec=spec))
+
+
+@router.get("/rules/{id}")
+async def get_rule(id: str, engine: Engine) -> RuleView:
+    return await engine.ask(m.GetRule(id=id))
+
+
+@router.patch("/rules/{id}")
+async def change_rule(id: str, changes: RuleChanges, engine: Engine) -> RuleView:
+    """Disarms it, and raises its version."""
+    return await engine.ask(m.ChangeRule(id=id, changes=changes.given()))
+
+
+@router.delete("/rules/{id}", status_code=204)
+async def delete_rule(id: str, engine: Engine) -> None:
+    await engine.ask(m.RemoveRule(id=id))
+
+
+@router.post("/rules/{id}/arm")
+async def arm_rule(id: str, engine: Engine) -> RuleView:
+    """Arming never survives a restart."""
+    return await engine.ask(m.Arm(id=id))
+
+
+@router.post("/rules/{id}/disarm")
+async def disarm_rule(id: str, engine: Engine) -> RuleView:
+    return await engine.ask(m.Disarm(id=id))

@@ -1,0 +1,42 @@
+"""Subjects."""
+
+from typing import TYPE_CHECKING
+
+from fastapi import APIRouter
+
+from cagelink.api.context import Changes, Engine, changes_to
+from cagelink.engine import messages as m
+from cagelink.store.subject import Subject
+
+router = APIRouter(prefix="/subjects", tags=["subjects"])
+
+if TYPE_CHECKING:
+    SubjectChanges = Changes
+else:
+    SubjectChanges = changes_to(Subject)
+
+
+@router.get("")
+async def list_subjects(engine: Engine) -> list[Subject]:
+    return await engine.ask(m.ListSubjects())
+
+
+@router.post("", status_code=201)
+async def add_subject(subject: Subject, engine: Engine) -> Subject:
+    return await engine.ask(m.AddSubject(spec=subject))
+
+
+@router.get("/{id}")
+async def get_subject(id: str, engine: Engine) -> Subject:
+    return await engine.ask(m.GetSubject(id=id))
+
+
+@router.patch("/{id}")
+async def change_subject(id: str, changes: SubjectChanges, engine: Engine) -> Subject:
+    """A recording keeps the copy it took at its start."""
+    return await engine.ask(m.ChangeSubject(id=id, changes=changes.given()))
+
+
+@router.delete("/{id}", status_code=204)
+async def delete_subject(id: str, engine: Engine) -> None:
+    await engine.ask(m.RemoveSubject(id=id))

@@ -1,0 +1,9 @@
+"""Prints the OpenAPI schema, from which the dashboard's types are generated."""
+
+import json
+
+from cagelink.api.access import Credentials
+from cagelink.api.app import create_app
+
+if __name__ == "__main__":
+    print(json.dumps(create_app(Credentials("")).openapi(), indent=1))

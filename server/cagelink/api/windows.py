@@ -1,0 +1,68 @@
+"""A span of a recording, reduced for drawing."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from cagelink.dsp.envelope import Envelope
+from cagelink.engine.views import View
+from cagelink.errors import Invalid
+from cagelink.store.snapshot import Snapshot, microseconds
+from cagelink_drivers import Channel
+
+_MOST_VALUES = 1_000_000
+
+
+class WindowView(View):
+    start_s: float
+    stop_s: float
+    channels: list[Channel]
+    time_s: list[float] = Field(description="Of the first sample in each pixel that has any.")
+    min: list[list[float | None]] = Field(description="A list per channel, in its unit.")
+    max: list[list[float | None]]
+    breaks: list[int] = Field(description="Indices of points not to be joined to the one before.")
+
+
+def reduce_window(
+    path: Path,
+    stream: str,
+    channels: list[str] | None,
+    start_s: float | None,
+    stop_s: float | None,
+    pixels: int,
+) -> WindowView:
+    source = Snapshot(path).stream(stream)
+    columns = source.columns(channels)
+    if pixels * len(columns) > _MOST_VALUES:
+        cause = f"pixels times channels may be at most {_MOST_VALUES:,}."
+        raise Invalid(cause, "Ask for fewer of either.", "pixels")
+    start_us = microseconds(start_s, source.tally.first_us)
+    stop_us = microseconds(stop_s, max(start_us, source.tally.last_us) + 1)
+    if stop_us <= start_us:
+        raise Invalid("The window ends before it starts.", "Make stop_s the greater.", "stop_s")
+    width = (stop_us - start_us) / pixels
+    none, no_rows = np.empty(0, np.int64), np.empty((0, len(columns)))
+    envelope = Envelope(none, no_rows, no_rows, none)
+    for block in source.blocks(start_us, stop_us):
+        data = block.data if channels is None else block.data[:, columns]
+        part = Envelope(block.time, data, data, block.breaks).reduce(start_us, width)
+        envelope = Envelope.join([envelope, part]).reduce(start_us, width)
+    scale, offset = source.info.conversion()
+    envelope = envelope.scaled(scale[columns], offset[columns])
+
+    def by_channel(values: NDArray[Any]) -> list[list[float | None]]:
+        lists: list[list[float | None]] = values.T.round(6).tolist()
+        return lists
+
+    return WindowView(
+        start_s=start_us / 1e6,
+        stop_s=stop_us / 1e6,
+        channels=[source.info.channels[column] for column in columns],
+        time_s=(envelope.time / 1e6).tolist(),
+        min=by_channel(envelope.low),
+        max=by_channel(envelope.high),
+        breaks=envelope.breaks.tolist(),
+    )

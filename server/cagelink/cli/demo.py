@@ -1,0 +1,49 @@
+"""A room of simulated cages."""
+
+import tempfile
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from cagelink.cli.serve import run_server
+from cagelink.engine.lab_file import Lab, LabDevice
+from cagelink.store.subject import Subject
+
+_CAGES: list[tuple[str, dict[str, Any]]] = [
+    ("Mus musculus", {"channels": 8, "rate_hz": 500}),
+    ("Mus musculus", {"channels": 4, "rate_hz": 500, "mains_uv": 25}),
+    ("Mus musculus", {"channels": 16, "rate_hz": 1000, "clock_drift_ppm": 40}),
+    ("Rattus norvegicus", {"channels": 8, "rate_hz": 500, "seizures_per_hour": 30}),
+    ("Rattus norvegicus", {"channels": 8, "rate_hz": 250, "loss_percent": 3}),
+    ("Callithrix jacchus", {"channels": 16, "rate_hz": 250, "battery_life_h": 2.7}),
+]
+
+
+def demo_lab() -> Lab:
+    subjects, devices = [], []
+    for number, (species, options) in enumerate(_CAGES, 1):
+        subjects.append(Subject(id=f"sim-{number:02}", species=species, cage=f"A{number}"))
+        usual = {
+            "seed": number,
+            "accelerometer": True,
+            "block_ms": 20,
+            "battery_life_h": 20 + 9 * number,
+        }
+        devices.append(
+            LabDevice(
+                id=f"cage-{number}",
+                driver="simulated",
+                options=usual | options,
+                subject=subjects[-1].id,
+                record=True,
+            )
+        )
+    return Lab(subjects=subjects, devices=devices)
+
+
+def run_demo(data: Path | None, host: str, port: int, open_browser: bool) -> None:
+    keeping = (
+        nullcontext(str(data)) if data else tempfile.TemporaryDirectory(prefix="cagelink-demo-")
+    )
+    with keeping as folder:
+        run_server(Path(folder), host, port, demo_lab(), open_browser=open_browser)

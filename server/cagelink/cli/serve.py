@@ -1,0 +1,118 @@
+"""Runs a node: the engine in this process, and the web process beside it."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+import webbrowser
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import quote
+
+from cagelink.cli.data_folder import admin_token, owning
+from cagelink.cli.web_process import WebProcess
+from cagelink.engine.lab_file import Lab, apply_lab, check_drivers
+from cagelink.engine.node import Node
+from cagelink.errors import CagelinkError, Conflict
+
+_SWITCH_S = 0.0005  # Python's default lets a busy thread keep a block from its rules for 5 ms
+
+
+def run_server(data: Path, host: str, port: int, lab: Lab, *, open_browser: bool) -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    sys.setswitchinterval(_SWITCH_S)
+    _allow_many_files()
+    data = data.expanduser().resolve()
+    with owning(data), _listen(host, port) as listener:
+        token = admin_token(data)
+        web = WebProcess(listener, data, token)
+        try:
+            asyncio.run(_run(data, lab, web, _address(listener), token, open_browser))
+        finally:
+            web.kill()
+
+
+async def _run(
+    data: Path, lab: Lab, web: WebProcess, address: str, token: str, open_browser: bool
+) -> None:
+    stopping = _stop_on_signals()
+    await check_drivers(lab)
+    node = Node(data)
+    serving = None
+    try:
+        await node.start()
+        await apply_lab(lab, node)
+        gc.freeze()  # a full collection of what was imported would pause the engine for 50 ms
+        serving = asyncio.create_task(web.keep_serving(node))
+        _announce(data, address, token, open_browser)
+        await stopping.wait()
+        _say("Sealing the recordings. Ctrl-C again leaves that to the next start.")
+    finally:
+        whole = await node.close()
+        if serving:
+            serving.cancel()
+    if not whole:
+        raise CagelinkError("Not every recording was sealed.", "The next start tries again.")
+
+
+def _stop_on_signals() -> asyncio.Event:
+    stopping, loop = asyncio.Event(), asyncio.get_running_loop()
+
+    def on_signal(number: int, _: object) -> None:
+        if stopping.is_set() and number == signal.SIGINT:
+            os._exit(130)
+        loop.call_soon_threadsafe(stopping.set)
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        # nohup asks for SIGHUP to be ignored.
+        if number and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):
+            signal.signal(number, on_signal)
+    return stopping
+
+
+def _allow_many_files() -> None:
+    if sys.platform != "win32":  # each recording and viewer holds one; macOS starts with 256
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < 8192:
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (8192 if hard < 0 else min(8192, hard), hard)
+            )
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
+    except (OSError, ValueError) as error:
+        cause = f"Cannot listen on {host} port {port}: {error}."
+        raise Conflict(cause, "Choose another --port or --host.") from error
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
+    return listener
+
+
+def _address(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+
+def _announce(data: Path, address: str, token: str, open_browser: bool) -> None:
+    link = f"{address}#token={quote(token, safe='')}"  # a fragment reaches no server's log
+    # A token that was given as a secret stays out of a service's log.
+    secret = "CAGELINK_TOKEN" in os.environ and not sys.stdout.isatty()
+    _say(f"Cagelink is recording to {data}\nOpen {address if secret else link}")
+    if open_browser:
+        threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):  # the terminal may be what has just gone
+        print(text, flush=True)

@@ -1,0 +1,89 @@
+"""The verbs and their flags."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Data = Annotated[Path, Option(help="The data folder.", metavar="DIR")]
+Port = Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")]
+Host = Annotated[str, Option(help="The address to listen on.")]
+StoredRecording = Annotated[str, Argument(help="A recording's folder, or its id with --data.")]
+DataForId = Annotated[Path | None, Option(help="The data folder that holds it.", metavar="DIR")]
+DEFAULT_PORT, LOOPBACK = 8400, "127.0.0.1"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(version("cagelink"))
+        raise typer.Exit
+
+
+@app.callback()
+def cagelink(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Record wireless neural loggers, stimulate in closed loop, and watch from a browser."""
+
+
+@app.command()
+def demo(
+    data: Annotated[Path | None, Option(help="Keep the recordings here.", metavar="DIR")] = None,
+    port: Port = DEFAULT_PORT,
+    host: Host = LOOPBACK,
+    browser: Annotated[bool, Option(help="Open the dashboard.")] = True,
+) -> None:
+    """Six simulated cages, live and recording."""
+    from cagelink.cli.demo import run_demo
+
+    run_demo(data, host, port, browser)
+
+
+@app.command()
+def serve(
+    data: Data,
+    port: Port = DEFAULT_PORT,
+    host: Host = LOOPBACK,
+    config: Annotated[Path | None, Option(help="A lab.toml to apply at the start.")] = None,
+) -> None:
+    """Run the server of one room."""
+    from cagelink.cli.serve import run_server
+    from cagelink.engine.lab_file import Lab, read_lab
+
+    run_server(data, host, port, read_lab(config) if config else Lab(), open_browser=False)
+
+
+@app.command("import")
+def import_(
+    path: Annotated[Path, Argument(help="A logger's session folder, or a whole card.")],
+    data: Data,
+    json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
+    start: Annotated[
+        str | None, Option(help="When it began, as 2026-03-01T14:30; cards keep no date.")
+    ] = None,
+    subject: Annotated[str | None, Option(help="The animal's id.")] = None,
+) -> None:
+    """Import recordings from a logger's SD card."""
+    from cagelink.cli.files import run_import
+
+    run_import(path, data, json, start, subject)
+
+
+@app.command()
+def verify(recording: StoredRecording, data: DataForId = None) -> None:
+    """Check a recording against its checksums."""
+    from cagelink.cli.files import locate, run_verify
+
+    run_verify(locate(recording, data))

@@ -1,0 +1,59 @@
+"""Keeps the web process running. Recording and stimulation go on whatever happens to it."""
+
+import asyncio
+import logging
+import multiprocessing
+import socket
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cagelink.engine.children import become_child
+
+if TYPE_CHECKING:
+    from cagelink.engine.node import Node
+
+log = logging.getLogger(__name__)
+
+_STALLED_S = 20.0  # it pings every second; a small computer needs several to import
+_RESTART_S = 0.2
+
+
+def _main(listener: socket.socket, to_engine: socket.socket, data: Path, token: str) -> None:
+    become_child(niceness=5)
+    from cagelink.api.server import serve
+
+    asyncio.run(serve(listener, to_engine, data, token))
+
+
+class WebProcess:
+    def __init__(self, listener: socket.socket, data: Path, token: str) -> None:
+        self._listener, self._data, self._token = listener, data, token
+        self._spawn()
+
+    async def keep_serving(self, node: "Node") -> None:
+        from cagelink.engine.wire import EngineEnd
+
+        while True:
+            end = await EngineEnd.over(self._ours)
+            node.viewers.publish_to(end.publish)
+            try:
+                await end.serve(node.handle, _STALLED_S)
+            finally:
+                node.viewers.publish_to(None)
+                end.close()
+            log.error("The web process died or stalled, and is being restarted.")
+            await asyncio.to_thread(self.kill)
+            await asyncio.sleep(_RESTART_S)
+            await asyncio.to_thread(self._spawn)
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.join()
+
+    def _spawn(self) -> None:
+        self._ours, theirs = socket.socketpair()
+        arguments = (self._listener, theirs, self._data, self._token)
+        context = multiprocessing.get_context("spawn")
+        self._process = context.Process(target=_main, args=arguments, name="cagelink web")
+        with theirs:
+            self._process.start()
