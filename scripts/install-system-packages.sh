@@ -1,0 +1,16 @@
+#!/bin/sh
+# Installs the programs that the tests drive, where they are missing.
+set -eu
+missing=""
+command -v chromium >/dev/null || command -v chromium-browser >/dev/null || missing="$missing chromium"
+command -v dbus-daemon >/dev/null || missing="$missing dbus"
+[ -n "$missing" ] || exit 0
+if ! command -v apt-get >/dev/null; then
+    echo "The tests need these, which this script can install on Debian only:$missing" >&2
+    exit 1
+fi
+sudo=""
+[ "$(id -u)" = 0 ] || sudo=sudo
+$sudo apt-get update -qq
+# shellcheck disable=SC2086
+$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing fonts-dejavu-core
