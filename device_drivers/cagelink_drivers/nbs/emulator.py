@@ -35,7 +35,7 @@ _CONFIG = """<busconfig>
 class _PatientBus(MessageBus):
     """dbus-fast takes a full socket for a broken one, which a burst of frames would bring about."""
 
-    def send(self, msg: Message) -> asyncio.Future[None]:
+    def send(self, msg: Message) -> asyncio.Future[None]:  # type: ignore[override]
         if self._fd is not None:
             select.select([], [self._fd], [])
         return super().send(msg)
