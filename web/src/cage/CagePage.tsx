@@ -1,0 +1,78 @@
+import { signal } from "@preact/signals";
+import type { Device } from "../api/types";
+import { LinkState } from "../devices/LinkState";
+import { RecordButton } from "../devices/RecordButton";
+import { useSubjectsOf } from "../devices/subjects";
+import { Remarks, Vitals } from "../devices/Vitals";
+import { href } from "../route";
+import { MarkerForm } from "./MarkerForm";
+import { Recordings } from "./Recordings";
+import { StreamPanel } from "./StreamPanel";
+
+const SPANS_S = [0.2, 0.5, 1, 2, 5, 10, 30, 60];
+// Outside the page, so that it holds from one cage to the next.
+const spanS = signal(5);
+
+export function CagePage({ device }: { device: Device }) {
+  const subject = useSubjectsOf([device])(device);
+  const details = [
+    device.subject ? device.id : "No subject",
+    subject?.cage && `cage ${subject.cage}`,
+    subject?.species,
+    subject?.strain,
+    subject?.sex !== "unknown" && subject?.sex,
+    `${device.driver} driver`,
+  ];
+  return (
+    <div class="cage">
+      <div class="identity">
+        <div>
+          <div class="row">
+            <a href={href.wall}>Cages</a>
+            <span class="muted">/</span>
+            <h1>{device.subject ?? device.id}</h1>
+            <LinkState device={device} />
+          </div>
+          <p class="muted">{details.filter(Boolean).join(" · ")}</p>
+        </div>
+        <Vitals device={device} detailed />
+        <div class="row">
+          <RecordButton device={device} />
+          <a class="button" href={href.changeDevice(device.id)}>
+            Change
+          </a>
+        </div>
+      </div>
+      <Remarks device={device} />
+      <div class="toolbar">
+        <MarkerForm device={device} />
+        <label class="row">
+          Time span
+          <select
+            value={spanS.value}
+            onChange={(event) => {
+              spanS.value = Number(event.currentTarget.value);
+            }}
+          >
+            {SPANS_S.map((seconds) => (
+              <option key={seconds} value={seconds}>
+                {seconds} s
+              </option>
+            ))}
+          </select>
+        </label>
+      </div>
+      {!device.streams.length && <p class="no-samples panel">No samples yet</p>}
+      {device.streams.flatMap((stream) =>
+        [...new Set(stream.channels.map(({ unit }) => unit))].map((unit) => (
+          <StreamPanel
+            key={`${stream.name}/${unit}/${stream.channels.length}`}
+            {...{ device, stream, unit }}
+            spanS={spanS.value}
+          />
+        )),
+      )}
+      <Recordings device={device} />
+    </div>
+  );
+}

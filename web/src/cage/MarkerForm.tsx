@@ -1,0 +1,60 @@
+import { useLayoutEffect, useState } from "preact/hooks";
+import { answer, api, Problem, withId } from "../api/client";
+import type { Device } from "../api/types";
+import { timeOfDay } from "../format";
+import { isLive } from "../live/connection";
+import { notify, useAction } from "../shell/Notices";
+
+const DEFAULT_TEXT = "marker";
+
+export function MarkerForm({ device }: { device: Device }) {
+  const [typed, setTyped] = useState("");
+  const { run } = useAction();
+
+  // The text stays, so that the key can repeat it.
+  const mark = () =>
+    run("No marker was added.", async () => {
+      // A request that waited for the server would mark the wrong moment.
+      if (!isLive.value) throw new Problem("There is no contact with the server.");
+      if (!device.recording) throw new Problem("Markers go into a recording: press Record first.");
+      const text = typed.trim() || DEFAULT_TEXT;
+      const request = { ...withId(device.recording), body: { text } };
+      const event = await answer(api.POST("/api/v1/recordings/{id}/markers", request));
+      const at = timeOfDay(new Date(event.time_s * 1000));
+      notify({ topic: "marker", text: `Marked “${text}” at ${at}.` });
+    });
+
+  useLayoutEffect(() => {
+    function onKey(event: KeyboardEvent) {
+      const modified = event.ctrlKey || event.metaKey || event.altKey || event.repeat;
+      const elsewhere = (event.target as Element).closest("input, textarea, dialog");
+      if (event.key.toLowerCase() !== "m" || modified || elsewhere) return;
+      event.preventDefault();
+      mark();
+    }
+    addEventListener("keydown", onKey);
+    return () => removeEventListener("keydown", onKey);
+  });
+
+  return (
+    <form
+      class="marker-form"
+      onSubmit={(event) => {
+        event.preventDefault();
+        mark();
+      }}
+    >
+      <input
+        type="text"
+        aria-label="Marker text"
+        placeholder={device.recording ? "Marker text" : "Record to add markers"}
+        maxLength={1000}
+        value={typed}
+        onInput={(event) => setTyped(event.currentTarget.value)}
+      />
+      <button type="submit" aria-keyshortcuts="M" disabled={!(isLive.value && device.recording)}>
+        Add marker <kbd>M</kbd>
+      </button>
+    </form>
+  );
+}

@@ -1,0 +1,117 @@
+import { useState } from "preact/hooks";
+import { answer, api, withId } from "../api/client";
+import type { Device } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { Field } from "../forms/Field";
+import { Form } from "../forms/Form";
+import { SchemaFields } from "../forms/SchemaFields";
+import type { Values } from "../forms/schema";
+import { showDevice } from "../live/connection";
+import { go, href } from "../route";
+import { addDevice, suggestedId } from "./addDevice";
+import { DeleteButton } from "./DeleteButton";
+import { Discovery } from "./Discovery";
+import { type ChosenSubject, SubjectChoice, settleSubject } from "./SubjectChoice";
+
+const ID_HINT = "Letters, digits, dots, hyphens and underscores. It cannot be changed later.";
+
+/** Adds a device, or changes the one given. */
+export function DevicePage({ device }: { device?: Device }) {
+  const drivers = useFetched(() => answer(api.GET("/api/v1/drivers")));
+  const [id, setId] = useState(suggestedId);
+  const [driver, setDriver] = useState(device?.driver ?? "");
+  const [optionsOf, setOptionsOf] = useState<Record<string, Values>>({
+    [driver]: device?.options ?? {},
+  });
+  const [chosenSubject, setChosenSubject] = useState<ChosenSubject>(device?.subject ?? null);
+  const chosen = drivers.value?.sources.find(({ name }) => name === driver);
+  const options = optionsOf[driver] ?? {};
+  const setOptions = (values: Values) => setOptionsOf({ ...optionsOf, [driver]: values });
+
+  async function submit() {
+    const subject = await settleSubject(chosenSubject);
+    setChosenSubject(subject); // it exists now, even if the device is refused
+    const body = { driver, options, subject };
+    if (!device) return addDevice({ ...body, id: id.trim() });
+    showDevice(await answer(api.PATCH("/api/v1/devices/{id}", { ...withId(device.id), body })));
+    go(href.cage(device.id));
+  }
+
+  const driverChoice = (
+    <fieldset class="panel">
+      <legend>Driver</legend>
+      {drivers.problem && <p class="problem">{drivers.problem.message}</p>}
+      <div class="choices">
+        {drivers.value?.sources.map(({ name, summary }) => (
+          <label key={name} class="choice">
+            <input
+              type="radio"
+              name="driver"
+              checked={name === driver}
+              onChange={() => setDriver(name)}
+            />
+            <strong>{name}</strong>
+            <span class="muted">{summary}</span>
+          </label>
+        ))}
+      </div>
+    </fieldset>
+  );
+
+  return (
+    <div class="narrow">
+      <div class="heading">
+        <h1>{device ? `Change ${device.id}` : "Add a device"}</h1>
+        {device && <DeleteButton device={device} />}
+      </div>
+      <Form
+        action={device ? "Save changes" : "Add device"}
+        submit={submit}
+        ready={Boolean(driver)}
+        cancelHref={device ? href.cage(device.id) : href.wall}
+      >
+        {driverChoice}
+        {chosen && (
+          <fieldset class="panel" key={driver}>
+            <legend>Options</legend>
+            {chosen.discovers && (
+              <Discovery driver={driver} options={options} onChoose={setOptions} />
+            )}
+            <SchemaFields
+              schema={chosen.options_schema}
+              path="options"
+              values={options}
+              onChange={setOptions}
+            />
+          </fieldset>
+        )}
+        {driver && (
+          <fieldset class="panel">
+            <legend>{device ? "Subject" : "Id and subject"}</legend>
+            {!device && (
+              <div class="fields">
+                <Field path="id" label="Device id" hint={ID_HINT} required>
+                  {(control) => (
+                    <input
+                      {...control}
+                      type="text"
+                      autocapitalize="off"
+                      value={id}
+                      onInput={(event) => setId(event.currentTarget.value)}
+                    />
+                  )}
+                </Field>
+              </div>
+            )}
+            <SubjectChoice chosen={chosenSubject} onChange={setChosenSubject} />
+          </fieldset>
+        )}
+        {device && (
+          <p class="muted">
+            Saving disarms the device's rules. A running recording is continued in a new one.
+          </p>
+        )}
+      </Form>
+    </div>
+  );
+}

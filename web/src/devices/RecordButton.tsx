@@ -1,0 +1,43 @@
+import { answer, api, withId } from "../api/client";
+import type { Device } from "../api/types";
+import { isLive, showDevice } from "../live/connection";
+import { confirmed } from "../shell/Confirmation";
+import { useAction } from "../shell/Notices";
+
+export function RecordButton({ device }: { device: Device }) {
+  const { busy, run } = useAction();
+  const { id, recording_wanted: recording } = device;
+
+  const start = () =>
+    run(`${id} is not recording.`, async () => {
+      await answer(api.POST("/api/v1/recordings", { body: { device: id } }));
+      showDevice(await answer(api.GET("/api/v1/devices/{id}", withId(id))));
+    });
+
+  async function stop() {
+    const question = {
+      title: `Stop recording ${device.subject ? `${device.subject} on ${id}` : id}?`,
+      consequence: "What has been recorded is kept. The device stays connected.",
+      action: "Stop recording",
+    };
+    if (!(await confirmed(question))) return;
+    await run(`Stopping the recording of ${id} failed.`, async () => {
+      showDevice(await answer(api.POST("/api/v1/devices/{id}/stop-recording", withId(id))));
+    });
+  }
+
+  // A disabled button would lose the keyboard's focus.
+  const idle = isLive.value && !busy;
+  return (
+    <button
+      type="button"
+      class="record"
+      aria-label={recording ? `Stop recording ${id}` : `Record ${id}`}
+      aria-disabled={!idle}
+      onClick={() => idle && (recording ? stop() : start())}
+    >
+      <span class={recording ? "square" : "ring"} />
+      {recording ? "Stop" : "Record"}
+    </button>
+  );
+}

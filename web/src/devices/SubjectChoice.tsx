@@ -1,0 +1,79 @@
+import { answer, api, Problem, ROOT } from "../api/client";
+import type { Subject } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { Field } from "../forms/Field";
+import { SchemaFields } from "../forms/SchemaFields";
+import { resolve, type Values } from "../forms/schema";
+import { loadSubjects } from "./subjects";
+
+/** An existing subject's id, the fields of a new one, or none. */
+export type ChosenSubject = string | Values | null;
+
+const NEW = "/new"; // no subject's id has a slash
+const PATH = "new_subject";
+
+/** Gives the id, adding the subject first if it is new. */
+export async function settleSubject(chosen: ChosenSubject): Promise<string | null> {
+  if (chosen === null || typeof chosen === "string") return chosen;
+  try {
+    return (await answer(api.POST("/api/v1/subjects", { body: chosen as Subject }))).id;
+  } catch (error) {
+    const { message, field } = Problem.from(error);
+    throw new Problem(message, field && `${PATH}.${field}`);
+  }
+}
+
+interface Props {
+  chosen: ChosenSubject;
+  onChange: (chosen: ChosenSubject) => void;
+}
+
+export function SubjectChoice({ chosen, onChange }: Props) {
+  const id = typeof chosen === "string" ? chosen : "";
+  const fresh = typeof chosen === "string" ? null : chosen;
+  const known = useFetched(loadSubjects, id).value?.map((subject) => subject.id) ?? [];
+  return (
+    <>
+      <div class="fields">
+        <Field path="subject" label="Subject" hint="Each recording keeps a copy of its details.">
+          {(control) => (
+            <select
+              {...control}
+              value={fresh ? NEW : id}
+              onChange={({ currentTarget: { value } }) =>
+                onChange(value === NEW ? {} : value || null)
+              }
+            >
+              <option value="">None</option>
+              <option value={NEW}>New subject…</option>
+              {[...new Set([...known, id])].filter(Boolean).map((each) => (
+                <option key={each} value={each}>
+                  {each}
+                </option>
+              ))}
+            </select>
+          )}
+        </Field>
+      </div>
+      {fresh && <NewSubject values={fresh} onChange={onChange} />}
+    </>
+  );
+}
+
+async function loadApiDocument(): Promise<object> {
+  const reply = await fetch(`${ROOT}api/v1/openapi.json`);
+  if (!reply.ok) throw new Problem("The subject's form could not be loaded. Reload the page.");
+  return reply.json();
+}
+
+function NewSubject(props: { values: Values; onChange: (values: Values) => void }) {
+  const { value: root, problem } = useFetched(loadApiDocument);
+  if (!root) return problem ? <p class="problem">{problem.message}</p> : null;
+  const schema = resolve({ $ref: "#/components/schemas/Subject" }, root);
+  return (
+    <fieldset>
+      <legend>New subject</legend>
+      <SchemaFields {...props} schema={schema} root={root} path={PATH} />
+    </fieldset>
+  );
+}

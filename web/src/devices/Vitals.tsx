@@ -1,0 +1,72 @@
+import type { ComponentChildren } from "preact";
+import type { Device } from "../api/types";
+import { duration } from "../format";
+import { isLive, overview } from "../live/connection";
+import { Icon } from "../shell/Icon";
+import { losesMuch, runsLow } from "./trouble";
+
+function Vital(props: { name: string; warn?: boolean; children: ComponentChildren }) {
+  return (
+    <div>
+      <dt>{props.name}</dt>
+      <dd class={props.warn ? "warn" : undefined}>
+        {props.warn && <Icon name="warning" />}
+        {isLive.value ? props.children : "–"}
+      </dd>
+    </div>
+  );
+}
+
+const percent = (value: number | null, digits: number) =>
+  value === null ? "–" : `${value.toFixed(digits)} %`;
+
+export function Vitals({ device, detailed }: { device: Device; detailed?: boolean }) {
+  const live = isLive.value;
+  return (
+    <dl class="vitals">
+      <Vital name="Loss" warn={live && losesMuch(device)}>
+        {percent(device.loss_percent, 1)}
+      </Vital>
+      <Vital name="Battery" warn={live && runsLow(device)}>
+        {percent(device.battery_percent, 0)}
+      </Vital>
+      <Vital name="Recording" warn={live && device.recording_wanted && !device.recording}>
+        {device.recording ? (
+          <>
+            <span class="dot" />
+            {duration(device.recorded_s ?? 0)}
+          </>
+        ) : device.recording_wanted ? (
+          "Paused"
+        ) : (
+          "Off"
+        )}
+      </Vital>
+      {detailed && device.temperature_c !== null && (
+        <Vital name="Temperature">{device.temperature_c.toFixed(1)} °C</Vital>
+      )}
+      {detailed && device.firmware && <Vital name="Firmware">{device.firmware}</Vital>}
+    </dl>
+  );
+}
+
+/** The device's problems and its armed rules. */
+export function Remarks({ device }: { device: Device }) {
+  const rules = overview.value?.rules ?? [];
+  const armed = rules.filter((rule) => rule.armed && rule.device === device.id);
+  return (
+    <>
+      {device.problem && <p class="problem">{device.problem}</p>}
+      {device.recording_problem && <p class="problem">{device.recording_problem}</p>}
+      {armed.length > 0 && (
+        <p class="armed">
+          <Icon name="bolt" />
+          <span>
+            {isLive.value ? "Armed" : "Armed at last contact"}:{" "}
+            {armed.map((rule) => `${rule.id} (${rule.delivered} delivered)`).join(", ")}
+          </span>
+        </p>
+      )}
+    </>
+  );
+}

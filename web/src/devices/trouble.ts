@@ -1,0 +1,14 @@
+/** What deserves a look. */
+
+import type { Device } from "../api/types";
+
+const HIGH_LOSS_PERCENT = 5;
+const LOW_BATTERY_PERCENT = 15;
+
+export const losesMuch = (device: Device) => (device.loss_percent ?? 0) >= HIGH_LOSS_PERCENT;
+export const runsLow = (device: Device) => (device.battery_percent ?? 100) <= LOW_BATTERY_PERCENT;
+
+export function trouble(device: Device): "bad" | "warn" | null {
+  if (device.state === "lost" || device.recording_problem) return "bad";
+  return device.state === "connected" || losesMuch(device) || runsLow(device) ? "warn" : null;
+}

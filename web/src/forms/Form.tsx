@@ -1,0 +1,59 @@
+import { type ComponentChildren, createContext } from "preact";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { Problem } from "../api/client";
+
+export const FormProblem = createContext<Problem | null>(null);
+
+interface Props {
+  action: string;
+  submit: () => Promise<void>;
+  ready?: boolean;
+  cancelHref?: string;
+  initialProblem?: Problem | null;
+  children: ComponentChildren;
+}
+
+/** The server does the checking. Its problem goes beside the field it names, or else below. */
+export function Form(props: Props) {
+  const { action, submit, ready = true, cancelHref, initialProblem = null, children } = props;
+  const form = useRef<HTMLFormElement>(null);
+  const [problem, setProblem] = useState(initialProblem);
+  const [placed, setPlaced] = useState(true);
+  const [busy, setBusy] = useState(false);
+
+  useLayoutEffect(() => {
+    const invalid = form.current?.querySelector<HTMLElement>("[aria-invalid=true]");
+    invalid?.focus();
+    setPlaced(Boolean(invalid));
+  }, [problem]);
+
+  async function onSubmit(event: Event) {
+    event.preventDefault();
+    if (busy) return;
+    setBusy(true);
+    setProblem(null);
+    await submit().catch((error) => setProblem(Problem.from(error)));
+    setBusy(false);
+  }
+
+  return (
+    <form class="form" ref={form} onSubmit={onSubmit} noValidate>
+      <FormProblem.Provider value={problem}>{children}</FormProblem.Provider>
+      {problem && !placed && (
+        <p class="problem" role="alert">
+          {problem.message}
+        </p>
+      )}
+      <div class="row">
+        <button type="submit" class="primary" disabled={!ready} aria-disabled={busy}>
+          {action}
+        </button>
+        {cancelHref && (
+          <a class="button" href={cancelHref}>
+            Cancel
+          </a>
+        )}
+      </div>
+    </form>
+  );
+}

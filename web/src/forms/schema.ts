@@ -1,0 +1,90 @@
+/** Reads the JSON Schemas that Pydantic writes. */
+
+import { capitalised } from "../format";
+
+export interface Schema {
+  type?: string;
+  title?: string;
+  description?: string;
+  format?: string;
+  default?: unknown;
+  const?: unknown;
+  enum?: unknown[];
+  minimum?: number;
+  exclusiveMinimum?: number;
+  properties?: Record<string, Schema>;
+  required?: string[];
+  items?: Schema;
+  prefixItems?: Schema[];
+  anyOf?: Schema[];
+  oneOf?: Schema[];
+  discriminator?: { propertyName: string };
+  $ref?: string;
+}
+
+export type Values = Record<string, unknown>;
+
+const UNITS: Record<string, string> = {
+  hz: "Hz",
+  us: "µs",
+  ms: "ms",
+  s: "s",
+  h: "h",
+  days: "days",
+  uv: "µV",
+  mv: "mV",
+  v: "V",
+  mw: "mW",
+  db: "dB",
+  dbm: "dBm",
+  deg: "°",
+  c: "°C",
+  mb: "MB",
+  ppm: "ppm",
+  percent: "%",
+};
+
+/** Follows a reference into `root`, and takes null out of a choice. */
+export function resolve(schema: Schema, root: object): Schema & { nullable?: boolean } {
+  const { $ref, anyOf, ...own } = schema;
+  if ($ref) {
+    const steps = $ref.split("/").slice(1);
+    const target = steps.reduce((node, step) => (node as Values)[step] as object, root);
+    // The target's title is the name of a class.
+    return { ...resolve(target, root), title: undefined, ...own };
+  }
+  if (!anyOf) return schema;
+  const [first = {}] = anyOf.filter((choice) => choice.type !== "null");
+  return { ...resolve(first, root), ...own, nullable: anyOf.some(({ type }) => type === "null") };
+}
+
+/** The alternatives of a discriminated union, by their tags. */
+export function variants(schema: Schema, root: object): Map<string, Schema> {
+  const tag = schema.discriminator?.propertyName ?? "";
+  const choices = (schema.oneOf ?? []).map((choice) => resolve(choice, root));
+  return new Map(choices.map((choice) => [String(choice.properties?.[tag]?.const), choice]));
+}
+
+/** Every quantity's name ends in its unit. */
+export function caption(name: string, schema: Schema): { label: string; unit?: string } {
+  const words = name.split("_");
+  const unit = words.length > 1 ? UNITS[words.at(-1) ?? ""] : undefined;
+  const generated = !schema.title || schema.title.toLowerCase() === words.join(" ");
+  const spelledOut = capitalised((unit ? words.slice(0, -1) : words).join(" "));
+  return { label: generated ? spelledOut : (schema.title ?? name), unit };
+}
+
+/** Text that is no number goes to the server as it is, which then says what is wrong. */
+export function parse(text: string, schema: Schema): unknown {
+  const trimmed = text.trim();
+  if (!trimmed) return undefined;
+  if (schema.type === "array") {
+    const itemAt = (index: number) => schema.prefixItems?.[index] ?? schema.items ?? {};
+    return trimmed.split(",").map((item, index) => parse(item, itemAt(index)));
+  }
+  const numeric = schema.type === "number" || schema.type === "integer";
+  return numeric && Number.isFinite(Number(trimmed)) ? Number(trimmed) : trimmed;
+}
+
+export const written = (value: unknown) =>
+  Array.isArray(value) ? value.join(", ") : String(value ?? "");

@@ -1,0 +1,16 @@
+import { render } from "preact";
+import { App } from "./App";
+import { resumeSession } from "./api/session";
+import "./styles/theme.css";
+import "./styles/controls.css";
+import "./styles/shell.css";
+import "./styles/forms.css";
+import "./styles/devices.css";
+import "./styles/traces.css";
+import "./styles/wall.css";
+import "./styles/cage.css";
+
+resumeSession();
+// A link pasted into a tab that shows the dashboard does not load it again.
+addEventListener("hashchange", () => location.hash.startsWith("#token=") && resumeSession());
+render(<App />, document.getElementById("app") as HTMLElement);

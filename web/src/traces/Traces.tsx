@@ -1,0 +1,104 @@
+import { useEffect, useMemo, useRef } from "preact/hooks";
+import type { Device, Stream } from "../api/types";
+import { amplitude } from "../format";
+import { serverNow } from "../live/clock";
+import { isLive } from "../live/connection";
+import { recentEvents } from "../live/events";
+import { subscribe } from "../live/subscriptions";
+import { TraceBuffer } from "./buffer";
+import { drawEventLines } from "./eventLines";
+import type { Gain } from "./gain";
+import { drawLanes, type View } from "./lanes";
+import { palette } from "./palette";
+import { AXIS_PX, createPlot, LABELS_PX } from "./plot";
+import { nearestStep } from "./steps";
+import { everyFrame } from "./ticker";
+import { useWidthOnScreen } from "./useWidthOnScreen";
+
+// Samples take about this long to arrive; without it the right edge would flicker.
+const DELAY_S = 0.2;
+
+interface Props {
+  device: Device;
+  stream: Stream;
+  /** Of channels in the stream, which must share a unit. */
+  positions: number[];
+  lanePx: number;
+  spanS: number;
+  gain: Gain;
+  annotated?: boolean;
+}
+
+/** Some channels, live. They subscribe and draw only while on screen. */
+export function Traces(props: Props) {
+  const { device, stream, positions, lanePx, spanS, gain, annotated = false } = props;
+  const holder = useRef<HTMLDivElement>(null);
+  const width = useWidthOnScreen(holder);
+  const source = `${device.id}/${stream.name}/${positions}`;
+  const buffer = useMemo(() => new TraceBuffer(positions.length), [source]);
+  const nowS = useRef(serverNow());
+  const lanesPx = lanePx * positions.length;
+  const live = isLive.value && device.state === "streaming";
+  const colours = palette.value;
+
+  // Round values let viewers share the server's work.
+  const bucketMs = width && Math.min(1000, Math.max(0.1, nearestStep((spanS * 1000) / width)));
+  useEffect(() => {
+    if (!bucketMs) return;
+    const wanted = { device: device.id, stream: stream.name, channels: positions };
+    return subscribe({ ...wanted, bucket_ms: bucketMs }, buffer.append.bind(buffer));
+  }, [buffer, bucketMs]);
+
+  useEffect(() => {
+    if (!width || !holder.current) return;
+    function draw(area: Omit<View, "startS">) {
+      // Scrolling by whole pixels keeps the traces from shimmering.
+      const pixelS = spanS / area.width;
+      const endS = Math.floor((nowS.current - DELAY_S) / pixelS) * pixelS;
+      const view = { ...area, startS: endS - spanS };
+      const first = buffer.indexAt(view.startS);
+      const levels = positions.map((_, lane) => buffer.level(lane, first, buffer.length));
+      const [offsets, rms] = [levels.map((l) => l.offset), levels.map((l) => l.rms)];
+      if (buffer.length > first) gain.fit(positions, rms);
+      const bar = gain.bar.peek();
+      if (bar) drawLanes(view, buffer, offsets, bar, live ? colours.trace : colours.stale);
+      drawEventLines(view, recentEvents(device.id), colours, live);
+    }
+    const layout = { width, lanesPx, spanS, annotated, palette: colours };
+    const plot = createPlot(holder.current, layout, draw);
+    const stop = everyFrame(() => {
+      if (isLive.peek()) nowS.current = serverNow();
+      plot.redraw(false);
+    });
+    return () => {
+      stop();
+      plot.destroy();
+    };
+  }, [buffer, gain, width, lanesPx, spanS, annotated, colours, live]);
+
+  const channels = positions.flatMap((position) => stream.channels[position] ?? []);
+  const [above, below] = annotated ? [LABELS_PX, AXIS_PX] : [0, 0];
+  const margins = { paddingTop: `${above}px`, paddingBottom: `${below}px` };
+  const bar = gain.bar.value;
+  return (
+    <div class="traces" style={{ height: `${above + lanesPx + below}px` }}>
+      <ol class="channel-names" style={margins}>
+        {channels.map(({ name }) => (
+          <li key={name} title={name}>
+            {name}
+          </li>
+        ))}
+      </ol>
+      <div
+        class="canvas"
+        ref={holder}
+        role="img"
+        aria-label={`Traces of ${device.id}, ${stream.name}${live ? "" : ", not live"}`}
+      />
+      <div class="scale" style={{ ...margins, "--lane": `${lanePx}px` }}>
+        {bar && <span class="scale-bar">{amplitude(bar, channels[0]?.unit ?? "")}</span>}
+      </div>
+      {!live && <span class="not-live">Not live</span>}
+    </div>
+  );
+}

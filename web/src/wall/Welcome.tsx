@@ -1,0 +1,29 @@
+import { addDevice, suggestedId } from "../devices/addDevice";
+import { href } from "../route";
+import { useAction } from "../shell/Notices";
+
+export function Welcome() {
+  const { busy, run } = useAction();
+  const simulate = () =>
+    run("The simulated device was not added.", () =>
+      addDevice({ id: suggestedId(), driver: "simulated" }),
+    );
+  return (
+    <section class="welcome panel">
+      <h1>No devices yet</h1>
+      <ol>
+        <li>Switch on a logger near this server, or plug in its dongle.</li>
+        <li>Add it. Discovery finds it, and its traces appear at once.</li>
+        <li>Press Record. Recording goes on after you close this page.</li>
+      </ol>
+      <div class="row">
+        <a class="button primary" href={href.addDevice}>
+          Add a device
+        </a>
+        <button type="button" disabled={busy} onClick={simulate}>
+          Try a simulated device
+        </button>
+      </div>
+    </section>
+  );
+}
