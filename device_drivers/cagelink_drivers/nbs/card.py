@@ -60,8 +60,7 @@ def _contents(
     expected = 0
     for number, path in data_files(folder):
         if number > expected:
-            last = f" to data_{number - 1}.bin" if number > expected + 1 else ""
-            warn(f"{folder.name}: data_{expected}.bin{last} missing; the loss is marked as a gap.")
+            warn(f"{folder.name}: {number - expected} of its files missing before {path.name}.")
         expected = number + 1
         with path.open("rb") as file:
             while content := file.read(_BLOCK_BYTES):

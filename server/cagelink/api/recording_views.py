@@ -8,7 +8,8 @@ from pydantic import Field
 from cagelink.engine.views import StreamView, Unfinished, View
 from cagelink.errors import CagelinkError
 from cagelink.store.catalogue import Catalogue
-from cagelink.store.manifest import Manifest, Tally, read_manifest
+from cagelink.store.manifest import Manifest, read_manifest
+from cagelink.store.streams import Tally
 from cagelink.store.subject import Subject
 
 

@@ -86,7 +86,10 @@ class Rebooted(Exception):
 class StampTracker:
     """Unwraps one run of a device's clock, and keeps it fitted to the host's."""
 
-    def __init__(self, tick_hz: float, wraps_at: int | None, tolerance_ppm: float) -> None:
+    def __init__(
+        self, tick_hz: float, wraps_at: int | None, tolerance_ppm: float, step: float = 1
+    ) -> None:
+        self._usual_step = step
         self.tick_hz = tick_hz
         self._wraps_at = wraps_at
         self._tolerance = tolerance_ppm * 1e-6
@@ -129,7 +132,7 @@ class StampTracker:
         if self._wraps_at and self._wraps_at / self.tick_hz < 2 * _MISMATCH_S:
             # So short a counter cannot show a reboot, and only the host can count its turns.
             # With no break in the count, lateness is a backlog on our side, not a loss.
-            if step == 0 or (step > 2 and late_s > 0):
+            if step == 0 or (step > self._usual_step and late_s > 0):
                 turns = round(late_s * self.tick_hz / self._wraps_at)
                 step += max(turns, int(step == 0)) * self._wraps_at
         elif step < 0 or (step / self.tick_hz > _LINK_GAP_S and abs(late_s) > slack_s):

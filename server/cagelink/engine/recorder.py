@@ -13,7 +13,8 @@ from cagelink.engine.events import Emit, Event
 from cagelink.engine.recording import OpenRecording, Recordings, describe_failure
 from cagelink.errors import CagelinkError, Conflict, DiskFailure
 from cagelink.store.journal import Samples
-from cagelink.store.manifest import DeviceInfo, Ending, Manifest, StreamInfo, recording_id
+from cagelink.store.manifest import DeviceInfo, Ending, Manifest, recording_id
+from cagelink.store.streams import StreamInfo
 from cagelink.store.subject import Subject
 from cagelink_drivers import host_time
 

@@ -12,7 +12,8 @@ from cagelink.engine.views import Unfinished
 from cagelink.errors import CagelinkError, DiskFailure
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.journal import Batch, Samples, StoredEvent
-from cagelink.store.manifest import Ending, Manifest, StreamInfo
+from cagelink.store.manifest import Ending, Manifest
+from cagelink.store.streams import StreamInfo
 from cagelink.store.writer import JournalWriter
 
 log = logging.getLogger(__name__)

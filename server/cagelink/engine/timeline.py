@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cagelink.dsp.clock import StampTracker
 from cagelink.dsp.gaps import GapFinder, strictly_increasing
 from cagelink.store.journal import Samples
-from cagelink.store.manifest import StreamInfo, Tally
+from cagelink.store.streams import StreamInfo, Tally
 from cagelink_drivers import DeviceClock, Stream
 
 Block = tuple[NDArray[Any], NDArray[np.int64]]
@@ -33,7 +33,8 @@ class Timeline:
 
     def __init__(self, clock: DeviceClock, streams: Sequence[Stream]) -> None:
         self.streams = {stream.name: StreamInfo.describe(stream, clock) for stream in streams}
-        self.stamps = StampTracker(clock.tick_hz, clock.wraps_at, clock.tolerance_ppm)
+        step = self.streams["neural"].ticks_per_sample or 1
+        self.stamps = StampTracker(clock.tick_hz, clock.wraps_at, clock.tolerance_ppm, step)
         self._tracks = {name: _Track(info) for name, info in self.streams.items()}
         self._knot: tuple[float, float] | None = None  # device and host time of the last sample
         self._recent: deque[tuple[int, int, int]] = deque()  # last tick, samples and gaps so far

@@ -16,8 +16,9 @@ from cagelink.dsp.gaps import GapFinder, strictly_increasing
 from cagelink.errors import CagelinkError, DiskFailure, Invalid, NotFound
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.journal import Batch, Samples
-from cagelink.store.manifest import DeviceInfo, Ending, Manifest, StreamInfo, recording_id
+from cagelink.store.manifest import DeviceInfo, Ending, Manifest, recording_id
 from cagelink.store.seal import GroupWriter
+from cagelink.store.streams import StreamInfo
 from cagelink.store.subject import Subject
 from cagelink_drivers import DriverError
 from cagelink_drivers.nbs import card
@@ -64,13 +65,15 @@ def import_card(
         progress(done, total)
 
     for folder in sessions:
-        frames = card.read_session(folder, result.warnings.append, advance)
+        warnings: list[str] = []
+        frames = card.read_session(folder, warnings.append, advance)
         try:
             made = _import_session(folder, frames, catalogue, start, subject)
         except (DriverError, CagelinkError) as error:
             result.refusals.append(str(error))
             continue
         result.recordings += made
+        result.warnings += warnings
         if len(made) != 1:
             why = (
                 f"its stamps start over, so it became {len(made)} recordings"

@@ -1,7 +1,7 @@
 """Zarr arrays that grow without ever showing rows that were not written."""
 
-import asyncio
 import zlib
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ from zarr.storage import LocalStore
 from cagelink.errors import Damaged
 from cagelink.store.durable import make_folders, replace_file
 from cagelink.store.journal import little_endian
-from cagelink.store.manifest import Extent, StreamInfo
+from cagelink.store.manifest import Extent
+from cagelink.store.streams import StreamInfo
 
 _CHUNK_BYTES = 2**19
 _SHARD_BYTES = 2**27  # a shard is rewritten as it grows, and is held in memory for that
@@ -32,7 +33,7 @@ class DurableStore(LocalStore):
         self._is_open = True  # opening would create the folder of a recording that has vanished
 
     async def set(self, key: str, value: Buffer) -> None:
-        await asyncio.to_thread(self.set_sync, key, value)
+        self.set_sync(key, value)  # on a thread, it could outlive the failure of another write
 
     def set_sync(self, key: str, value: Buffer) -> None:
         path = self.root / key
@@ -110,12 +111,19 @@ def append(store: DurableStore, name: str, sealed: Extent, rows: NDArray[Any]) -
     return Extent(rows=shape[0], crc32=checksum(rows, sealed.crc32))
 
 
-def _require_shards(root: Path, name: str, array: zarr.Array[Any], start: int, stop: int) -> None:
-    length = (array.shards or array.chunks)[0]
-    for shard in range(start // length, (stop - 1) // length + 1):
+def _require_shards(
+    root: Path, name: str, array: zarr.Array[Any], start: int, stop: int
+) -> list[tuple[int, int]]:
+    """Gives something that changes when one of them is replaced."""
+    length, versions = (array.shards or array.chunks)[0], []
+    for shard in range(start // length, (stop - 1) // length + 1) if start < stop else ():
         key = array.metadata.encode_chunk_key((shard, *[0] * (array.ndim - 1)))
-        if not (root / name / key).is_file():
-            raise _damaged(root, f"{name}/{key} is missing")
+        try:
+            found = (root / name / key).stat()
+        except FileNotFoundError:
+            raise _damaged(root, f"{name}/{key} is missing") from None
+        versions.append((found.st_ino, found.st_size))
+    return versions
 
 
 def _damaged(root: Path, what: str) -> Damaged:
@@ -138,13 +146,16 @@ class SealedArray:
 
     def read(self, start: int = 0, stop: int | None = None) -> NDArray[Any]:
         stop = self.rows if stop is None else min(stop, self.rows)
-        if start < stop:
-            _require_shards(self._root, self._name, self._array, start, stop)
-        try:
-            return np.asarray(self._array[start:stop])
-        except Exception as error:  # each codec fails in a way of its own
-            what = f"rows {start} to {stop} of {self._name} do not decode ({error})"
-            raise _damaged(self._root, what) from error
+        shards = partial(_require_shards, self._root, self._name, self._array, start, stop)
+        while True:
+            before = shards()
+            try:
+                return np.asarray(self._array[start:stop])
+            except Exception as error:  # each codec fails in a way of its own
+                # The sealer may replace a shard between our reading its index and its chunks.
+                if shards() == before:
+                    what = f"rows {start} to {stop} of {self._name} do not decode ({error})"
+                    raise _damaged(self._root, what) from error
 
     def first_at_or_after(self, value: int) -> int:
         """Bisect an increasing array, reading one chunk a step."""

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.store.durable import sync_file, sync_folder
-from cagelink.store.manifest import Ending, StreamInfo
+from cagelink.store.manifest import Ending
+from cagelink.store.streams import StreamInfo
 
 FOLDER = "journal"
 _MARK = b"CLJ1"

@@ -12,18 +12,16 @@ from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
-import numpy as np
 from filelock import FileLock
-from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 from tzlocal import get_localzone_name
 
 from cagelink.errors import Damaged, Invalid, NotFound
 from cagelink.store.durable import replace_file
+from cagelink.store.streams import Stored, StreamInfo, Tally
 from cagelink.store.subject import Subject
-from cagelink_drivers import Channel, DeviceClock, Stream
 
 FORMAT = "cagelink-recording"
 FORMAT_VERSION = 1
@@ -31,86 +29,20 @@ FORMAT_VERSION = 1
 State = Literal["recording", "complete", "interrupted", "failed"]
 
 
-class _Stored(BaseModel):
-    # What a user or a later release adds to the attributes survives our rewriting them.
-    model_config = ConfigDict(extra="allow")
-
-
-class Extent(_Stored):
+class Extent(Stored):
     """How many rows of an array are sealed, and the CRC-32 of their bytes."""
 
     rows: int = 0
     crc32: int = 0
 
 
-class StreamInfo(_Stored):
-    channels: tuple[Channel, ...]
-    dtype: str
-    nominal_rate_hz: float | None
-    tick_hz: float
-    ticks_per_sample: float | None
-    jitter_ticks: float
-
-    @classmethod
-    def describe(cls, stream: Stream, clock: DeviceClock) -> Self:
-        return cls(
-            channels=stream.channels,
-            dtype=np.dtype(stream.dtype).name,
-            nominal_rate_hz=stream.nominal_rate_hz,
-            tick_hz=clock.tick_hz,
-            ticks_per_sample=stream.ticks_per_sample,
-            jitter_ticks=stream.jitter_ticks,
-        )
-
-    def conversion(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Each channel's scale, and each channel's offset."""
-        return (
-            np.array([channel.scale for channel in self.channels]),
-            np.array([channel.offset for channel in self.channels]),
-        )
-
-
-class Tally(_Stored):
-    """What a stream holds, in sum."""
-
-    samples: int = 0
-    first_us: int = 0
-    last_us: int = 0
-    gaps: int = 0
-    gap_us: int = 0
-
-    def add(self, time: NDArray[np.int64], breaks: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Count samples that follow those so far, and give the gaps before and among them."""
-        if not self.samples:
-            self.first_us, breaks = int(time[0]), breaks[breaks > 0]
-        gaps = np.empty((len(breaks), 2), np.int64)
-        if len(breaks):
-            gaps[:, 0] = np.where(breaks > 0, time[breaks - 1], self.last_us)
-            gaps[:, 1] = time[breaks]
-            self.gaps += len(gaps)
-            self.gap_us += int((gaps[:, 1] - gaps[:, 0]).sum())
-        self.samples += len(time)
-        self.last_us = int(time[-1])
-        return gaps
-
-    def rate_hz(self, stream: StreamInfo) -> float | None:
-        """The rate at which the device sampled, which lost samples do not lower."""
-        whole_steps = self.samples - 1 - self.gaps
-        if stream.jitter_ticks and stream.ticks_per_sample and self.gaps > self.samples / 20:
-            # Jitter hides the shortest of so many losses, and the measurement would read low.
-            return stream.tick_hz / stream.ticks_per_sample
-        if whole_steps < 1:
-            return stream.nominal_rate_hz
-        return whole_steps * 1e6 / (self.last_us - self.first_us - self.gap_us)
-
-
-class DeviceInfo(_Stored):
+class DeviceInfo(Stored):
     id: str
     driver: str
     options: dict[str, Any]
 
 
-class Ending(_Stored):
+class Ending(Stored):
     state: State
     reason: str
 
@@ -129,7 +61,7 @@ def local_time_zone() -> str:
         return "UTC"
 
 
-class Manifest(_Stored):
+class Manifest(Stored):
     format: str = FORMAT
     format_version: int = FORMAT_VERSION
     id: str

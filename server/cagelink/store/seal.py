@@ -10,7 +10,8 @@ import zarr
 from numpy.typing import NDArray
 
 from cagelink.store import arrays, journal
-from cagelink.store.manifest import Ending, Extent, Manifest, Tally, exclusively, write_manifest
+from cagelink.store.manifest import Ending, Extent, Manifest, exclusively, write_manifest
+from cagelink.store.streams import Tally
 
 STREAM_ARRAYS = ("data", "time", "device_time", "gaps")
 EVENT_ARRAYS = ("time", "kind", "details")

@@ -11,7 +11,8 @@ from cagelink.errors import NotFound
 from cagelink.store import journal
 from cagelink.store.arrays import SealedArray
 from cagelink.store.journal import Batch, Samples, StoredEvent
-from cagelink.store.manifest import Manifest, Tally, read_manifest
+from cagelink.store.manifest import Manifest, read_manifest
+from cagelink.store.streams import Tally
 
 _BLOCK_VALUES = 2**21
 EARLIEST, LATEST = -(2**62), 2**62

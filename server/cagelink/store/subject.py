@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, field_validator
 
 from cagelink_drivers import Options
 
@@ -27,6 +27,14 @@ class Subject(Options):
     age_days: int | None = Field(
         default=None, ge=0, le=40_000, description="Used when the birth date is unknown."
     )
+
+    @field_validator("sex", mode="before")
+    @classmethod
+    def _as_labs_write_it(cls, sex: object) -> object:
+        if not isinstance(sex, str):
+            return sex
+        word = sex.strip().lower()
+        return {"f": "female", "m": "male", "u": "unknown"}.get(word, word)
 
     def as_of(self, day: date) -> Self:
         if self.birth_date is None or self.birth_date > day:

@@ -8,7 +8,8 @@ from queue import SimpleQueue
 from cagelink.store import journal
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.journal import Batch, Segment
-from cagelink.store.manifest import Manifest, StreamInfo, exclusively, write_manifest
+from cagelink.store.manifest import Manifest, exclusively, write_manifest
+from cagelink.store.streams import StreamInfo
 from cagelink_drivers import host_time
 
 # A segment is sealed in one piece: longer ones make stopping slow, shorter ones rewrite shards.

@@ -1,0 +1,102 @@
+"""What a stream is, and what it holds in sum."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+from cagelink_drivers import Channel, DeviceClock, Stream
+
+
+class Stored(BaseModel):
+    # What a user or a later release adds to the attributes survives our rewriting them.
+    model_config = ConfigDict(extra="allow")
+
+
+class StreamInfo(Stored):
+    channels: tuple[Channel, ...]
+    dtype: str
+    nominal_rate_hz: float | None
+    tick_hz: float
+    ticks_per_sample: float | None
+    jitter_ticks: float
+
+    @classmethod
+    def describe(cls, stream: Stream, clock: DeviceClock) -> Self:
+        return cls(
+            channels=stream.channels,
+            dtype=np.dtype(stream.dtype).name,
+            nominal_rate_hz=stream.nominal_rate_hz,
+            tick_hz=clock.tick_hz,
+            ticks_per_sample=stream.ticks_per_sample,
+            jitter_ticks=stream.jitter_ticks,
+        )
+
+    def conversion(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Each channel's scale, and each channel's offset."""
+        return (
+            np.array([channel.scale for channel in self.channels]),
+            np.array([channel.offset for channel in self.channels]),
+        )
+
+
+def _spread(samples: int) -> float:
+    """The sum of the squared distances of so many consecutive numbers from their mean."""
+    return samples * (samples * samples - 1) / 12
+
+
+class Tally(Stored):
+    """Kept up as samples are added, so that nothing need be read again.
+
+    The rate is the least-squares slope of time against sample number within the unbroken runs.
+    """
+
+    samples: int = 0
+    first_us: int = 0
+    last_us: int = 0
+    gaps: int = 0
+    run: tuple[int, float] = (0, 0.0)
+    """The length and the mean time of the last run."""
+    sums: tuple[float, float] = (0.0, 0.0)
+    """Over all runs, about each run's mean: number times time, and number squared."""
+
+    def add(self, time: NDArray[np.int64], breaks: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Count samples that follow those so far, and give the gaps before and among them."""
+        if not self.samples:
+            self.first_us, breaks = int(time[0]), breaks[breaks > 0]
+        gaps = np.empty((len(breaks), 2), np.int64)
+        if len(breaks):
+            gaps[:, 0] = np.where(breaks > 0, time[breaks - 1], self.last_us)
+            gaps[:, 1] = time[breaks]
+            self.gaps += len(gaps)
+        self._regress(time, breaks.tolist())
+        self.samples += len(time)
+        self.last_us = int(time[-1])
+        return gaps
+
+    def _regress(self, time: NDArray[np.int64], breaks: list[int]) -> None:
+        continues = breaks[:1] != [0]
+        starts = [0, *breaks] if continues else breaks
+        since = (time - time[0]).astype(float)
+        totals = np.add.reduceat(since, starts).tolist()
+        moments = np.add.reduceat(since * np.arange(len(time)), starts).tolist()
+        (products, squares), (before, mean_us) = self.sums, self.run
+        ends = [*starts[1:], len(time)]
+        for start, end, total, moment in zip(starts, ends, totals, moments, strict=True):
+            before = before if continues and not start else 0
+            length = end - start
+            shift = int(time[0]) + total / length - mean_us
+            products += moment - (start + end - 1) / 2 * total + before * length * shift / 2
+            squares += _spread(before + length) - _spread(before)
+            before += length
+            mean_us += shift * length / before
+        self.sums, self.run = (products, squares), (before, mean_us)
+
+    def rate_hz(self, stream: StreamInfo) -> float | None:
+        """The rate at which the device sampled, which lost samples do not lower."""
+        if stream.jitter_ticks and stream.ticks_per_sample and self.gaps > self.samples / 20:
+            # Jitter hides the shortest of so many losses, and the measurement would read low.
+            return stream.tick_hz / stream.ticks_per_sample
+        products, squares = self.sums
+        return 1e6 * squares / products if products > 0 else stream.nominal_rate_hz

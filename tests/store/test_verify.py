@@ -1,0 +1,57 @@
+import pytest
+import zarr
+
+from cagelink.store.journal import Batch, StoredEvent
+from cagelink.store.verify import verify
+from tests.recordings import batches_of, journalled, sealed
+from tests.server import cagelink
+
+
+@pytest.fixture
+def path(tmp_path):
+    note = Batch(events=[StoredEvent.of(5, "marker", {"text": "saline"})])
+    return sealed(tmp_path, [*batches_of([*range(500), 600], 100), note])
+
+
+def flip(file, at):
+    content = bytearray(file.read_bytes())
+    content[at] ^= 1
+    file.write_bytes(content)
+
+
+def test_a_flipped_bit_in_any_shard_is_found(path):
+    shards = [file for file in path.glob("*/**/c/**/*") if file.is_file()]
+    assert len(shards) == 7
+    for shard in shards:
+        for at in (20, -10):
+            flip(shard, at)
+            (fault,) = verify(path)
+            assert str(shard.relative_to(path)).partition("/c/")[0] in fault
+            flip(shard, at)
+    assert verify(path) == []
+
+
+def test_values_rewritten_through_zarr_are_found(path):
+    zarr.open_array(path / "streams/neural/data")[3, 1] = 0
+    zarr.open_array(path / "events/details")[0] = '{"text":"drug"}'
+    assert [fault.split()[0] for fault in verify(path)] == ["events/details", "streams/neural/data"]
+
+
+def test_a_changed_shape_or_scale_is_found(path):
+    zarr.open_array(path / "streams/neural/time").resize((600,))
+    zarr.open_group(path / "streams/neural").attrs["channels"] = []
+    assert len(verify(path)) == 2
+
+
+def test_a_damaged_journal_is_found(tmp_path):
+    path = journalled(tmp_path, batches_of(range(30), 10))
+    flip(path / "journal/000001.clj", 50)
+    assert verify(path) == ["1 batches of the journal are damaged."]
+
+
+def test_the_command_takes_a_path_or_an_id_and_fails_on_damage(path, tmp_path):
+    assert cagelink("verify", "test", "--data", tmp_path).stdout == "test is intact.\n"
+    (path / "streams/neural/time/c/0").unlink()
+    run = cagelink("verify", path)
+    assert run.returncode == 1
+    assert "time/c/0 is missing" in run.stderr
