@@ -6,11 +6,10 @@ from urllib.parse import urlsplit
 
 from starlette.requests import HTTPConnection
 from starlette.responses import Response
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from cagelink.api.problems import problem
 
-MOST_BODY_BYTES = 2**20
 _COOKIE_S = 30 * 86_400
 
 
@@ -60,17 +59,13 @@ class Guard:
         self._app, self._credentials = app, credentials
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "lifespan" or not scope["path"].startswith("/api"):
+        guarded = scope["type"] != "lifespan" and scope["path"].startswith("/api")
+        if not (guarded and (refusal := self._refusal(HTTPConnection(scope)))):
             await self._app(scope, receive, send)
-        elif refusal := self._refusal(HTTPConnection(scope)):
-            if scope["type"] == "websocket":
-                await send({"type": "websocket.close", "code": 1008})
-            else:
-                await refusal(scope, receive, send)
         elif scope["type"] == "websocket":
-            await self._app(scope, receive, send)
+            await send({"type": "websocket.close", "code": 1008})
         else:
-            await self._with_bounded_body(scope, receive, send)
+            await refusal(scope, receive, send)
 
     def _refusal(self, connection: HTTPConnection) -> Response | None:
         if _from_another_site(connection):
@@ -81,22 +76,3 @@ class Guard:
             remedy = "Send `Authorization: Bearer <token>`, or open the link the server printed."
             return problem(401, "The token is missing or wrong.", remedy)
         return None
-
-    async def _with_bounded_body(self, scope: Scope, receive: Receive, send: Send) -> None:
-        body = bytearray()
-        while (message := await receive())["type"] == "http.request":
-            body += message.get("body", b"")
-            if len(body) > MOST_BODY_BYTES:
-                cause = f"The body is over {MOST_BODY_BYTES:,} bytes."
-                await problem(413, cause, "Send less at a time.")(scope, receive, send)
-                return
-            if not message.get("more_body"):
-                break
-        else:
-            return  # the client left: half a request must not act
-        whole: list[Message] = [{"type": "http.request", "body": bytes(body)}]
-
-        async def replay() -> Message:
-            return whole.pop() if whole else await receive()
-
-        await self._app(scope, replay, send)

@@ -4,7 +4,7 @@ import os
 from importlib.metadata import version
 from pathlib import Path
 
-from fastapi import APIRouter, Depends, FastAPI, Response
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Response
 from fastapi.responses import RedirectResponse
 from fastapi.security import HTTPBearer
 from starlette.staticfiles import PathLike, StaticFiles
@@ -12,6 +12,7 @@ from starlette.types import Receive, Scope, Send
 
 from cagelink.api import live, problems
 from cagelink.api.access import Credentials, Guard
+from cagelink.api.bodies import BoundedBody, require_plain_json
 from cagelink.api.context import Engine
 from cagelink.api.routes import devices, node, outputs, recordings, rules, subjects
 from cagelink.engine import messages as m
@@ -33,6 +34,8 @@ class Dashboard(StaticFiles):
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "websocket":
             await send({"type": "websocket.close", "code": 1008})
+        elif scope["path"].startswith("/api"):
+            raise HTTPException(404)
         else:
             await super().__call__(scope, receive, send)
 
@@ -55,11 +58,16 @@ def create_app(credentials: Credentials) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.credentials = credentials
+    app.add_middleware(BoundedBody)
     app.add_middleware(Guard, credentials=credentials)
     problems.answer_errors_with_problems(app)
 
     documented_token = Depends(HTTPBearer(auto_error=False))  # the guard does the checking
-    api = APIRouter(prefix=PREFIX, responses=problems.DOCUMENTED, dependencies=[documented_token])
+    api = APIRouter(
+        prefix=PREFIX,
+        responses=problems.DOCUMENTED,
+        dependencies=[documented_token, Depends(require_plain_json)],
+    )
     for routes in (devices, subjects, recordings, outputs, rules, node):
         api.include_router(routes.router)
     app.include_router(api)

@@ -1,6 +1,6 @@
 """What routes ask for by dependency, and the body of a PATCH."""
 
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 from fastapi import Body, Depends
 from pydantic import Field, create_model
@@ -37,8 +37,8 @@ def changes_to(model: type[Options]) -> Any:
         if name != "id":
             described = field.asdict()
             attributes: Any = described["attributes"] | {"default": None, "default_factory": None}
-            annotation = (described["annotation"], *described["metadata"], Field(**attributes))
-            fields[name] = cast(Any, Annotated)[annotation]
+            kind: Any = described["annotation"]
+            fields[name] = Annotated[kind, *described["metadata"], Field(**attributes)]
     name = f"{model.__name__.removesuffix('Spec')}Changes"
     return Annotated[
         create_model(name, __base__=Changes, __doc__=Changes.__doc__, **fields), Body()

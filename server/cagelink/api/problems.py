@@ -9,6 +9,7 @@ from fastapi.responses import Response
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
+from cagelink.api.bodies import MOST_BODY_BYTES
 from cagelink.errors import CagelinkError, DiskFailure, Invalid
 
 MEDIA_TYPE = "application/problem+json"
@@ -67,6 +68,10 @@ def answer_errors_with_problems(app: FastAPI) -> None:
 
     @app.exception_handler(HTTPException)
     async def unrouted(_: Request, error: HTTPException) -> Response:
+        if error.status_code == 413:
+            return problem(
+                413, f"The body is over {MOST_BODY_BYTES:,} bytes.", "Send less at a time."
+            )
         return problem(error.status_code, f"{error.detail}.", "See the routes at /docs.")
 
     @app.exception_handler(Exception)

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import uvicorn
 
-from cagelink.api.access import MOST_BODY_BYTES, Credentials
+from cagelink.api.access import Credentials
 from cagelink.api.app import create_app
+from cagelink.api.bodies import MOST_BODY_BYTES
 from cagelink.api.live import Hub
 from cagelink.engine.wire import WebEnd
 from cagelink.store.catalogue import Catalogue
