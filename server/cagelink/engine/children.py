@@ -1,5 +1,6 @@
 """How the engine's child processes behave."""
 
+import multiprocessing
 import os
 import signal
 import sys
@@ -15,3 +16,5 @@ def become_child(niceness: int) -> None:
     if sys.platform != "win32":
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
         os.nice(niceness)
+        # Blosc makes a lock, which under "spawn" has a name and would outlive a killed process.
+        multiprocessing.set_start_method("fork", force=True)

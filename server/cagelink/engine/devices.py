@@ -43,15 +43,17 @@ class Devices:
 
     async def restore(self) -> None:
         self.subjects.update(self._stored_subjects.at_start())
-        wanted = self._wanted.at_start()
         for spec in self._stored.at_start().values():
             try:
                 source = await drivers.build(SOURCES, spec)
             except CagelinkError as error:
                 source = _Unloadable(error)
-            device = self._start(spec, source)
-            if spec.id in wanted:
-                device.recorder.resume(wanted[spec.id])
+            self._start(spec, source)
+
+    def resume_recording(self) -> None:
+        for key, wanted in self._wanted.at_start().items():
+            if key in self.all:
+                self.all[key].recorder.resume(wanted)
 
     async def add(self, spec: DeviceSpec) -> DeviceView:
         self.all.require_room_for(spec.id)

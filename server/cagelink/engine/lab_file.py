@@ -91,7 +91,7 @@ async def check_drivers(lab: Lab) -> None:
 
 
 async def apply_lab(lab: Lab, node: Node) -> None:
-    """Add or update what the file names, and leave the rest as it is."""
+    """Add or update what the file names, and leave the rest as it is, and start recording."""
     await node.handle(m.ChangeSettings(changes=lab.settings.model_dump(exclude_unset=True)))
     devices = [
         validated(DeviceSpec, device.model_dump(exclude={"record"})) for device in lab.devices
@@ -111,6 +111,7 @@ async def apply_lab(lab: Lab, node: Node) -> None:
                 command = add(spec=spec)
             with _located(f"{kind}.{number}"):
                 await node.handle(command)
+    node.resume_recording()
     for device in lab.devices:
         if device.record and not (await node.handle(m.GetDevice(id=device.id))).recording_wanted:
             await node.handle(m.StartRecording(device=device.id))

@@ -56,6 +56,10 @@ class Node:
         duties = (self._tend_devices(), self._watch_disk(), self.viewers.run())
         self._tasks = list(map(asyncio.create_task, duties))
 
+    def resume_recording(self) -> None:
+        """Apart from `start`, so that a lab.toml can take effect first."""
+        self._devices.resume_recording()
+
     async def close(self) -> bool:
         """Stimulation ends first. Says whether every recording was sealed."""
         self._closing = True
