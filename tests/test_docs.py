@@ -1,0 +1,31 @@
+"""The examples in the docs run."""
+
+import re
+from pathlib import Path
+
+from tests.recordings import batches_of, sealed
+from tests.server import Server
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+
+def examples(page, language):
+    found = re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+    assert found
+    return found
+
+
+def test_reading_in_python(tmp_path):
+    names = {"path": sealed(tmp_path, batches_of(range(3000), 1000))}
+    for example in examples("python.md", "python"):
+        exec(example, names)
+    assert names["window"].values.shape == (1500, 2)
+    assert names["microvolts"][10] == 5
+    assert names["first_second"].shape == (1001, 3)
+
+
+def test_the_lab_file(tmp_path):
+    (tmp_path / "lab.toml").write_text(examples("server.md", "toml")[0])
+    with Server(tmp_path / "data", "--config", tmp_path / "lab.toml") as server:
+        server.recorded("cage-1", 0.1)
+        assert server.post("/rules/large-wave/arm")["armed"]
