@@ -1,0 +1,150 @@
+"""Turns a stimulus into samples. All of it is slow: call it off the event loop."""
+
+import math
+import warnings
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cagelink_drivers.base import DriverError
+from cagelink_drivers.stimulus import Click, Noise, Stimulus, Tone, Wav
+
+Samples: TypeAlias = NDArray[np.float32]
+_Wave: TypeAlias = NDArray[np.floating[Any]]
+
+MAX_WAV_BYTES = 64 << 20
+# Ten minutes at 48 kHz. A prepared sound stays in memory, at 4 bytes a sample.
+MAX_SAMPLES = 28_800_000
+_WAV_RATES_HZ = range(1000, 1_000_001)
+# Pink noise has equal power in each octave, and the octaves below this would waste it.
+_PINK_FROM_HZ = 20
+
+
+def render(stimulus: Stimulus, level: float, rate_hz: int) -> Samples:
+    """The sound, peaking at `level` before its ramps, and never longer than the stimulus."""
+    if isinstance(stimulus, Click):
+        wave: _Wave = np.ones(_count(stimulus.width_s, rate_hz))
+    elif isinstance(stimulus, Tone | Noise | Wav):
+        wave = _unramped(stimulus, rate_hz)
+        _ramp(wave, round(stimulus.ramp_ms / 1e3 * rate_hz))
+    else:
+        raise DriverError(f"A speaker cannot give a {stimulus.type}: use a tone or a click.")
+    peak = np.float32(level)
+    if float(peak) > level:
+        peak = np.nextafter(peak, np.float32(0))
+    return wave.astype(np.float32) * peak
+
+
+def wav_duration_ms(path: str) -> float:
+    """How long the file plays. Raises DriverError if it cannot be played."""
+    rate_hz, wave = _read_wav(path)
+    return 1e3 * len(wave) / rate_hz
+
+
+def _unramped(stimulus: Tone | Noise | Wav, rate_hz: int) -> _Wave:
+    if isinstance(stimulus, Wav):
+        return _wav(stimulus, rate_hz)
+    count = _count(stimulus.width_s, rate_hz)
+    if isinstance(stimulus, Noise):
+        return _noise(stimulus, count, rate_hz)
+    if stimulus.frequency_hz >= rate_hz / 2:
+        raise DriverError(
+            f"A tone of {stimulus.frequency_hz:g} Hz needs a sample rate above twice that, and "
+            f"this output's is {rate_hz} Hz. Lower the tone, or raise the output's rate_hz."
+        )
+    return np.sin(np.arange(count) * (2 * np.pi * stimulus.frequency_hz / rate_hz))
+
+
+def _count(duration_s: float, rate_hz: int) -> int:
+    count = math.floor(duration_s * rate_hz + 1e-6)
+    if count < 1:
+        raise DriverError(
+            f"The sound is shorter than one sample ({1e3 / rate_hz:.3g} ms). "
+            "Lengthen it, or raise the output's rate_hz."
+        )
+    if count > MAX_SAMPLES:
+        raise DriverError(
+            f"At {rate_hz} Hz a sound may last {MAX_SAMPLES // rate_hz} s. Shorten it."
+        )
+    return count
+
+
+def _ramp(wave: _Wave, count: int) -> None:
+    count = min(count, len(wave) // 2)
+    rise = np.sin(np.linspace(0, np.pi / 2, count, endpoint=False)) ** 2
+    wave[:count] *= rise
+    wave[len(wave) - count :] *= rise[::-1]
+
+
+def _noise(noise: Noise, count: int, rate_hz: int) -> _Wave:
+    # A second at least, so that the spectrum and the loudness hardly depend on the duration.
+    length = max(count, rate_hz)
+    wave = np.random.default_rng(noise.seed).standard_normal(length)
+    if noise.colour == "pink":
+        hz = np.fft.rfftfreq(length, 1 / rate_hz)
+        gain = (hz >= _PINK_FROM_HZ) / np.sqrt(np.maximum(hz, _PINK_FROM_HZ))
+        wave = np.fft.irfft(np.fft.rfft(wave) * gain, length)
+    # Scaling by the largest sample would give each seed its own loudness, which no calibration
+    # could follow. One sample in 16,000 lies beyond four standard deviations.
+    return np.clip(wave[:count] / (4 * wave.std()), -1, 1)
+
+
+def _wav(wav: Wav, rate_hz: int) -> _Wave:
+    from scipy.signal import resample_poly  # Takes a second to import.
+
+    file_hz, wave = _read_wav(wav.path)
+    whole = _count(len(wave) / file_hz, rate_hz)
+    if file_hz != rate_hz:
+        ratio = Fraction(rate_hz, file_hz).limit_denominator(10_000)
+        resampled = resample_poly(wave, ratio.numerator, ratio.denominator)[:whole]
+        # Normalising would otherwise turn what leaks through the filter into a loud sound.
+        if np.abs(resampled).max() < 0.1:
+            raise DriverError(
+                f"Most of {wav.path} lies above {rate_hz // 2} Hz, which this output cannot "
+                f"play. Raise the output's rate_hz to {file_hz}."
+            )
+        wave = resampled / np.abs(resampled).max()
+    # Cut after normalising, so that a quiet opening stays quiet.
+    return wave[: _count(wav.width_s, rate_hz)] if wav.duration_ms else wave
+
+
+def _read_wav(path: str) -> tuple[int, _Wave]:
+    """Its rate, and its channels mixed into one that peaks at 1."""
+    rate_hz, data = _load(path)
+    if rate_hz not in _WAV_RATES_HZ or not data.size or not np.isfinite(data).all():
+        raise DriverError(f"{path} is empty or damaged. Export it again.")
+    wave = data.reshape(len(data), -1).mean(axis=1, dtype=np.float64)
+    if data.dtype == np.uint8:
+        wave -= 128
+    peak = np.abs(wave).max()
+    if not 0 < peak < math.inf:
+        raise DriverError(f"{path} is silent once its channels are mixed. Choose another file.")
+    return rate_hz, (wave / peak).astype(np.float32)
+
+
+def _load(path: str) -> tuple[int, NDArray[Any]]:
+    from scipy.io import wavfile
+
+    try:
+        # Reading a pipe or a device could wait for ever.
+        if not Path(path).is_file():
+            raise DriverError(f"There is no file {path} on the server. Correct the path.")
+        if Path(path).stat().st_size > MAX_WAV_BYTES:
+            raise DriverError(f"{path} is larger than {MAX_WAV_BYTES >> 20} MB. Shorten it.")
+        # Editors add chunks that SciPy warns about and skips.
+        with warnings.catch_warnings(action="ignore", category=wavfile.WavFileWarning):
+            return wavfile.read(path)
+    except DriverError:
+        raise
+    except OSError as error:
+        raise DriverError(
+            f"{path} cannot be read ({error.strerror}). Check its permissions."
+        ) from error
+    except Exception as error:
+        # SciPy's message would quote the first bytes of whatever file this is.
+        raise DriverError(
+            f"{path} is not a WAV file that can be played. Export it as uncompressed PCM."
+        ) from error
