@@ -47,7 +47,7 @@ export function CagePage({ device }: { device: Device }) {
       <div class="toolbar">
         <MarkerForm device={device} />
         <label class="row">
-          Time span
+          <span>Time span</span>
           <select
             value={spanS.value}
             onChange={(event) => {

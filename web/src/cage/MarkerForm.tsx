@@ -47,7 +47,7 @@ export function MarkerForm({ device }: { device: Device }) {
       <input
         type="text"
         aria-label="Marker text"
-        placeholder={device.recording ? "Marker text" : "Record to add markers"}
+        placeholder={device.recording ? "Marker text" : "Record first"}
         maxLength={1000}
         value={typed}
         onInput={(event) => setTyped(event.currentTarget.value)}

@@ -1,5 +1,5 @@
 import { type ComponentChildren, createContext } from "preact";
-import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import { Problem } from "../api/client";
 
 export const FormProblem = createContext<Problem | null>(null);
@@ -18,13 +18,13 @@ export function Form(props: Props) {
   const { action, submit, ready = true, cancelHref, initialProblem = null, children } = props;
   const form = useRef<HTMLFormElement>(null);
   const [problem, setProblem] = useState(initialProblem);
-  const [placed, setPlaced] = useState(true);
+  const [unplaced, setUnplaced] = useState<Problem | null>(null);
   const [busy, setBusy] = useState(false);
 
-  useLayoutEffect(() => {
+  useEffect(() => {
     const invalid = form.current?.querySelector<HTMLElement>("[aria-invalid=true]");
     invalid?.focus();
-    setPlaced(Boolean(invalid));
+    setUnplaced(invalid ? null : problem);
   }, [problem]);
 
   async function onSubmit(event: Event) {
@@ -39,9 +39,9 @@ export function Form(props: Props) {
   return (
     <form class="form" ref={form} onSubmit={onSubmit} noValidate>
       <FormProblem.Provider value={problem}>{children}</FormProblem.Provider>
-      {problem && !placed && (
+      {unplaced && (
         <p class="problem" role="alert">
-          {problem.message}
+          {unplaced.message}
         </p>
       )}
       <div class="row">

@@ -18,6 +18,9 @@ import { useWidthOnScreen } from "./useWidthOnScreen";
 // Samples take about this long to arrive; without it the right edge would flicker.
 const DELAY_S = 0.2;
 
+/** About a pixel wide, and round, so that viewers share the work of reducing. */
+const bucketFor = (pixelMs: number) => Math.min(1000, Math.max(0.1, nearestStep(pixelMs)));
+
 interface Props {
   device: Device;
   stream: Stream;
@@ -41,8 +44,7 @@ export function Traces(props: Props) {
   const live = isLive.value && device.state === "streaming";
   const colours = palette.value;
 
-  // Round values let viewers share the server's work.
-  const bucketMs = width && Math.min(1000, Math.max(0.1, nearestStep((spanS * 1000) / width)));
+  const bucketMs = width && bucketFor((spanS * 1000) / width);
   useEffect(() => {
     if (!bucketMs) return;
     const wanted = { device: device.id, stream: stream.name, channels: positions };
@@ -52,6 +54,7 @@ export function Traces(props: Props) {
   useEffect(() => {
     if (!width || !holder.current) return;
     function draw(area: Omit<View, "startS">) {
+      if (isLive.peek()) nowS.current = serverNow();
       // Scrolling by whole pixels keeps the traces from shimmering.
       const pixelS = spanS / area.width;
       const endS = Math.floor((nowS.current - DELAY_S) / pixelS) * pixelS;
@@ -66,10 +69,7 @@ export function Traces(props: Props) {
     }
     const layout = { width, lanesPx, spanS, annotated, palette: colours };
     const plot = createPlot(holder.current, layout, draw);
-    const stop = everyFrame(() => {
-      if (isLive.peek()) nowS.current = serverNow();
-      plot.redraw(false);
-    });
+    const stop = everyFrame(() => plot.redraw(false));
     return () => {
       stop();
       plot.destroy();

@@ -1,6 +1,6 @@
 import type { Frame } from "../live/frame";
 
-// A few screens' worth, since a bucket is about a pixel wide.
+// Enough for the widest screen, at up to 1.6 buckets to a pixel.
 const CAPACITY = 8192;
 
 /** The latest points of some channels, oldest first. Values go point by point. */

@@ -2,9 +2,9 @@ import { computed, signal } from "@preact/signals";
 import type { Channel } from "../api/types";
 import { nearestStep } from "./steps";
 
-const BAR_PER_RMS = 2.8;
+const BAR_PER_RMS = 3.6;
 // Wider than half a step, so that a signal between two steps does not flip between them.
-const TOLERATED_RATIO = 1.9;
+const TOLERATED_RATIO = 1.7;
 
 /** What the scale bar, half a lane high, is worth. Channels that share one can be compared. */
 export class Gain {

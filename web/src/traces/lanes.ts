@@ -15,7 +15,7 @@ export interface View {
 }
 
 // How many lanes from its centre a trace may reach, so that one wild channel hides no others.
-const REACH = 1.25;
+const REACH = 1;
 
 export const xOf = (view: View, timeS: number) =>
   view.left + ((timeS - view.startS) / view.spanS) * view.width;
@@ -38,29 +38,33 @@ export function drawLanes(
     context.rect(view.left, top, view.width, bottom - top);
     context.clip();
     context.strokeStyle = colour;
-    // Lines of one device pixel are drawn many times faster than wider ones.
-    context.lineWidth = Math.max(1, view.pixelRatio / 2);
+    context.lineWidth = 1;
     context.lineJoin = "bevel";
-    tracePath(view, buffer, channel, (value) => centre - ((value - offset) / bar) * (lane / 2));
-    context.stroke();
+    const path = pathOf(view, buffer, channel, (v) => centre - ((v - offset) / bar) * (lane / 2));
+    context.stroke(path);
+    // Two lines of one device pixel are drawn several times faster than one wider line.
+    if (view.pixelRatio >= 2) {
+      context.translate(0.7, 0.7);
+      context.stroke(path);
+    }
     context.restore();
   }
 }
 
-function tracePath(view: View, buffer: TraceBuffer, channel: number, yOf: (v: number) => number) {
-  const { context } = view;
+function pathOf(view: View, buffer: TraceBuffer, channel: number, yOf: (v: number) => number) {
+  const path = new Path2D();
   const end = Math.min(buffer.length, buffer.indexAt(view.startS + view.spanS) + 1);
   let last = Number.NaN;
-  context.beginPath();
   for (let point = Math.max(0, buffer.indexAt(view.startS) - 1); point < end; point++) {
     const x = xOf(view, buffer.times[point] as number);
     const low = yOf(buffer.lows[point * buffer.channels + channel] as number);
     const high = yOf(buffer.highs[point * buffer.channels + channel] as number);
     const rising = Math.abs(low - last) < Math.abs(high - last);
     // A run begins with a pixel of its own, or a lone sample between gaps would not show.
-    if (buffer.breaks[point] || Number.isNaN(last)) context.moveTo(x - 1, rising ? low : high);
-    context.lineTo(x, rising ? low : high);
+    if (buffer.breaks[point] || Number.isNaN(last)) path.moveTo(x - 1, rising ? low : high);
+    path.lineTo(x, rising ? low : high);
     last = rising ? high : low;
-    if (low !== high) context.lineTo(x, last);
+    if (low !== high) path.lineTo(x, last);
   }
+  return path;
 }

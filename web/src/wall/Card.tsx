@@ -31,9 +31,7 @@ export function Card({ device, subject }: { device: Device; subject?: Subject })
       {stream && channel ? (
         <FirstChannel device={device} stream={stream} channel={channel} />
       ) : (
-        <p class="no-samples" style={{ height: `${TRACE_PX}px` }}>
-          No samples yet
-        </p>
+        !device.problem && <p class="no-samples">No samples yet</p>
       )}
       <Remarks device={device} />
       <footer>
