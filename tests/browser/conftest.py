@@ -1,0 +1,59 @@
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import cagelink
+from tests.server import Server
+
+_NO_BACKGROUND_NETWORKING = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+# Chromium logs these itself when the server refuses a request or is gone, which tests bring about.
+_REFUSED = re.compile(r"status of (401|409|422)|net::ERR_|WebSocket connection to")
+
+
+@pytest.fixture(scope="package")
+def browser():
+    """No wider in scope: while Playwright's event loop runs, async tests cannot start theirs."""
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    assert chromium, "Chromium is not on PATH: `make test` installs it"
+    built = Path(cagelink.__file__).with_name("static") / "index.html"
+    assert built.exists(), "The dashboard is not built: run `make web`"
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=_NO_BACKGROUND_NETWORKING)
+
+
+@pytest.fixture
+def page(browser, server):
+    """Fails its test on any console error, and on any request that leaves the server's origin."""
+    context = browser.new_context(base_url=server.url, viewport={"width": 1280, "height": 800})
+    page = context.new_page()
+    errors, addresses = [], []
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on("console", lambda said: said.type == "error" and errors.append(said.text))
+    page.on("websocket", lambda socket: addresses.append(socket.url.replace("ws:", "http:")))
+    context.on("request", lambda request: addresses.append(request.url))
+    yield page
+    context.close()
+    assert [error for error in errors if not _REFUSED.search(error)] == []
+    assert [url for url in addresses if not url.startswith((f"{server.url}/", "data:"))] == []
+
+
+@pytest.fixture
+def server_with_generator(tmp_path):
+    """A server with a driver from another package, as a lab would install one."""
+    package = tmp_path / "generator-1.dist-info"
+    package.mkdir()
+    (package / "METADATA").write_text("Name: generator\nVersion: 1\n")
+    (package / "entry_points.txt").write_text("[cagelink.sources]\ngenerator = generator:Generator")
+    shutil.copy(Path(__file__).with_name("generator.py"), tmp_path)
+    with Server(tmp_path / "data", PYTHONPATH=str(tmp_path)) as running:
+        yield running

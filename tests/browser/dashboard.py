@@ -1,0 +1,56 @@
+"""What a user does and sees: signing in, and the pixels of a trace."""
+
+import numpy as np
+from playwright.sync_api import expect
+
+from tests.server import TOKEN, eventually
+
+_INK = """(canvas, colour) => {
+    const probe = document.body.appendChild(document.createElement("span"));
+    probe.style.color = `var(--${colour})`;
+    const wanted = getComputedStyle(probe).color.match(/\\d+/g).map(Number);
+    probe.remove();
+    const { width, height } = canvas;
+    const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+    let pixels = "";
+    for (let at = 0; at < data.length; at += 4) {
+        const alike = wanted.every((part, n) => Math.abs(data[at + n] - part) < 12);
+        pixels += alike && data[at + 3] > 40 ? "1" : "0";
+    }
+    return [height, width, pixels];
+}"""
+
+
+def sign_in(page, route=None):
+    page.goto(f"/#token={TOKEN}")
+    expect(page.get_by_role("heading", level=1)).to_be_visible()
+    if route:
+        page.goto(f"/#{route}")
+
+
+def button(within, name):
+    return within.get_by_role("button", name=name)
+
+
+def card(page, device):
+    return page.get_by_role("article", name=device, exact=True)
+
+
+def ink(within, colour="trace"):
+    """Which pixels of the first canvas have this colour of the theme, as rows by columns."""
+    shape = []
+    while not (shape and all(shape)):  # a canvas that is being replaced has no size
+        *shape, pixels = within.locator("canvas").first.evaluate(_INK, colour)
+    return (np.frombuffer(pixels.encode(), np.uint8) == ord("1")).reshape(shape)
+
+
+def expect_moving_trace(within):
+    """Waits for a stretch of trace in the live colour, and for its pixels to change."""
+    before = eventually(lambda: (drawn := ink(within)).any() and [drawn])[0]
+    eventually(lambda: (now := ink(within)).any(axis=0).sum() > 40 and (now != before).any())
+
+
+def blank_stretches(drawn):
+    """The widths of the runs of empty columns that have a trace on both sides."""
+    steps = np.diff(np.flatnonzero(drawn.any(axis=0))) - 1
+    return steps[steps > 0]

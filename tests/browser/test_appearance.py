@@ -1,0 +1,37 @@
+from playwright.sync_api import expect
+
+from tests.browser.dashboard import button, expect_moving_trace, sign_in
+
+
+def test_nothing_overflows_a_phone(page, server):
+    device, subject = "d" * 64, "s" * 100
+    server.post("/subjects", id=subject, species="x" * 200)
+    server.post("/devices", id=device, driver="simulated", subject=subject)
+    server.post("/recordings", device=device)
+    page.set_viewport_size({"width": 320, "height": 640})
+    sign_in(page)
+    for route, last_to_load in {
+        "/": page.locator(".card .scale-bar"),
+        f"/devices/{device}": page.locator("code"),
+        f"/devices/{device}/change": page.get_by_label("Rate (Hz)"),
+        "/add-device": page.get_by_role("heading", name="Add a device"),
+    }.items():
+        page.goto(f"/#{route}")
+        expect(last_to_load).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 320, route
+        page.evaluate("scrollTo(0, 1e6)")
+        expect(button(page, "Stop all stimulation")).to_be_in_viewport(ratio=1)
+
+
+def test_the_theme_follows_the_system_until_one_is_chosen(page, server):
+    server.simulate("cage-1")
+    sign_in(page)
+    root = page.locator("html")
+    expect(root).to_have_css("color-scheme", "light")
+    page.emulate_media(color_scheme="dark")
+    expect(root).to_have_css("color-scheme", "dark")
+    expect_moving_trace(page)
+
+    button(page, "Use the light theme").click()
+    page.reload()
+    expect(root).to_have_css("color-scheme", "light")
