@@ -1,0 +1,1 @@
+"""Open Source Instruments telemetry: implanted transmitters that share one receiver."""
