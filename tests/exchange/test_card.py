@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cagelink import CagelinkError, open_recording
-from cagelink.exchange.card import import_card
+from cagelink.exchange.formats import import_path
+from cagelink.exchange.importing import Request
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.verify import verify
 from cagelink_drivers.nbs import card
@@ -36,7 +37,7 @@ def write_session(folder, content, name="data_{}.bin"):
 def imported(source, data):
     catalogue = Catalogue(data)
     catalogue.folder.mkdir(exist_ok=True)
-    return import_card(source, catalogue, lambda *_: None)
+    return import_path(source, Request(catalogue))
 
 
 @pytest.mark.parametrize("first_ms", [3000, 2**32 - 2000])

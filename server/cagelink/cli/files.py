@@ -13,7 +13,8 @@ from rich.progress import Progress
 from cagelink.cli.data_folder import unusable
 from cagelink.engine.specs import validated
 from cagelink.errors import Invalid
-from cagelink.exchange.card import import_card
+from cagelink.exchange.formats import import_path
+from cagelink.exchange.importing import Request
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.manifest import read_manifest
 from cagelink.store.subject import Subject
@@ -42,7 +43,12 @@ def _start_time(text: str) -> datetime:
 
 
 def run_import(
-    path: Path, data: Path, as_json: bool, start: str | None, subject: str | None
+    path: Path,
+    data: Path,
+    as_json: bool,
+    start: str | None,
+    subject: str | None,
+    uv_per_count: float | None,
 ) -> None:
     start_time = _start_time(start) if start else None
     animal = validated(Subject, {"id": subject}, "--subject") if subject else None
@@ -52,7 +58,8 @@ def run_import(
     except OSError as error:
         raise unusable(data, error) from error
     with progress_bar("Importing") as progress:
-        result = import_card(path.expanduser(), catalogue, progress, start_time, animal)
+        request = Request(catalogue, progress, start_time, animal, uv_per_count)
+        result = import_path(path.expanduser(), request)
     for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     for refusal in result.refusals:
