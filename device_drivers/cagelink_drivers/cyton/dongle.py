@@ -1,23 +1,19 @@
 """The dongle's serial port: opening it, commands and their replies, and its loss."""
 
 import asyncio
-import errno
 import logging
-import sys
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import NoReturn
 
-import serialx
-
 from cagelink_drivers.base import DriverError
 from cagelink_drivers.cyton.codec import REPLY_END
+from cagelink_drivers.serial_port import open_port
 
 logger = logging.getLogger(__name__)
 
 BAUD_RATE = 115_200
-OPEN_TIMEOUT_S = 5.0
 # The slowest reply, to a reset, takes a little over 0.5 s; the radio may have to repeat it.
 REPLY_TIMEOUT_S = 4.0
 USB_SERIAL_DEVICES = Path("/sys/bus/usb-serial/devices")
@@ -100,43 +96,9 @@ class Dongle(asyncio.Protocol):
 @asynccontextmanager
 async def open_dongle(port: str) -> AsyncIterator[Dongle]:
     dongle = Dongle(port)
-    try:
-        async with asyncio.timeout(OPEN_TIMEOUT_S):
-            transport, _ = await serialx.create_serial_connection(
-                asyncio.get_running_loop(), lambda: dongle, port, BAUD_RATE, exclusive=True
-            )
-    except (OSError, serialx.SerialException) as error:
-        raise explain_open_failure(port, error) from error
-    try:
-        # serialx would allocate 256 kB for every read, which costs a system call or two.
-        vars(transport)["max_size"] = 4096
+    async with open_port(port, BAUD_RATE, dongle, "dongle"):
         await asyncio.to_thread(shorten_latency_timer, port)
         yield dongle
-    finally:
-        transport.close()
-        with suppress(TimeoutError):
-            async with asyncio.timeout(OPEN_TIMEOUT_S):
-                await transport.wait_closed()
-
-
-def explain_open_failure(port: str, error: Exception) -> DriverError:
-    code = error.errno if isinstance(error, OSError) else None
-    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
-        return DriverError(f"There is no dongle at {port}: plug it in, or correct the port.")
-    # Windows denies access to a port that is open elsewhere.
-    if code == errno.EBUSY or (code == errno.EACCES and sys.platform == "win32"):
-        return DriverError(
-            f"{port} is in use by another program: close it (the OpenBCI GUI, for example)."
-        )
-    if code in (errno.EACCES, errno.EPERM):
-        return DriverError(
-            f"No permission to open {port}: add the user who runs Cagelink to the port's group "
-            "(dialout on Debian and Ubuntu) and log in again."
-        )
-    return DriverError(
-        f"{port} cannot be opened as a serial port ({str(error) or 'no response'}): "
-        "correct the port, or plug the dongle in again."
-    )
 
 
 def shorten_latency_timer(port: str) -> None:

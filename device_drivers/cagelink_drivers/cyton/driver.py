@@ -1,16 +1,15 @@
 """The `cyton` source."""
 
 import asyncio
-import os
-import sys
 from contextlib import suppress
 
 import serialx
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from cagelink_drivers.base import DriverError, Options
 from cagelink_drivers.cyton.codec import CLOCK, Board, Decoder, decode_banner
 from cagelink_drivers.cyton.dongle import Dongle, open_dongle
+from cagelink_drivers.serial_port import PortName, port_claim
 from cagelink_drivers.source import Found, Sink, Source, Status
 
 # The dongle's FTDI FT231X. Other products use the same chip.
@@ -20,18 +19,9 @@ POLL_S = 0.1
 
 
 class CytonOptions(Options):
-    port: str = Field(
-        min_length=1,
+    port: PortName = Field(
         description="The dongle's serial port, such as /dev/serial/by-id/usb-FTDI_... or COM3.",
     )
-
-    @field_validator("port")
-    @classmethod
-    def _is_local(cls, port: str) -> str:
-        # serialx would take a URL and connect to it over the network.
-        if "://" in port or not port.isprintable():
-            raise ValueError("give the name of a serial port, such as /dev/ttyUSB0 or COM3")
-        return port
 
 
 class CytonSource(Source[CytonOptions]):
@@ -65,10 +55,7 @@ class CytonSource(Source[CytonOptions]):
                     await _stop(dongle)
 
     def claim(self) -> str:
-        port = self.options.port
-        if sys.platform == "win32":
-            return "serial port " + port.upper().removeprefix("\\\\.\\")
-        return "serial port " + os.path.realpath(port)
+        return port_claim(self.options.port)
 
     @classmethod
     async def discover(cls) -> list[Found]:

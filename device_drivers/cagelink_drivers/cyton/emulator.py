@@ -3,25 +3,17 @@
 It shares no code with the decoder, so that the two cannot share a mistake.
 """
 
-import os
-import select
 import struct
-import tempfile
 import threading
-import tty
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from pathlib import Path
-from typing import Self
 
 from cagelink_drivers.base import host_time
+from cagelink_drivers.emulated_port import EmulatedPort
 
 Signal = Callable[[int], Sequence[int]]
 """The eight counts in the packet with this number. Numbers start at 0 with each run."""
 
 _RATE_HZ = 250
-# Beyond this, bytes that nobody reads are lost, as they are in a real port.
-_BACKLOG_BYTES = 1 << 20
 _BOARD_OFF = b"Failure: Communications timeout - Device failed to poll Host$$$"
 
 
@@ -42,17 +34,15 @@ def encode_packet(
     return bytes([0xA0, number % 256]) + channels + aux + bytes([footer])
 
 
-class CytonEmulator:
-    """Use it in a `with` block. It runs in its own thread, and no method waits for the host.
+class CytonEmulator(EmulatedPort):
+    """The board has its own battery, and goes on streaming when the dongle is unplugged.
 
     A `paced` board streams 250 packets a second once started; any other sends only what `send`
     asks for. With a Daisy, even packets are channels 9-16 and odd ones channels 1-8.
     """
 
-    port: str
-    """A link that keeps its name across replugging, like those in /dev/serial/by-id."""
-
     def __init__(self, *, daisy: bool = False, paced: bool = True, signal: Signal = counting):
+        super().__init__()
         self.streaming = threading.Event()
         self.commands = b""
         """Every byte that the host has written."""
@@ -62,43 +52,6 @@ class CytonEmulator:
         self._switched_on = True
         self._started_at = 0.0
         self._to_lose = 0
-        self._backlog = bytearray()
-        self._lock = threading.RLock()
-        self._plugged = False
-
-    def __enter__(self) -> Self:
-        self._folder = tempfile.TemporaryDirectory(prefix="cyton-")
-        self.port = str(Path(self._folder.name, "dongle"))
-        self.plug()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.unplug()
-        self._folder.cleanup()
-
-    def plug(self) -> None:
-        if self._plugged:
-            return
-        # The host's end stays open here too, or ours would fail whenever no host has the port.
-        self._our_end, self._host_end = os.openpty()
-        tty.setraw(self._host_end)
-        os.set_blocking(self._our_end, False)
-        Path(self.port).symlink_to(os.ttyname(self._host_end))
-        self._plugged = True
-        self._thread = threading.Thread(target=self._serve, name="cyton-emulator", daemon=True)
-        self._thread.start()
-
-    def unplug(self) -> None:
-        """The board has its own battery, and goes on streaming if it was."""
-        with self._lock:
-            if not self._plugged:
-                return
-            self._plugged = False
-            self._backlog.clear()
-        self._thread.join()
-        Path(self.port).unlink()
-        os.close(self._our_end)
-        os.close(self._host_end)
 
     def switch(self, *, on: bool) -> None:
         """Work the board's power switch."""
@@ -124,32 +77,16 @@ class CytonEmulator:
         with self._lock:
             self._to_lose += packets
 
-    def write(self, data: bytes) -> None:
-        """Put any bytes, such as junk, on the line."""
-        with self._lock:
-            if not self._plugged:
-                return
-            self._backlog += data[: _BACKLOG_BYTES - len(self._backlog)]
-            if self._backlog:
-                with suppress(BlockingIOError):
-                    del self._backlog[: os.write(self._our_end, self._backlog)]
-
     def _packet(self, number: int) -> bytes:
         reading = acceleration(number) if number % 10 == 9 else (0, 0, 0)
         return encode_packet(number, self._signal(number), struct.pack(">3h", *reading))
 
-    def _serve(self) -> None:
-        while self._plugged:
-            to_flush = [self._our_end] if self._backlog else []
-            readable, _, _ = select.select([self._our_end], to_flush, [], 1 / _RATE_HZ)
-            with self._lock:
-                if readable:
-                    for command in os.read(self._our_end, 256):
-                        self.write(self._obey(bytes([command])))
-                if self._paced and self.streaming.is_set():
-                    due = int((host_time() - self._started_at) * _RATE_HZ)
-                    self.send(max(0, due - self.number))
-                self.write(b"")
+    def _step(self, received: bytes) -> None:
+        for command in received:
+            self.write(self._obey(bytes([command])))
+        if self._paced and self.streaming.is_set():
+            due = int((host_time() - self._started_at) * _RATE_HZ)
+            self.send(max(0, due - self.number))
 
     def _obey(self, command: bytes) -> bytes:
         self.commands += command

@@ -17,6 +17,7 @@ from cagelink_drivers.base import DriverError
 from cagelink_drivers.cyton import dongle
 from cagelink_drivers.cyton.driver import CytonOptions, CytonSource
 from cagelink_drivers.cyton.emulator import CytonEmulator, acceleration, counting
+from cagelink_drivers.serial_port import explain_open_failure
 from cagelink_drivers.source import Found
 from tests.drivers.sink import CollectingSink, supervised, until
 
@@ -162,7 +163,7 @@ async def test_a_file_given_as_the_port_is_refused_and_unchanged(tmp_path):
 async def test_a_port_without_permission_is_named(board):
     Path(board.port).chmod(0)
     if os.access(board.port, os.W_OK):  # Nothing is closed to root.
-        error = dongle.explain_open_failure(board.port, OSError(errno.EACCES, "Permission denied"))
+        error = explain_open_failure(board.port, OSError(errno.EACCES, "Denied"), "dongle")
     else:
         with pytest.raises(DriverError) as raised:
             await source(board.port).run(CollectingSink())
