@@ -102,8 +102,13 @@ class Decoder:
 
     def finish(self) -> Messages:
         """The stream has ended: give out what follows its last clock."""
-        held, self._held = memoryview(self._held), b""
         parts = []
+        # Misaligned bytes may show no false clock to give themselves away.
+        while self._aligned and self._proofs(memoryview(self._held)[1:]):
+            self._aligned, self._held = False, self._held[1:]
+            self.damage.skipped_bytes += 1
+            parts.append(self.feed(b""))
+        held, self._held = memoryview(self._held), b""
         if self._aligned and self.payload is not None:
             rows = _rows(held, self.payload)
             self.damage.cut_short = rows.nbytes < len(held)
@@ -148,14 +153,8 @@ class Decoder:
 
     def _align(self, span: memoryview) -> int:
         """Look for three clocks in a row. Gives the number of bytes that precede them."""
-        # The proof that ends first wins, as it would if the bytes came one at a time.
-        proofs = [
-            proof
-            for payload in (PAYLOADS if self.payload is None else (self.payload,))
-            for shift in range(4 + payload)
-            if (proof := self._first_proof(span, payload, shift))
-        ]
-        if proofs:
+        if proofs := self._proofs(span):
+            # The one that ends first wins, as it would if the bytes came one at a time.
             _, skipped, self.payload = min(proofs)
             clock = _rows(span[skipped:], self.payload)[0]
             self.version, self._aligned = int(clock["stamp"]), True
@@ -164,6 +163,14 @@ class Decoder:
             skipped = max(0, len(span) - _PROOF_BYTES)
         self.damage.skipped_bytes += skipped
         return skipped
+
+    def _proofs(self, span: memoryview) -> list[tuple[int, int, int]]:
+        return [
+            proof
+            for payload in (PAYLOADS if self.payload is None else (self.payload,))
+            for shift in range(4 + payload)
+            if (proof := self._first_proof(span, payload, shift))
+        ]
 
     def _first_proof(
         self, span: memoryview, payload: int, shift: int

@@ -23,7 +23,7 @@ def neural_stream(period: int, uv_per_count: float) -> Stream:
 class Reconstructor:
     """Finds the transmitters by itself. The samples do not depend on how its input is split.
 
-    A transmitter's first samples come up to two seconds late, all at once. From then on each
+    A transmitter's first samples come all at once, a second or two late. From then on each
     comes as soon as its window has closed.
     """
 

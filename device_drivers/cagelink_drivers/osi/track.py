@@ -21,7 +21,8 @@ from cagelink_drivers.osi.windows import (
     originals,
 )
 
-_MEMORY_TICKS = 2 * TICK_HZ  # the second in which a transmitter starts may hold too little of it
+_EVIDENCE_TICKS = 2 * TICK_HZ
+_MEMORY_TICKS = 4 * TICK_HZ  # to go back for what a transmitter sent before it was believed
 _LEAST_RECEPTION = 0.2  # to announce a transmitter; garbled ids echo real ones at a few percent
 _FEWEST_TO_STEER = 4
 _LEAST_SHARE_IN_WINDOWS = 0.6  # a doubled rate would leave a half
@@ -138,12 +139,12 @@ class Track:
             if taken >= _LEAST_SHARE_IN_WINDOWS * heard:
                 lock.steer()
                 return []
-        unused = self._between(max(self._taken_until + 1, end - _MEMORY_TICKS), end)
+        unused = self._between(max(self._taken_until + 1, end - _EVIDENCE_TICKS), end)
         rhythm = self._credible_rhythm(*unused) or (lock and self._credible_rhythm(*latest))
         if lock and rhythm and taken >= _FEWEST_TO_STEER and lock.agrees_with(rhythm):
             lock.steer()
             return []
-        self._lock = self._lock_on(rhythm, unused[0], latest[1]) if rhythm else None
+        self._lock = self._lock_on(rhythm) if rhythm else None
         runs = self._take(end)
         if self._lock:
             self._period = self._lock.period
@@ -157,25 +158,27 @@ class Track:
         rhythm = find_rhythm(ticks, values)
         if rhythm is None or rhythm.period == self._period:
             return rhythm
-        strong = rhythm.messages >= _LEAST_RECEPTION * _MEMORY_TICKS / rhythm.period
+        strong = rhythm.messages >= _LEAST_RECEPTION * _EVIDENCE_TICKS / rhythm.period
         return rhythm if strong else None
 
-    def _lock_on(
-        self, rhythm: Rhythm, unused: NDArray[np.int64], values: NDArray[np.uint16]
-    ) -> _Lock | None:
-        """Begin at the first of the `unused` messages that keeps to the rhythm."""
-        period, reach = rhythm.period, half_width(rhythm.period)
-        centres = rhythm.phase + np.rint((unused - rhythm.phase) / period) * period
-        centres = centres[
-            (np.abs(unused - centres) <= reach) & (centres - reach > self._taken_until)
-        ]
-        followed = np.flatnonzero(np.diff(centres) <= _LONGEST_FIRST_STEP * period)
-        if len(followed):
-            anchor = float(centres[followed[0]])
+    def _lock_on(self, rhythm: Rhythm) -> _Lock:
+        """Begin as early as the messages keep to the rhythm, but after the last sample."""
+        end, period, reach = self._second_end, rhythm.period, half_width(rhythm.period)
+        ticks, values = self._between(end - _MEMORY_TICKS, end)
+        centres = rhythm.phase + np.rint((ticks - rhythm.phase) / period) * period
+        inside = np.abs(ticks - centres) <= reach
+        usual_value = int(np.median(values[inside]))
+        earliest = self._taken_until + reach + 1
+        centres = centres[inside & (centres >= earliest)]
+        followed = np.diff(centres) <= _LONGEST_FIRST_STEP * period
+        recent = np.flatnonzero(followed & (centres[1:] >= end - _EVIDENCE_TICKS))
+        if len(recent):
+            pauses = np.flatnonzero(~followed[: recent[0]])
+            anchor = float(centres[pauses[-1] + 1 if len(pauses) else 0])
         else:
-            earliest = max(self._second_end - period, self._taken_until + reach + 1)
+            earliest = max(earliest, end - period)
             anchor = earliest + (rhythm.phase - earliest) % period
-        return _Lock(period, anchor, period, int(np.median(values))) if len(values) else None
+        return _Lock(period, anchor, period, usual_value)
 
 
 def _one_per_window(
