@@ -1,9 +1,11 @@
 #!/bin/sh
-# Installs the programs that the tests drive, where they are missing.
+# Installs the programs and libraries that the tests drive, where they are missing.
 set -eu
 missing=""
 command -v chromium >/dev/null || command -v chromium-browser >/dev/null || missing="$missing chromium"
 command -v dbus-daemon >/dev/null || missing="$missing dbus"
+# Only on Linux does sounddevice come without PortAudio, which brings ALSA's file device with it.
+[ "$(uname)" != Linux ] || PATH="$PATH:/sbin" ldconfig -p | grep -q libportaudio || missing="$missing libportaudio2"
 [ -n "$missing" ] || exit 0
 if ! command -v apt-get >/dev/null; then
     echo "The tests need these, which this script can install on Debian only:$missing" >&2

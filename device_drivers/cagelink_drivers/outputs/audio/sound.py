@@ -55,7 +55,8 @@ def _unramped(stimulus: Tone | Noise | Wav, rate_hz: int) -> _Wave:
             f"A tone of {stimulus.frequency_hz:g} Hz needs a sample rate above twice that, and "
             f"this output's is {rate_hz} Hz. Lower the tone, or raise the output's rate_hz."
         )
-    return np.sin(np.arange(count) * (2 * np.pi * stimulus.frequency_hz / rate_hz))
+    tone: _Wave = np.sin(np.arange(count) * (2 * np.pi * stimulus.frequency_hz / rate_hz))
+    return tone
 
 
 def _count(duration_s: float, rate_hz: int) -> int:
@@ -89,7 +90,7 @@ def _noise(noise: Noise, count: int, rate_hz: int) -> _Wave:
         wave = np.fft.irfft(np.fft.rfft(wave) * gain, length)
     # Scaling by the largest sample would give each seed its own loudness, which no calibration
     # could follow. One sample in 16,000 lies beyond four standard deviations.
-    return np.clip(wave[:count] / (4 * wave.std()), -1, 1)
+    return np.clip(wave[:count] / (4 * float(wave.std())), -1, 1)
 
 
 def _wav(wav: Wav, rate_hz: int) -> _Wave:

@@ -1,0 +1,146 @@
+"""Every call into PortAudio. All of them block: make them off the event loop."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from cagelink_drivers.base import DriverError, host_time
+from cagelink_drivers.outputs.audio.mixer import STALLED, Mixer
+from cagelink_drivers.outputs.audio.sound import Samples
+
+_BUSY_S = 3.0
+_FINISH_S = 0.5
+
+# PortAudio is not thread-safe.
+_lock = threading.Lock()
+_streams: set["Stream"] = set()
+
+
+@dataclass(frozen=True)
+class Card:
+    name: str
+    """With its host API, since Windows lists each card under several."""
+    index: int
+    channels: int
+
+
+def find_card(query: str | None) -> Card:
+    """The device whose name holds every word of `query`, or the default."""
+    with _library() as library:
+        if not _streams:
+            # PortAudio lists devices only as it starts, and restarting it closes every stream.
+            library._terminate()
+            library._initialize()
+        return _find(library, query)
+
+
+class Stream:
+    """Feeds a device from a mixer, from `start` until `close`."""
+
+    def __init__(self, mixer: Mixer) -> None:
+        self._mixer = mixer
+        self._stream: Any = None
+        self._finished = threading.Event()
+
+    def start(self, buffer_s: float) -> None:
+        mixer = self._mixer
+        with _library() as library:
+            # The opening may have been given up while this waited for its turn.
+            if mixer.problem(host_time()):
+                return
+
+            def fill(out: Samples, _: int, times: Any, flags: Any) -> None:
+                delay_s = times.outputBufferDacTime - times.currentTime
+                if not mixer.fill(out, host_time(), delay_s, flags.output_underflow):
+                    raise library.CallbackAbort
+
+            try:
+                self._stream = library.OutputStream(
+                    device=_find(library, mixer.name).index,
+                    samplerate=mixer.rate_hz,
+                    channels=mixer.channels,
+                    dtype="float32",
+                    latency=buffer_s,
+                    dither_off=True,  # Dither would hiss between the sounds.
+                    callback=fill,
+                    finished_callback=self._finish,
+                )
+                _streams.add(self)
+                mixer.clock.latency_s = self._stream.latency
+                self._stream.start()
+            except library.PortAudioError as error:
+                self._finished.set()
+                raise DriverError(
+                    f"The sound device {mixer.name} does not play {mixer.channels} channels at "
+                    f"{mixer.rate_hz} Hz ({error}). Close other programs that use it, or change "
+                    "rate_hz or channels."
+                ) from error
+
+    def close(self) -> None:
+        self._mixer.stop("was closed.")
+        # No timeout: a stream that is left open would call into freed memory.
+        with _lock:
+            if self._stream is not None:
+                # Closing a running stream cancels its thread, which may be holding Python's lock.
+                self._finished.wait(_FINISH_S)
+                self._stream.close()
+                _streams.discard(self)
+
+    def _finish(self) -> None:
+        self._mixer.stop(STALLED)
+        self._finished.set()
+
+
+@contextmanager
+def _library() -> Iterator[Any]:
+    if not _lock.acquire(timeout=_BUSY_S):
+        raise DriverError("A sound device hangs. Unplug it, or restart Cagelink.")
+    try:
+        library = _import()
+        try:
+            yield library
+        except library.PortAudioError as error:
+            raise DriverError(f"PortAudio failed ({error}). Check the sound system.") from error
+    finally:
+        _lock.release()
+
+
+def _import() -> Any:
+    try:
+        import sounddevice
+    except ImportError as error:
+        raise DriverError(
+            'Sound needs the audio extra: run pip install ".[audio]" in Cagelink\'s folder.'
+        ) from error
+    except OSError as error:
+        raise DriverError(
+            "Sound needs the PortAudio library: run sudo apt install libportaudio2, or install "
+            "your system's portaudio package."
+        ) from error
+    return sounddevice
+
+
+def _find(library: Any, query: str | None) -> Card:
+    apis = library.query_hostapis()
+    cards = [
+        Card(f"{device['name']}, {apis[device['hostapi']]['name']}", index, channels)
+        for index, device in enumerate(library.query_devices())
+        if (channels := device["max_output_channels"])
+    ]
+    if query is None:
+        found = [card for card in cards if card.index == library.default.device[1]]
+    else:
+        found = [card for card in cards if query in (card.name, card.name.rpartition(", ")[0])]
+        words = query.lower().split()
+        found = found or [c for c in cards if all(word in c.name.lower() for word in words)]
+    if len(found) == 1:
+        return found[0]
+    names = "; ".join(card.name for card in found or cards)
+    if found:
+        raise DriverError(f"Several sound devices match {query!r}. Choose one of: {names}.")
+    missing = f"No sound device matches {query!r}" if query else "There is no default sound device"
+    raise DriverError(
+        f"{missing}. Plug it in" + (f", or choose one of: {names}." if names else ".")
+    )
