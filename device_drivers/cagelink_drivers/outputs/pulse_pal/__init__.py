@@ -1,0 +1,1 @@
+"""The Sanworks Pulse Pal 2 pulse generator."""
