@@ -1,0 +1,57 @@
+"""Measures of a stretch of signal."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, signal
+
+Floats = NDArray[np.float64]
+
+
+@lru_cache(maxsize=32)
+def _taper(length: int) -> Floats:
+    taper = np.asarray(signal.get_window("hann", length), np.float64)
+    scaled: Floats = taper / np.sqrt(length * (taper**2).sum() / 2)
+    return scaled
+
+
+def band_powers(values: Floats, rate_hz: float, *bands_hz: tuple[float, float]) -> list[float]:
+    """The variance within each band, so a sine of amplitude A gives A²/2."""
+    power = np.abs(np.fft.rfft((values - values.mean()) * _taper(len(values)))) ** 2
+    below = np.r_[0, np.cumsum(power)]
+    bins = np.array(bands_hz) * len(values) / rate_hz + 0.5
+    edges = np.interp(bins, np.arange(len(below)), below)
+    powers: list[float] = (edges[:, 1] - edges[:, 0]).tolist()
+    return powers
+
+
+def line_length(values: Floats, stride: int) -> float:
+    """The mean step between means of `stride` samples, after removing single-sample glitches.
+
+    A median of five also removes two glitches that fall together.
+    """
+    clean = ndimage.median_filter(values, 5, mode="mirror")
+    coarse = clean[: len(clean) // stride * stride].reshape(-1, stride).mean(axis=1)
+    return float(np.abs(np.diff(coarse)).mean())
+
+
+def muscle_tone(values: Floats, rate_hz: float) -> float:
+    """The RMS of what is faster than about 25 Hz."""
+    slow = ndimage.uniform_filter1d(values, max(3, round(rate_hz / 25) | 1), mode="mirror")
+    return float((values - slow).std())
+
+
+def response_onset_s(time_s: Floats, values: Floats) -> float | None:
+    """When, after time 0, the signal first departs clearly from what it was before."""
+    before, after = values[time_s < 0], np.flatnonzero(time_s >= 0)
+    if len(before) < 5 or not len(after):
+        return None
+    departure = np.abs(values - np.median(before))
+    noise, peak = departure[time_s < 0].max(), departure[after].max()
+    if peak <= 3 * noise:
+        return None
+    # Just above the noise, so that a ramp is caught near its foot.
+    first = after[np.argmax(departure[after] > max(1.5 * noise, peak / 20))]
+    # It began at some moment since the sample before.
+    return float(time_s[first - 1] + time_s[first]) / 2

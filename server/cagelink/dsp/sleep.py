@@ -1,0 +1,51 @@
+"""Wake, NREM and REM from the EEG with muscle tone or movement, using the past alone."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cagelink.dsp.features import band_powers
+
+BrainState = Literal["wake", "nrem", "rem"]
+
+WINDOW_S = 4.0
+DELTA_HZ, THETA_HZ = (0.5, 4.0), (6.0, 9.0)
+_CONFIRMATIONS = 3
+
+
+def delta_to_theta(eeg: NDArray[np.float64], rate_hz: float) -> float | None:
+    delta, theta = band_powers(eeg, rate_hz, DELTA_HZ, THETA_HZ)
+    return delta / theta if theta > 1e-9 else None
+
+
+class StateTracker:
+    """Takes the features once a second. Waking counts at once; a sleep state must be confirmed."""
+
+    def __init__(self, nrem_ratio: float) -> None:
+        self._nrem_ratio = nrem_ratio
+        self._candidate: BrainState | None = None
+        self._seen = 0
+        self._has_slept = False
+        self.state: BrainState | None = None
+        """None while it is in doubt."""
+
+    def update(self, ratio: float | None, activity: float | None) -> BrainState | None:
+        """`activity` is muscle tone or movement over the level that means wake."""
+        seen = self._classify(ratio, activity)
+        self._seen = self._seen + 1 if seen == self._candidate else 1
+        self._candidate = seen
+        self.state = seen if seen == "wake" or self._seen >= _CONFIRMATIONS else None
+        if self.state:
+            self._has_slept = self.state != "wake"
+        return self.state
+
+    def _classify(self, ratio: float | None, activity: float | None) -> BrainState | None:
+        if activity is not None and activity >= 1:
+            return "wake"
+        if ratio is None or activity is None:
+            return None
+        if ratio >= self._nrem_ratio:
+            return "nrem"
+        # REM follows NREM: theta in a still animal that was awake is quiet wakefulness.
+        return "rem" if self._has_slept else "wake"
