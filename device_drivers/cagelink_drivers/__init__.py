@@ -1,24 +1,29 @@
 """What a driver implements and hands to Cagelink. Only the names below are public."""
 
 from cagelink_drivers.base import DriverError, Options, host_time
-from cagelink_drivers.output import Onset, Output, Shot
+from cagelink_drivers.output import Limits, Onset, Output, Shot
 from cagelink_drivers.source import (
     Channel,
     DeviceClock,
     Found,
+    Leds,
     Sink,
     Source,
     Status,
     Stream,
     numbered_channels,
 )
-from cagelink_drivers.stimulus import Pulse, Stimulus
+from cagelink_drivers.stimulus import Click, Noise, Pulse, Stimulus, Tone, Train, Wav
 
 __all__ = [
     "Channel",
+    "Click",
     "DeviceClock",
     "DriverError",
     "Found",
+    "Leds",
+    "Limits",
+    "Noise",
     "Onset",
     "Options",
     "Output",
@@ -29,6 +34,9 @@ __all__ = [
     "Status",
     "Stimulus",
     "Stream",
+    "Tone",
+    "Train",
+    "Wav",
     "host_time",
     "numbered_channels",
 ]

@@ -1,6 +1,7 @@
 """What sources and outputs have in common: their options, their failures and the host's clock."""
 
 import time
+from typing import TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
@@ -13,6 +14,9 @@ class Options(BaseModel):
 
     # A misspelt limit must be an error, never a silent default.
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+OptionsT = TypeVar("OptionsT", bound=Options)
 
 
 class DriverError(Exception):

@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink_drivers.base import Options
-
-OptionsT = TypeVar("OptionsT", bound=Options)
+from cagelink_drivers.base import Options, OptionsT
+from cagelink_drivers.output import Shot
+from cagelink_drivers.stimulus import Pulse, Train
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,24 @@ class Sink(Protocol):
 
     def status(self, status: Status) -> None: ...
 
+    def event(self, kind: str, stamp: int, details: dict[str, Any]) -> None:
+        """Something the device noticed, such as a `spike` or a `digital_input`.
+
+        The raw stamp lies near that of the latest `neural` sample. `details` must suit JSON.
+        """
+
+
+class Leds(Protocol):
+    """A device's own lights, numbered from 1. The device itself must end each pulse."""
+
+    @property
+    def count(self) -> int: ...
+
+    async def prepare(self, led: int, stimulus: Pulse | Train, level: float) -> Shot:
+        """As `Output.prepare`. A shot that cannot go out at once must raise, and never queue."""
+
+    def silence(self, led: int) -> None: ...
+
 
 class Source(ABC, Generic[OptionsT]):
     """One device. The first line of a subclass's docstring describes it to users."""
@@ -104,6 +122,11 @@ class Source(ABC, Generic[OptionsT]):
         After an exception it is called again, for ever, with back-off. Returning means that
         the device has no more to give.
         """
+
+    @property
+    def leds(self) -> Leds | None:
+        """Asked while connected. Rules reach them through the `led` output."""
+        return None
 
     def claim(self) -> str | None:
         """Names the hardware this device occupies, so that no second device is given it."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import Field
 
-from cagelink_drivers import DriverError, Onset, Options, Output, Shot, Stimulus, host_time
+from cagelink_drivers import DriverError, Limits, Onset, Options, Output, Shot, Stimulus, host_time
 
 
 class UdpOptions(Options):
@@ -21,6 +21,10 @@ class UdpOutput(Output[UdpOptions]):
     """A JSON datagram to another program at each stimulus onset."""
 
     options_model = UdpOptions
+    stimuli = ("pulse", "train", "tone", "click", "noise", "wav")
+    levels = "optional"
+    default_limits = Limits()
+    rest_s = None
     _socket: socket.socket
     _address: Any
 
@@ -37,7 +41,9 @@ class UdpOutput(Output[UdpOptions]):
             self._socket.setblocking(False)
             yield
 
-    async def prepare(self, stimulus: Stimulus) -> Shot:
+    async def prepare(self, stimulus: Stimulus, level: float | None) -> Shot:
+        if level is not None:
+            stimulus = stimulus.model_copy(update={"level_percent": round(100 * level, 9)})
         described = stimulus.model_dump_json(exclude_none=True)
 
         def shot(onset: Onset) -> float:

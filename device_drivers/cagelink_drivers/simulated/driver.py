@@ -18,6 +18,7 @@ from cagelink_drivers import (
 )
 from cagelink_drivers.simulated.animal import G_PER_COUNT, UV_PER_COUNT, Animal
 from cagelink_drivers.simulated.options import SimulatedOptions
+from cagelink_drivers.simulated.responses import Responses
 
 _ACCEL_HZ = 25
 _ACCEL_CHANNELS = tuple(Channel(axis, "g", G_PER_COUNT) for axis in "xyz")
@@ -33,6 +34,12 @@ class SimulatedSource(Source[SimulatedOptions]):
         self._accel_step = max(1, round(options.rate_hz / _ACCEL_HZ))
         self._switched_on = host_time()
         self._slab_number = -1
+        self._responses = Responses(options.channels)
+        self._chance = np.random.default_rng([options.seed, 4])
+
+    @property
+    def leds(self) -> Responses:
+        return self._responses
 
     async def run(self, sink: Sink) -> None:
         options = self.options
@@ -40,14 +47,15 @@ class SimulatedSource(Source[SimulatedOptions]):
         animal = await asyncio.to_thread(Animal, options)
         clock = DeviceClock(options.rate_hz, tolerance_ppm=50 + 2 * abs(options.clock_drift_ppm))
         sink.connected(clock, self._streams(), reset=True)
-        true_hz = options.rate_hz * (1 + options.clock_drift_ppm * 1e-6)
-        started, sent, status_due = host_time(), 0, 0.0
+        self._true_hz = options.rate_hz * (1 + options.clock_drift_ppm * 1e-6)
+        self._started, sent, status_due = host_time(), 0, 0.0
         while True:
             await asyncio.sleep(options.block_ms / 1e3)
-            now = host_time()
-            due = int((now - started) * true_hz) + 1
+            now, first = host_time(), sent
+            due = int((now - self._started) * self._true_hz) + 1
             while sent < due:
                 sent = self._deliver(sink, animal, sent, due)
+            self._report_events(sink, first, sent)
             if now >= status_due:
                 status_due = now + 1
                 self._report_battery(sink)
@@ -68,6 +76,9 @@ class SimulatedSource(Source[SimulatedOptions]):
         counts = self._slab[row : row + due - start]
         stop = start + len(counts)
         stamps = np.arange(start, stop, dtype=np.int64)
+        if self._responses.pending:
+            responding = self._responses.added_to(counts, self._started + stamps / self._true_hz)
+            counts = responding if self.options.signal == "animal" else counts
         if self.options.loss_percent:
             through = animal.delivered(start, stop)
             counts, stamps = counts[through], stamps[through]
@@ -76,6 +87,16 @@ class SimulatedSource(Source[SimulatedOptions]):
         if self.options.accelerometer and len(stamps := stamps[stamps % self._accel_step == 0]):
             sink.block("accel", animal.acceleration(stamps / self.options.rate_hz), stamps)
         return stop
+
+    def _report_events(self, sink: Sink, start: int, stop: int) -> None:
+        options = self.options
+        for kind, per_s, details in (
+            ("spike", options.spikes_per_s, {"channel": 1}),
+            ("digital_input", options.inputs_per_min / 60, {"channel": 1, "high": True}),
+        ):
+            if per_s and (count := self._chance.poisson(per_s * (stop - start) / options.rate_hz)):
+                for stamp in np.sort(self._chance.integers(start, stop, count)).tolist():
+                    sink.event(kind, stamp, details)
 
     def _report_battery(self, sink: Sink) -> None:
         life_s = 3600 * (self.options.battery_life_h or math.inf)

@@ -29,6 +29,11 @@ class SimulatedOptions(Options):
     clock_drift_ppm: float = Field(default=0, ge=-10_000, le=10_000, title="Clock drift")
     loss_percent: float = Field(default=0, ge=0, le=90, title="Loss, in bursts")
 
+    spikes_per_s: float = Field(default=0, ge=0, le=200, description="Reported as events.")
+    inputs_per_min: float = Field(
+        default=0, ge=0, le=6000, description="Lever presses, reported as digital inputs."
+    )
+
     @model_validator(mode="after")
     def _within_reach(self) -> Self:
         if self.channels * self.rate_hz > _MOST_VALUES_PER_S:
