@@ -1,5 +1,6 @@
 """Failures that a user can act on. Each has a cause and a remedy."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
@@ -20,17 +21,29 @@ class CagelinkError(Exception):
         return f"{where}{self.cause} {self.remedy}".strip()
 
 
+def _path(location: tuple[str | int, ...], given: Any) -> Iterator[str | int]:
+    """Pydantic puts a union's tag in the path, where the user's document has no such key."""
+    for part in location:
+        if isinstance(given, dict) and part not in given and part == given.get("type"):
+            continue
+        yield part
+        try:
+            given = given[part]
+        except (LookupError, TypeError):
+            given = None
+
+
 class Invalid(CagelinkError):
     status = 422
 
     @classmethod
-    def from_validation(cls, error: "ValidationError", *within: str) -> Self:
-        return cls.from_complaint(dict(error.errors()[0]), *within)
+    def from_validation(cls, error: "ValidationError", *within: str, given: Any = None) -> Self:
+        return cls.from_complaint(dict(error.errors()[0]), *within, given=given)
 
     @classmethod
-    def from_complaint(cls, complaint: dict[str, Any], *within: str) -> Self:
-        """Reword one of Pydantic's complaints."""
-        field = ".".join(map(str, (*within, *complaint["loc"]))) or None
+    def from_complaint(cls, complaint: dict[str, Any], *within: str, given: Any = None) -> Self:
+        """Reword one of Pydantic's complaints about what was `given`."""
+        field = ".".join(map(str, (*within, *_path(complaint["loc"], given)))) or None
         match complaint["type"]:
             case "missing":
                 return cls("This is required.", "Give it a value.", field)

@@ -61,10 +61,13 @@ def answer_errors_with_problems(app: FastAPI) -> None:
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:
         complaint = error.errors()[0]
-        if complaint["type"] == "json_invalid" or complaint["loc"] == ("body",):
+        if complaint["type"] == "json_invalid" or (
+            complaint["loc"] == ("body",) and complaint["type"] != "value_error"
+        ):
             cause = f"The body is not the JSON object this route takes: {complaint['msg']}."
             return problem(422, cause, "Send one, with Content-Type: application/json.")
-        return _from_error(Invalid.from_complaint({**complaint, "loc": complaint["loc"][1:]}))
+        within_body = {**complaint, "loc": complaint["loc"][1:]}
+        return _from_error(Invalid.from_complaint(within_body, given=error.body))
 
     @app.exception_handler(HTTPException)
     async def unrouted(_: Request, error: HTTPException) -> Response:

@@ -16,7 +16,6 @@ from urllib.parse import quote
 from cagelink.cli.data_folder import admin_token, owning
 from cagelink.cli.web_process import WebProcess
 from cagelink.engine.lab_file import Lab, apply_lab, check_drivers
-from cagelink.engine.node import Node
 from cagelink.errors import CagelinkError, Conflict
 
 _SWITCH_S = 0.0005  # Python's default lets a busy thread keep a block from its rules for 5 ms
@@ -40,6 +39,8 @@ async def _run(
     data: Path, lab: Lab, web: WebProcess, address: str, token: str, open_browser: bool
 ) -> None:
     stopping = _stop_on_signals()
+    from cagelink.engine.node import Node  # SciPy loads while the web process does
+
     await check_drivers(lab)
     node = Node(data)
     serving = None

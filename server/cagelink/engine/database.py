@@ -3,6 +3,7 @@
 import asyncio
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -10,6 +11,7 @@ from pydantic import BaseModel
 
 from cagelink.errors import Damaged, DiskFailure, Invalid
 
+FILE = "cagelink.db"
 VERSION = 1
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
@@ -17,7 +19,8 @@ ModelT = TypeVar("ModelT", bound=BaseModel)
 class Database:
     """Writes happen in order on one thread, since each waits for the disk."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, data: Path) -> None:
+        path = data / FILE
         try:
             self._connection = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
             (version,) = self._connection.execute("PRAGMA user_version").fetchone()
@@ -51,6 +54,20 @@ class Database:
     def close(self) -> None:
         self._thread.shutdown()
         self._connection.close()
+
+
+def peek(data: Path, kind: str, key: str, model: type[ModelT]) -> ModelT | None:
+    """Read one item, whether or not a server is running."""
+    path = (data.expanduser() / FILE).resolve()
+    if not path.is_file():
+        return None
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as connection:
+            query = "SELECT json FROM items WHERE kind = ? AND id = ?"
+            row = connection.execute(query, (kind, key)).fetchone()
+    except sqlite3.DatabaseError as error:
+        raise Damaged(f"{path} does not open: {error}.", "Restore it from a backup.") from error
+    return model.model_validate_json(row[0]) if row else None
 
 
 class Table(Generic[ModelT]):

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 class Listener(Protocol):
     """Hears each block in the call that decoded it. Must neither wait nor raise."""
 
-    def restart(self, timeline: Timeline) -> None:
+    def restart(self, timeline: Timeline, /) -> None:
         """The blocks from here on belong to this run of the device's clock."""
 
     def block(self, stream: str, counts: NDArray[Any], ticks: NDArray[np.int64]) -> None: ...
@@ -74,6 +74,13 @@ class Device:
 
     def status(self, status: Status) -> None:
         self._status |= {name: value for name, value in vars(status).items() if value is not None}
+
+    def event(self, kind: str, stamp: int, details: dict[str, Any]) -> None:
+        if (timeline := self.timeline) and timeline.stamps.last is not None:
+            tick = int(timeline.stamps.place(np.array([stamp]))[0])
+            self._emit(
+                Event(self.spec.id, kind, details | {"device_time": tick}, timeline.host(tick))
+            )
 
     def record_event(self, event: Event) -> None:
         if self.recorder.current:
@@ -152,11 +159,12 @@ class Device:
         if stream != "neural":
             ticks = timeline.stamps.place(stamps)
         else:
+            left = arrival - self.spec.link_delay_ms / 1e3
             try:
-                ticks = timeline.stamps.advance(stamps, arrival)
+                ticks = timeline.stamps.advance(stamps, left)
             except Rebooted:
                 timeline = self._restart("The device restarted.")
-                ticks = timeline.stamps.advance(stamps, arrival)
+                ticks = timeline.stamps.advance(stamps, left)
             self.connection.last_block_at = arrival
         for listener in self._listeners:
             listener.block(stream, counts, ticks)

@@ -68,7 +68,7 @@ class Devices:
             return device.view()
         source = await self._source_for(spec)
         await self._stored.put(key, spec)
-        if (spec.driver, spec.options) != (before.driver, before.options):
+        if spec.model_copy(update={"subject": before.subject}) != before:
             await device.replace_source(spec, source)
         device.flush()
         device.spec = spec
@@ -147,7 +147,9 @@ class Devices:
         def describe() -> tuple[DeviceInfo, Subject | None]:
             now = device.spec
             options = device.connection.source.options.model_dump(mode="json") or now.options
-            info = DeviceInfo(id=now.id, driver=now.driver, options=options)
+            info = DeviceInfo(
+                id=now.id, driver=now.driver, options=options, link_delay_ms=now.link_delay_ms
+            )
             return info, self.subjects.get(now.subject or "")
 
         recorder = Recorder(spec.id, describe, self._recordings, self._wanted, self._emit)

@@ -23,7 +23,7 @@ class Event:
     """More host times. They join the details, on whichever axis the event is put."""
 
     def stored(self, origin_us: int) -> StoredEvent:
-        details = self._details(-origin_us / 1e6)
+        details = self.details_on_axis(-origin_us / 1e6)
         return StoredEvent.of(round(self.at * 1e6) - origin_us, self.kind, details)
 
     def live(self) -> LiveEvent:
@@ -31,10 +31,10 @@ class Event:
             time_s=self.at + UNIX_MINUS_HOST_S,
             device=self.device,
             kind=self.kind,
-            details=self._details(UNIX_MINUS_HOST_S),
+            details=self.details_on_axis(UNIX_MINUS_HOST_S),
         )
 
-    def _details(self, shift_s: float) -> dict[str, Any]:
+    def details_on_axis(self, shift_s: float) -> dict[str, Any]:
         return self.details | {name: round(at + shift_s, 6) for name, at in self.moments.items()}
 
 

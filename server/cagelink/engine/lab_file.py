@@ -1,30 +1,24 @@
 """lab.toml: a node's subjects, devices, outputs and rules in one file."""
 
-import codecs
-import tomllib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cagelink.engine import drivers
 from cagelink.engine import messages as m
-from cagelink.engine.node import Node
+from cagelink.engine.documents import read_document
 from cagelink.engine.rules.spec import RuleSpec
-from cagelink.engine.specs import DeviceSpec, OutputSpec, Settings, validated
+from cagelink.engine.specs import DeviceSpec, Settings, narrowed, validated
+from cagelink.engine.stimulation.spec import OutputSpec
 from cagelink.errors import CagelinkError, Invalid, NotFound
 from cagelink.store.subject import Subject
 from cagelink_drivers import Options
 from cagelink_drivers.registry import OUTPUTS, SOURCES
 
-_MOST_BYTES = 2**22
-_BY_MARK = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+if TYPE_CHECKING:
+    from cagelink.engine.node import Node
 
 
 class LabDevice(DeviceSpec):
@@ -39,40 +33,8 @@ class Lab(Options):
     rules: list[RuleSpec] = []
 
 
-def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_MOST_BYTES + 1)
-    except OSError as error:
-        raise NotFound(f"{path} cannot be read: {error.strerror}.", "Check the path.") from error
-    if len(content) > _MOST_BYTES:
-        raise Invalid(f"{path} is over {_MOST_BYTES >> 20} MB.", "Check that it is the right file.")
-    encoding = next((name for mark, name in _BY_MARK if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    try:
-        return content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise Invalid(f"Line {line} of {path} is not UTF-8.", "Save the file as UTF-8.") from None
-
-
-def _lower_keys(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_lower_keys(item) for item in value]
-    if not isinstance(value, dict):
-        return value
-    for key, times in Counter(map(str.lower, value)).items():
-        if times > 1:
-            raise Invalid("This is given twice, in different letter case.", "Keep one.", key)
-    return {key.lower(): _lower_keys(item) for key, item in value.items()}
-
-
 def read_lab(path: Path) -> Lab:
-    try:
-        lab = validated(Lab, _lower_keys(tomllib.loads(_text(path))))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise Invalid(f"{path} is not valid TOML: {error}.", "Correct that line.") from None
+    lab = validated(Lab, read_document(path))
     for kind in ("subjects", "devices", "outputs", "rules"):
         for key, times in Counter(item.id for item in getattr(lab, kind)).items():
             if times > 1:
@@ -90,12 +52,10 @@ async def check_drivers(lab: Lab) -> None:
             await drivers.build(OUTPUTS, output)
 
 
-async def apply_lab(lab: Lab, node: Node) -> None:
+async def apply_lab(lab: Lab, node: "Node") -> None:
     """Add or update what the file names, and leave the rest as it is, and start recording."""
     await node.handle(m.ChangeSettings(changes=lab.settings.model_dump(exclude_unset=True)))
-    devices = [
-        validated(DeviceSpec, device.model_dump(exclude={"record"})) for device in lab.devices
-    ]
+    devices = [narrowed(DeviceSpec, device) for device in lab.devices]
     kinds: list[tuple[str, list[Any], Any, Any, Any]] = [
         ("subjects", lab.subjects, m.GetSubject, m.AddSubject, m.ChangeSubject),
         ("devices", devices, m.GetDevice, m.AddDevice, m.ChangeDevice),

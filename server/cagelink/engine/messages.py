@@ -7,8 +7,10 @@ from typing import Any, Generic, TypeVar
 from pydantic import BaseModel, TypeAdapter
 
 from cagelink.engine.rules.spec import RuleSpec
-from cagelink.engine.specs import DeviceSpec, OutputSpec, Settings
+from cagelink.engine.specs import DeviceSpec, Settings
+from cagelink.engine.stimulation.spec import LoopBack, OutputSpec
 from cagelink.engine.views import (
+    Delay,
     DeviceView,
     FoundView,
     LiveEvent,
@@ -18,6 +20,7 @@ from cagelink.engine.views import (
     Unfinished,
 )
 from cagelink.store.subject import Subject
+from cagelink_drivers import Stimulus
 
 ReplyT = TypeVar("ReplyT")
 
@@ -126,6 +129,14 @@ class ChangeOutput(Change[OutputView]): ...
 class RemoveOutput(About[None]): ...
 
 
+class TestFire(About[None]):
+    stimulus: Stimulus
+
+
+class MeasureDelay(About[Delay]):
+    loop_back: LoopBack
+
+
 class AddRule(Command[RuleView]):
     spec: RuleSpec
 
@@ -139,7 +150,11 @@ class ChangeRule(Change[RuleView]): ...
 class RemoveRule(About[None]): ...
 
 
-class Arm(About[RuleView]): ...
+class Arm(About[RuleView]):
+    version: int | None = None
+
+
+class Call(About[RuleView]): ...
 
 
 class Disarm(About[RuleView]): ...

@@ -9,17 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from cagelink.engine import messages as m
+from cagelink.engine.closed_loop import ClosedLoop
 from cagelink.engine.database import Database, Table
 from cagelink.engine.devices import Devices
 from cagelink.engine.disk import Disk
 from cagelink.engine.events import UNIX_MINUS_HOST_S, Event
-from cagelink.engine.outputs import Outputs
 from cagelink.engine.recording import Recordings
-from cagelink.engine.rules.book import RuleBook
 from cagelink.engine.sealer import Sealer
 from cagelink.engine.specs import Settings, changed
 from cagelink.engine.viewers import Viewers
-from cagelink.engine.views import DeviceView, LiveEvent, OutputView, Overview, RuleView
+from cagelink.engine.views import DeviceView, LiveEvent, Overview, RuleView
 from cagelink.errors import Conflict, Unavailable
 from cagelink.store.catalogue import Catalogue
 from cagelink_drivers import host_time
@@ -34,14 +33,13 @@ class Node:
     def __init__(self, data: Path) -> None:
         catalogue = Catalogue(data)
         catalogue.folder.mkdir(exist_ok=True)
-        self._database = Database(data / "cagelink.db")
+        self._database = Database(data)
         self._stored_settings = Table(self._database, "settings", Settings)
         self._settings = self._stored_settings.at_start().get("node", Settings())
         self._sealer, self._disk = Sealer(), Disk(catalogue.folder)
         self._recordings = Recordings(catalogue, self._sealer, self._disk)
         self._devices = Devices(self._database, self._recordings, self._emit)
-        self._outputs = Outputs(self._database, self._output_lost)
-        self._rules = RuleBook(self._database, self._devices.all, self._outputs.all, self._emit)
+        self._loop = ClosedLoop(self._database, self._devices.all, self._emit)
         self.viewers = Viewers(self._devices.all)
         self._changing = asyncio.Lock()
         self._tasks: list[asyncio.Task[None]] = []
@@ -52,7 +50,7 @@ class Node:
         self._recordings.recover()
         await self._disk.check(self._settings.min_free_mb)
         await self._devices.restore()
-        await self._outputs.restore()
+        await self._loop.outputs.restore()
         duties = (self._tend_devices(), self._watch_disk(), self.viewers.run())
         self._tasks = list(map(asyncio.create_task, duties))
 
@@ -63,11 +61,11 @@ class Node:
     async def close(self) -> bool:
         """Stimulation ends first. Says whether every recording was sealed."""
         self._closing = True
-        self._stop_all("The server was shut down.")
+        self._loop.stop_all("The server was shut down.")
         for task in self._tasks:
             task.cancel()
         async with self._changing:
-            await asyncio.gather(self._outputs.close(), self._devices.close())
+            await asyncio.gather(self._loop.outputs.close(), self._devices.close())
         whole = await self._recordings.close()
         self._sealer.close()
         self._database.close()
@@ -84,11 +82,14 @@ class Node:
 
     def _commands_at_once(self) -> Handlers:
         """These wait for no other command, nor for the disk that another may be waiting for."""
-        devices, outputs, rules = self._devices, self._outputs, self._rules
+        devices, outputs, rules = self._devices, self._loop.outputs, self._loop.rules
         return {
-            m.StopAll: lambda c: self._stop_all("Everything was stopped."),
+            m.StopAll: lambda c: self._loop.stop_all("Everything was stopped."),
             m.Arm: self._arm,
-            m.Disarm: self._disarm,
+            m.Disarm: self._loop.disarm,
+            m.Call: lambda c: rules.call(c.id),
+            m.TestFire: self._loop.test_fire,
+            m.MeasureDelay: self._loop.measure_delay,
             m.AddMarker: self._add_marker,
             m.StopRecording: lambda c: self._stop_recording(c.id),
             m.StopDeviceRecording: self._stop_device_recording,
@@ -105,7 +106,7 @@ class Node:
         }
 
     def _commands_in_turn(self) -> Handlers:
-        devices, outputs, rules = self._devices, self._outputs, self._rules
+        devices, outputs, rules = self._devices, self._loop.outputs, self._loop.rules
         return {
             m.ChangeSettings: self._change_settings,
             m.AddSubject: lambda c: devices.add_subject(c.spec),
@@ -116,8 +117,8 @@ class Node:
             m.RemoveDevice: self._remove_device,
             m.StartRecording: lambda c: devices.all.find(c.device, "device").recorder.start(),
             m.AddOutput: lambda c: outputs.add(c.spec),
-            m.ChangeOutput: self._change_output,
-            m.RemoveOutput: self._remove_output,
+            m.ChangeOutput: self._loop.change_output,
+            m.RemoveOutput: self._loop.remove_output,
             m.AddRule: lambda c: rules.add(c.spec),
             m.ChangeRule: lambda c: rules.change(c.id, c.changes),
             m.RemoveRule: lambda c: rules.remove(c.id),
@@ -131,27 +132,15 @@ class Node:
             yield
 
     def _emit(self, event: Event) -> None:
+        self._loop.hear(event)
         if device := self._devices.all.get(event.device or ""):
             device.record_event(event)
         self.viewers.event(event)
 
-    def _stop_all(self, because: str) -> list[str]:
-        self._outputs.silence()
-        return self._rules.disarm_all(because)
-
-    def _output_lost(self, output: str, problem: str) -> None:
-        for rule in self._rules.using(output=output):
-            self._rules.disarm(rule, f"Its output was lost. {problem}")
-        self._emit(Event(None, "alert", {"about": "output", "output": output, "problem": problem}))
-
     async def _arm(self, command: m.Arm) -> RuleView:
-        disarmings = self._rules.disarmings(command.id)
+        disarmings = self._loop.rules.disarmings(command.id)
         async with self._turn():
-            return await self._rules.arm(command.id, disarmings)
-
-    def _disarm(self, command: m.Disarm) -> RuleView:
-        self._rules.disarm(command.id, "Disarmed by a user.")
-        return self._rules.view(command.id)
+            return await self._loop.rules.arm(command.id, disarmings, command.version)
 
     def _add_marker(self, command: m.AddMarker) -> LiveEvent:
         if not (device := self._devices.recording(command.id)):
@@ -182,24 +171,12 @@ class Node:
     async def _change_device(self, command: m.ChangeDevice) -> DeviceView:
         before = self._devices.all.find(command.id).spec
         if changed(before, command.changes) != before:
-            for rule in self._rules.using(device=command.id):
-                self._rules.disarm(rule, "Its device was changed.")
+            self._loop.before_changing_device(command.id)
         return await self._devices.change(command.id, command.changes)
 
-    async def _change_output(self, command: m.ChangeOutput) -> OutputView:
-        before = self._outputs.all.find(command.id).spec
-        if changed(before, command.changes) != before:
-            for rule in self._rules.using(output=command.id):
-                self._rules.disarm(rule, "Its output was changed.")
-        return await self._outputs.change(command.id, command.changes)
-
     async def _remove_device(self, command: m.RemoveDevice) -> None:
-        _require_unused(command.id, self._rules.using(device=command.id))
+        self._loop.before_removing_device(command.id)
         await self._devices.remove(command.id)
-
-    async def _remove_output(self, command: m.RemoveOutput) -> None:
-        _require_unused(command.id, self._rules.using(output=command.id))
-        await self._outputs.remove(command.id)
 
     async def _overview(self) -> Overview:
         devices = []
@@ -210,8 +187,8 @@ class Node:
             time_s=host_time() + UNIX_MINUS_HOST_S,
             disk=self._disk.view(),
             devices=devices,
-            outputs=[output.view() for output in self._outputs.all.values()],
-            rules=[self._rules.view(rule) for rule in self._rules.all],
+            outputs=[output.view() for output in self._loop.outputs.all.values()],
+            rules=[self._loop.rules.view(rule) for rule in self._loop.rules.all],
         )
 
     async def _tend_devices(self) -> None:
@@ -232,8 +209,3 @@ class Node:
 
 async def _result(outcome: Any) -> Any:
     return await outcome if inspect.isawaitable(outcome) else outcome
-
-
-def _require_unused(key: str, rules: list[str]) -> None:
-    if rules:
-        raise Conflict(f"{key} is used by the rules {', '.join(rules)}.", "Delete those first.")

@@ -142,6 +142,7 @@ class Recorder:
             continues=self._latest,
         )
         self.current = self._recordings.begin(manifest, round(origin * 1e6))
+        self._emit(Event(self._device, "recording", {"id": manifest.id}))
         return self.current
 
     def _continue(self) -> None:

@@ -26,10 +26,12 @@ class DriverSpec(Options):
 
 class DeviceSpec(DriverSpec):
     subject: str | None = Field(default=None, max_length=100, description="A subject's id.")
-
-
-class OutputSpec(DriverSpec):
-    pass
+    link_delay_ms: float = Field(
+        default=0,
+        ge=0,
+        le=1000,
+        description="The least time a sample takes to arrive, which the host cannot see.",
+    )
 
 
 class Settings(Options):
@@ -48,8 +50,13 @@ def validated(model: type[SpecT], values: dict[str, Any], *within: str) -> SpecT
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        raise Invalid.from_validation(error, *within) from None
+        raise Invalid.from_validation(error, *within, given=values) from None
 
 
 def changed(spec: SpecT, changes: dict[str, Any]) -> SpecT:
     return validated(type(spec), spec.model_dump() | changes)
+
+
+def narrowed(model: type[SpecT], wider: SpecT) -> SpecT:
+    """Without the fields that a subclass added."""
+    return model(**{name: getattr(wider, name) for name in model.model_fields})

@@ -5,8 +5,9 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from cagelink.engine.rules.spec import StoredRule
-from cagelink.engine.specs import DeviceSpec, OutputSpec
-from cagelink_drivers import Channel
+from cagelink.engine.specs import DeviceSpec
+from cagelink.engine.stimulation.spec import OutputSpec
+from cagelink_drivers import Channel, Limits
 
 LinkState = Literal["connecting", "connected", "streaming", "lost", "ended"]
 OutputState = Literal["opening", "ready", "lost"]
@@ -40,13 +41,24 @@ class DeviceView(DeviceSpec, View):
 class OutputView(OutputSpec, View):
     state: OutputState
     problem: str | None
+    limits_in_force: Limits = Field(description="Its own, and its driver's where it gives none.")
+    stimuli: tuple[str, ...] = Field(description="The types it can deliver.")
+
+
+class Delay(View):
+    delay_ms: float = Field(description="The median: a value for the output's `delay_ms`.")
+    each_ms: list[float]
+    resolution_ms: float = Field(description="The time between samples.")
 
 
 class RuleView(StoredRule, View):
     armed: bool
+    armed_s: float | None
     disarmed_because: str | None
-    delivered: int = Field(description="Since the rule was last armed, as are the other counts.")
-    suppressed: int
+    notice: str | None = Field(description="What an armed rule waits for or lacks.")
+    readings: dict[str, float | str | None] = Field(description="What it measures now, for tuning.")
+    counts: dict[str, int] = Field(description="Decisions by outcome, since it was last armed.")
+    suppressed_because: dict[str, int]
 
 
 class DiskView(View):

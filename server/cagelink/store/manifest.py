@@ -40,6 +40,7 @@ class DeviceInfo(Stored):
     id: str
     driver: str
     options: dict[str, Any]
+    link_delay_ms: float = 0
 
 
 class Ending(Stored):

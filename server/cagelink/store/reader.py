@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -39,9 +40,12 @@ class Window:
     events: list[Event]
 
 
-def events_between(snapshot: Snapshot, start_s: float | None, stop_s: float | None) -> list[Event]:
-    stored = snapshot.events(microseconds(start_s, EARLIEST), microseconds(stop_s, LATEST))
-    return [Event(event.time_us / 1e6, event.kind, json.loads(event.details)) for event in stored]
+def events_between(
+    snapshot: Snapshot, start_s: float | None, stop_s: float | None, kind: str | None = None
+) -> Iterator[Event]:
+    for event in snapshot.each_event(microseconds(start_s, EARLIEST), microseconds(stop_s, LATEST)):
+        if kind in (None, event.kind):
+            yield Event(event.time_us / 1e6, event.kind, json.loads(event.details))
 
 
 class Recording:
@@ -96,14 +100,13 @@ class Recording:
             channels=tuple(source.info.channels[column] for column in columns),
             rate_hz=source.rate_hz,
             gaps_s=source.gaps(*span) / 1e6,
-            events=events_between(snapshot, start_s, stop_s),
+            events=list(events_between(snapshot, start_s, stop_s)),
         )
 
     def events(
         self, start_s: float | None = None, stop_s: float | None = None, *, kind: str | None = None
     ) -> list[Event]:
-        found = events_between(Snapshot(self.path), start_s, stop_s)
-        return [event for event in found if kind in (None, event.kind)]
+        return list(events_between(Snapshot(self.path), start_s, stop_s, kind))
 
 
 def open_recording(path: str | os.PathLike[str]) -> Recording:

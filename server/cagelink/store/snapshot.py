@@ -1,7 +1,9 @@
 """All that a recording holds at one moment: its sealed arrays, then the rest of its journal."""
 
+import heapq
 from collections.abc import Iterator
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from cagelink.store.manifest import Manifest, read_manifest
 from cagelink.store.streams import Tally
 
 _BLOCK_VALUES = 2**21
+_EVENTS_AT_ONCE = 2**14
 EARLIEST, LATEST = -(2**62), 2**62
 
 
@@ -50,21 +53,26 @@ class Snapshot:
             raise NotFound(f"{self.manifest.id} has no stream {name!r}.", remedy, "stream")
         return StreamSnapshot(self.path, self.manifest, name, self._tail.samples.get(name))
 
-    def events(self, start_us: int, stop_us: int) -> list[StoredEvent]:
+    def each_event(self, start_us: int, stop_us: int) -> Iterator[StoredEvent]:
         """In time order, which is not always the order they were stored in."""
-        found = []
-        if rows := self.manifest.rows("events/time"):
-            time = SealedArray(self.path, "events/time", rows).read()
-            inside = np.flatnonzero((time >= start_us) & (time < stop_us))
-            if len(inside):
-                first, stop = int(inside[0]), int(inside[-1]) + 1
-                kind, details = (
-                    SealedArray(self.path, f"events/{name}", rows).read(first, stop)[inside - first]
-                    for name in ("kind", "details")
-                )
-                found = list(map(StoredEvent, time[inside].tolist(), kind, details))
-        found += [event for event in self._tail.events if start_us <= event.time_us < stop_us]
-        return sorted(found, key=lambda event: event.time_us)
+        tail = [event for event in self._tail.events if start_us <= event.time_us < stop_us]
+        by_time = attrgetter("time_us")
+        return heapq.merge(
+            self._sealed_events(start_us, stop_us), sorted(tail, key=by_time), key=by_time
+        )
+
+    def _sealed_events(self, start_us: int, stop_us: int) -> Iterator[StoredEvent]:
+        if not (rows := self.manifest.rows("events/time")):
+            return
+        time = SealedArray(self.path, "events/time", rows).read()
+        inside = np.flatnonzero((time >= start_us) & (time < stop_us))
+        inside = inside[np.argsort(time[inside], kind="stable")]
+        texts = [SealedArray(self.path, f"events/{name}", rows) for name in ("kind", "details")]
+        for at in range(0, len(inside), _EVENTS_AT_ONCE):
+            wanted = inside[at : at + _EVENTS_AT_ONCE]
+            first, stop = int(wanted.min()), int(wanted.max()) + 1
+            kind, details = (text.read(first, stop)[wanted - first] for text in texts)
+            yield from map(StoredEvent, time[wanted].tolist(), kind, details)
 
 
 class StreamSnapshot:

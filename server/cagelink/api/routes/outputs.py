@@ -6,8 +6,9 @@ from fastapi import APIRouter
 
 from cagelink.api.context import Changes, Engine, changes_to
 from cagelink.engine import messages as m
-from cagelink.engine.specs import OutputSpec
-from cagelink.engine.views import OutputView
+from cagelink.engine.stimulation.spec import LoopBack, OutputSpec
+from cagelink.engine.views import Delay, OutputView
+from cagelink_drivers import Options, Stimulus
 
 router = APIRouter(prefix="/outputs", tags=["outputs"])
 
@@ -15,6 +16,10 @@ if TYPE_CHECKING:
     OutputChanges = Changes
 else:
     OutputChanges = changes_to(OutputSpec)
+
+
+class Test(Options):
+    stimulus: Stimulus
 
 
 @router.get("")
@@ -42,3 +47,15 @@ async def change_output(id: str, changes: OutputChanges, engine: Engine) -> Outp
 @router.delete("/{id}", status_code=204)
 async def delete_output(id: str, engine: Engine) -> None:
     await engine.ask(m.RemoveOutput(id=id))
+
+
+@router.post("/{id}/test", status_code=204)
+async def test_output(id: str, test: Test, engine: Engine) -> None:
+    """Gives one stimulus now, within the output's limits, and records it."""
+    await engine.ask(m.TestFire(id=id, stimulus=test.stimulus))
+
+
+@router.post("/{id}/measure-delay")
+async def measure_delay(id: str, loop_back: LoopBack, engine: Engine) -> Delay:
+    """Fires a few stimuli and finds them in a channel. It changes no setting."""
+    return await engine.ask(m.MeasureDelay(id=id, loop_back=loop_back))

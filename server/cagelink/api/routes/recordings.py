@@ -1,6 +1,7 @@
 """Recordings, their samples and their events."""
 
 import asyncio
+from itertools import islice
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -12,7 +13,8 @@ from cagelink.api.windows import WindowView, reduce_window
 from cagelink.engine import messages as m
 from cagelink.engine.specs import Id
 from cagelink.engine.views import LiveEvent
-from cagelink.store.reader import Event, Recording
+from cagelink.store.reader import Event, events_between
+from cagelink.store.snapshot import Snapshot
 from cagelink_drivers import Options
 
 router = APIRouter(prefix="/recordings", tags=["recordings"])
@@ -90,11 +92,12 @@ def list_events(
     start_s: FiniteFloat | None = None,
     stop_s: FiniteFloat | None = None,
     kind: str | None = None,
-    offset: Annotated[int, Query(ge=0)] = 0,
+    offset: Annotated[int, Query(ge=0, le=10**12)] = 0,
     limit: Annotated[int, Query(ge=1, le=100_000)] = 10_000,
 ) -> list[Event]:
     """In time order. Times are seconds since the recording's start."""
-    return Recording(folder.find(id)).events(start_s, stop_s, kind=kind)[offset:][:limit]
+    events = events_between(Snapshot(folder.find(id)), start_s, stop_s, kind)
+    return list(islice(events, offset, offset + limit))
 
 
 @router.get("/{id}/samples")

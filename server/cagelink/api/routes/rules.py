@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from cagelink.api.context import Changes, Engine, changes_to
 from cagelink.engine import messages as m
+from cagelink.engine.rules.presets import PRESETS, Preset
 from cagelink.engine.rules.spec import RuleSpec
 from cagelink.engine.views import RuleView
 
@@ -26,6 +27,11 @@ class Stopped(BaseModel):
 async def stop_all(engine: Engine) -> Stopped:
     """Disarms every rule and silences every output. Recording goes on."""
     return Stopped(disarmed=await engine.ask(m.StopAll()))
+
+
+@router.get("/rule-presets")
+async def list_rule_presets() -> list[Preset]:
+    return PRESETS
 
 
 @router.get("/rules")
@@ -56,9 +62,15 @@ async def delete_rule(id: str, engine: Engine) -> None:
 
 
 @router.post("/rules/{id}/arm")
-async def arm_rule(id: str, engine: Engine) -> RuleView:
-    """Arming never survives a restart."""
-    return await engine.ask(m.Arm(id=id))
+async def arm_rule(id: str, engine: Engine, version: int | None = None) -> RuleView:
+    """With `version`, only if the rule is still that one. Arming never survives a restart."""
+    return await engine.ask(m.Arm(id=id, version=version))
+
+
+@router.post("/rules/{id}/trigger")
+async def trigger_rule(id: str, engine: Engine) -> RuleView:
+    """Triggers an armed rule that waits for calls. Its gates and limits still decide."""
+    return await engine.ask(m.Call(id=id))
 
 
 @router.post("/rules/{id}/disarm")

@@ -6,11 +6,14 @@ from typing import Any
 from cagelink.engine.database import Database, Table
 from cagelink.engine.device import Device
 from cagelink.engine.events import Emit, Event
-from cagelink.engine.outputs import OpenOutput
 from cagelink.engine.roster import Roster
+from cagelink.engine.rules.clock import LiveClock
 from cagelink.engine.rules.runner import Runner
 from cagelink.engine.rules.spec import RuleSpec, StoredRule
+from cagelink.engine.rules.trigger_specs import OnEvent
 from cagelink.engine.specs import changed
+from cagelink.engine.stimulation.guard import GuardedShot
+from cagelink.engine.stimulation.held import HeldOutput
 from cagelink.engine.views import RuleView
 from cagelink.errors import Conflict, Invalid
 
@@ -19,24 +22,26 @@ from cagelink.errors import Conflict, Invalid
 class _Entry:
     rule: StoredRule
     runner: Runner | None = None
-    armed: bool = False
+    """Kept after disarming, for its counts."""
     disarmed_because: str | None = None
     disarmings: int = 0
 
 
 class RuleBook:
     def __init__(
-        self, database: Database, devices: Roster[Device], outputs: Roster[OpenOutput], emit: Emit
+        self, database: Database, devices: Roster[Device], outputs: Roster[HeldOutput], emit: Emit
     ) -> None:
         self._stored = Table(database, "rule", StoredRule)
         self._devices, self._outputs, self._emit = devices, outputs, emit
+        self._clock = LiveClock()
+        self._armed: dict[str, dict[str, Runner]] = {}  # by device, then by rule
         self.all: Roster[_Entry] = Roster("rule", 2048)
         self.all.update({key: _Entry(rule) for key, rule in self._stored.at_start().items()})
 
     async def add(self, spec: RuleSpec) -> RuleView:
         self.all.require_room_for(spec.id)
         rule = StoredRule(**vars(spec), version=1)
-        self._check(rule)
+        await self._check(rule)
         await self._stored.put(rule.id, rule)
         self.all[rule.id] = _Entry(rule)
         return self.view(rule.id)
@@ -45,7 +50,7 @@ class RuleBook:
         entry = self.all.find(key)
         if changed(entry.rule, changes) != entry.rule:
             rule = changed(entry.rule, changes | {"version": entry.rule.version + 1})
-            self._check(rule)
+            await self._check(rule)
             self.disarm(key, "The rule was changed.")
             await self._stored.put(key, rule)
             entry.rule, entry.runner = rule, None
@@ -56,60 +61,112 @@ class RuleBook:
         await self._stored.delete(key)
         del self.all[key]
 
-    def using(self, *, device: str | None = None, output: str | None = None) -> list[str]:
+    def using(self, *, device: str | None = None, output: str | None = None) -> list[StoredRule]:
         rules = (entry.rule for entry in self.all.values())
-        return [rule.id for rule in rules if rule.device == device or rule.output == output]
+        return [rule for rule in rules if rule.device == device or rule.output == output]
 
     def disarmings(self, key: str) -> int:
         return self.all.find(key).disarmings
 
-    async def arm(self, key: str, disarmings: int) -> RuleView:
+    async def arm(self, key: str, disarmings: int, version: int | None) -> RuleView:
         """`disarmings` is the count when the request came: a later stop overrules it."""
         entry = self.all.find(key)
         rule = entry.rule
-        if entry.armed:
+        if version not in (None, rule.version):
+            raise Conflict(
+                f"{key} has been changed since.", "Look at it again, then arm it.", "version"
+            )
+        if self._runner(key):
             return self.view(key)
-        self._check(rule)
-        shot = await self._outputs[rule.output].prepare(rule.stimulus)
+        output = self._outputs[rule.output]
+        shot = await (output.rehearse if rule.dry_run else output.prepare)(rule.stimulus)
         if entry.disarmings != disarmings:
             raise Conflict(f"{key} was stopped while it was being armed.", "Arm it again.")
-        entry.runner = Runner(rule, shot, self._emit, lambda why: self.disarm(key, why))
-        entry.armed, entry.disarmed_because = True, None
-        self._emit(
-            Event(rule.device, "rule", {"armed": True, "rule": rule.model_dump(mode="json")})
-        )
-        self._devices[rule.device].listen(entry.runner, first=True)
+        runner = entry.runner = self._new_runner(rule, shot)
+        entry.disarmed_because = None
+        self._armed.setdefault(rule.device, {})[key] = runner
+        self._announce(runner, armed=True)
+        self._devices[rule.device].listen(runner, first=True)
+        runner.begin()
         return self.view(key)
 
-    def disarm(self, key: str, because: str) -> None:
+    def disarm(self, key: str, because: str, *, fault: bool = False, cut: bool = True) -> None:
+        """`cut`: also end a stimulus of this rule that is under way."""
         entry = self.all.find(key)
         entry.disarmings += 1
-        if entry.armed and entry.runner:
-            rule, entry.armed, entry.disarmed_because = entry.rule, False, because
-            self._devices[rule.device].unlisten(entry.runner)
-            details = {"armed": False, "rule": rule.model_dump(mode="json"), "reason": because}
-            self._emit(Event(rule.device, "rule", details))
+        rule = entry.rule
+        if runner := self._armed.get(rule.device, {}).pop(key, None):
+            runner.close()
+            entry.disarmed_because = because
+            self._devices[rule.device].unlisten(runner)
+            self._announce(runner, armed=False, reason=because)
+            if fault:
+                details = {"about": "rule", "rule": key, "problem": f"Disarmed. {because}"}
+                self._emit(Event(rule.device, "alert", details))
+        if cut and (output := self._outputs.get(rule.output)):
+            output.silence(key)
 
     def disarm_all(self, because: str) -> list[str]:
-        armed = [key for key, entry in self.all.items() if entry.armed]
+        armed = [key for runners in self._armed.values() for key in runners]
         for key in self.all:
-            self.disarm(key, because)
+            self.disarm(key, because, cut=False)
         return armed
 
+    def call(self, key: str) -> RuleView:
+        rule = self.all.find(key).rule
+        if not (isinstance(rule.trigger, OnEvent) and rule.trigger.kind == "call"):
+            remedy = 'Give it the trigger {"type": "event", "kind": "call"}.'
+            raise Invalid(f"{key} is not triggered by calls.", remedy)
+        if not (runner := self._runner(key)):
+            raise Conflict(f"{key} is not armed.", "Arm it first.")
+        runner.hear(Event(rule.device, "call", {}))
+        return self.view(key)
+
+    def hear(self, event: Event) -> None:
+        runners = list(self._armed.get(event.device or "", {}).values())
+        if event.kind == "recording":  # each recording holds the rules that act in it
+            for runner in runners:
+                self._announce(runner, armed=True)
+        elif event.kind == "stimulus":
+            if event.details["outcome"] == "delivered":
+                for runner in runners:
+                    runner.stimulated(event.at + event.details["duration_ms"] / 1e3)
+        else:
+            for runner in runners:
+                runner.hear(event)
+
     def view(self, key: str) -> RuleView:
-        entry = self.all.find(key)
+        entry, armed = self.all.find(key), self._runner(key)
+        ledger = entry.runner.ledger if entry.runner else None
         return RuleView(
             **vars(entry.rule),
-            armed=entry.armed,
+            armed=bool(armed),
+            armed_s=self._clock.now() - armed.armed_at if armed else None,
             disarmed_because=entry.disarmed_because,
-            delivered=entry.runner.delivered if entry.runner else 0,
-            suppressed=entry.runner.suppressed if entry.runner else 0,
+            notice=armed.notice if armed else None,
+            readings=armed.readings if armed else {},
+            counts=ledger.counts if ledger else {},
+            suppressed_because=ledger.reasons if ledger else {},
         )
 
-    def _check(self, rule: RuleSpec) -> None:
-        self._outputs.find(rule.output, "output")
+    def _runner(self, key: str) -> Runner | None:
+        return self._armed.get(self.all[key].rule.device, {}).get(key)
+
+    def _new_runner(self, rule: StoredRule, shot: GuardedShot) -> Runner:
+        def ended(because: str, fault: bool) -> None:
+            # The last stimulus of a finished series is given whole.
+            self.disarm(rule.id, because, fault=fault, cut=fault)
+
+        runner = Runner(rule, shot, self._clock, self._emit, ended)
         if timeline := self._devices.find(rule.device, "device").timeline:
-            names = [channel.name for channel in timeline.streams["neural"].channels]
-            if rule.channel not in names:
-                cause = f"{rule.device} has no channel {rule.channel!r}."
-                raise Invalid(cause, f"Use one of: {', '.join(names)}.", "channel")
+            runner.watch(timeline)
+        return runner
+
+    async def _check(self, rule: StoredRule) -> None:
+        self._devices.find(rule.device, "device")
+        self._new_runner(
+            rule, await self._outputs.find(rule.output, "output").rehearse(rule.stimulus)
+        )
+
+    def _announce(self, runner: Runner, **state: Any) -> None:
+        self._emit(Event(runner.rule.device, "rule", state | runner.description()))

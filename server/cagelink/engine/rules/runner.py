@@ -1,6 +1,8 @@
-"""An armed rule at work."""
+"""An armed rule at work. Backtests run this same code, on another clock."""
 
 import logging
+import math
+import secrets
 from collections.abc import Callable
 from typing import Any
 
@@ -8,61 +10,236 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.engine.events import Emit, Event
+from cagelink.engine.rules.clock import Clock, Timer
+from cagelink.engine.rules.gates import Gate, make_gates
+from cagelink.engine.rules.ledger import Ledger, Outcome
+from cagelink.engine.rules.sham import sham_draws
 from cagelink.engine.rules.spec import StoredRule
-from cagelink.engine.timeline import Timeline
-from cagelink_drivers import DriverError, Onset, Shot, host_time
+from cagelink.engine.rules.trace import Floats, Signals, Ticks, Trace
+from cagelink.engine.rules.triggers import make_trigger
+from cagelink.engine.rules.triggers.base import Cue, Readings
+from cagelink.engine.stimulation.guard import GuardedShot, Refused
+from cagelink.errors import CagelinkError
 
 log = logging.getLogger(__name__)
 
 
 class Runner:
+    """`ended` is told when it stops by itself: the reason, and whether that is a fault."""
+
     def __init__(
-        self, rule: StoredRule, shot: Shot, emit: Emit, halt: Callable[[str], None]
+        self,
+        rule: StoredRule,
+        shot: GuardedShot,
+        clock: Clock,
+        emit: Emit,
+        ended: Callable[[str, bool], None],
     ) -> None:
-        self._rule, self._shot, self._emit, self._halt = rule, shot, emit, halt
-        self._sign = 1 if rule.trigger.direction == "rising" else -1
-        self._last_onset = -np.inf
-        self.delivered = self.suppressed = 0
+        self.rule, self.shot, self.clock, self.limits = rule, shot, clock, rule.limits
+        self._emit, self._ended = emit, ended
+        self.notice_s = shot.delay_s + shot.lead_s
+        self.ledger = Ledger(rule, shot.stimulus.duration_s, emit)
+        self.problem: str | None = None
+        self.armed_at = clock.now()
+        given_seed = rule.sham.seed if rule.sham else 0
+        self._sham_seed = secrets.randbits(32) if given_seed is None else given_seed
+        self._shams = sham_draws(rule.sham, self._sham_seed)
+        self._trigger = make_trigger(self, rule.trigger)
+        self._trace: Trace | None = None
+        self._gates: list[Gate] = []
+        self._last_tick: int | None = None
+        self._last_onset = self._stimulated_until = -math.inf
+        self._given = 0
+        self._timer: Timer | None = None
+        self._deadline: Timer | None = None
+        self._running = True
 
-    def restart(self, timeline: Timeline) -> None:
-        channels = timeline.streams["neural"].channels
-        names = [channel.name for channel in channels]
-        if self._rule.channel not in names:
-            self._halt(f"The device has no channel {self._rule.channel!r}.")
-            return
-        self._timeline, self._column = timeline, names.index(self._rule.channel)
-        self._channel = channels[self._column]
-        self._beyond, self._last_tick = True, 0
+    @property
+    def notice(self) -> str | None:
+        return self.problem or (
+            self._trigger.waiting_for if self._trace else "Waiting for the device."
+        )
 
-    def block(self, stream: str, counts: NDArray[Any], ticks: NDArray[np.int64]) -> None:
-        if stream != "neural":
-            return
-        channel, longest = self._channel, self._timeline.longest_step(stream)
-        for count, tick in zip(counts[:, self._column].tolist(), ticks.tolist(), strict=True):
-            excess = count * channel.scale + channel.offset - self._rule.trigger.level_uv
-            beyond = self._sign * excess >= 0
-            if beyond and not self._beyond and tick - self._last_tick <= longest:
-                self._decide(tick)
-            self._beyond, self._last_tick = beyond, tick
+    @property
+    def readings(self) -> Readings:
+        by_gate = {name: value for gate in self._gates for name, value in gate.readings.items()}
+        return self._trigger.readings | by_gate
 
-    def _decide(self, tick: int) -> None:
-        rule, now, sampled = self._rule, host_time(), self._timeline.host(tick)
-        if now - self._last_onset < rule.limits.min_interval_ms / 1e3:
-            return
-        reason = "stale" if now - sampled > rule.limits.max_age_ms / 1e3 else None
-        if not reason:
-            try:
-                now = self._last_onset = self._shot(Onset(now, rule.id, rule.device))
-            except DriverError:
-                reason = "output_lost"
-        self.suppressed += bool(reason)
-        self.delivered += not reason
-        details = {
-            "rule": rule.id,
-            "rule_version": rule.version,
-            "output": rule.output,
-            "outcome": "suppressed" if reason else "delivered",
-            "reason": reason,
-            "device_time": tick,
+    def description(self) -> dict[str, Any]:
+        """All that a methods section needs."""
+        guard = self.shot.guard
+        output = guard.spec.model_copy(update={"limits": guard.limits})
+        return {
+            "rule": self.rule.model_dump(mode="json"),
+            "output": output.model_dump(mode="json"),
+            "sham_seed": self._sham_seed if self.rule.sham else None,
         }
-        self._emit(Event(rule.device, "stimulus", details, now, {"sample_time_s": sampled}))
+
+    def begin(self) -> None:
+        if self.limits.max_armed_s:
+            moment = self.armed_at + self.limits.max_armed_s
+            self._deadline = self.clock.call_at(
+                moment, lambda: self.finish("Its armed time is up.")
+            )
+        self._trigger.begin()
+
+    def close(self) -> None:
+        self._running = False
+        for timer in (self._timer, self._deadline):
+            if timer:
+                timer.cancel()
+
+    def watch(self, signals: Signals) -> None:
+        """Raises Invalid if the rule cannot work on this device."""
+        self._interrupt()
+        trace = Trace(signals, self.rule.channel, self.rule.reference)
+        self._gates = make_gates(trace, self.rule.gates)
+        self._trigger.restart(trace)
+        self._trace = trace
+
+    def restart(self, signals: Signals) -> None:
+        self._safely(self.watch, signals)
+
+    def block(self, stream: str, counts: NDArray[Any], ticks: Ticks) -> None:
+        if stream == "neural":
+            self._safely(self._neural, counts, ticks)
+        elif stream == "accel":
+            for gate in self._gates:
+                self._safely(gate.accel, counts, ticks)
+
+    def hear(self, event: Event) -> None:
+        if event.kind == "link":
+            self._safely(self._interrupt)
+        else:
+            self._safely(self._trigger.hear, event)
+
+    def stimulated(self, until: float) -> None:
+        """The animal is being stimulated, by this rule or another."""
+        self._stimulated_until = max(self._stimulated_until, until)
+
+    def plan(self, cue: Cue | None) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+        if cue and cue.planned is not None and self._running:
+            moment = cue.planned - self.notice_s
+            self._timer = self.clock.call_at(moment, lambda: self._safely(self._keep_plan, cue))
+
+    def fire(self, cue: Cue) -> bool:
+        if not self._running:
+            return False
+        now = self.clock.now()
+        start = now if cue.planned is None else self.shot.start(cue.planned, now)
+        try:
+            if reason := self._objection(cue, now, start + self.shot.delay_s):
+                raise Refused(reason)
+            self.shot.admit(start)  # for sham too, so that both meet the same conditions
+            outcome, onset = self._act(start)
+        except Refused as refusal:
+            self.ledger.suppressed(cue, start + self.shot.delay_s, refusal.reason)
+            return False
+        self._last_onset = onset
+        self.stimulated(onset + self.shot.stimulus.duration_s)
+        self.ledger.enter(cue, onset, outcome)
+        self._given += 1
+        if self._given == self.limits.max_count:
+            self.finish("It has given its maximum count.")
+        return True
+
+    def suppress(self, cue: Cue, reason: str) -> None:
+        self.ledger.suppressed(cue, self.clock.now(), reason)
+
+    def warn(self, problem: str | None) -> None:
+        if problem != self.problem:
+            self.problem = problem
+            details = {"about": "rule", "rule": self.rule.id, "problem": problem}
+            self._emit(Event(self.rule.device, "alert", details, self.clock.now()))
+
+    def finish(self, reason: str, *, fault: bool = False) -> None:
+        if self._running:
+            self.close()
+            self._ended(reason, fault)
+
+    def _safely(self, action: Callable[..., None], *arguments: Any) -> None:
+        try:
+            if self._running:
+                action(*arguments)
+        except CagelinkError as error:
+            self.finish(f"{error.cause} {error.remedy}", fault=True)
+        except Exception as error:
+            log.exception("The rule %s failed", self.rule.id)
+            self.finish(f"It failed unexpectedly ({error!r}). Report this.", fault=True)
+
+    def _interrupt(self) -> None:
+        self._last_tick = None
+        if self._trace:
+            self._trigger.interrupt()
+
+    def _neural(self, counts: NDArray[Any], ticks: Ticks) -> None:
+        assert self._trace
+        values = self._trace.values(counts)
+        for gate in self._gates:
+            gate.neural(values, counts, ticks)
+        before, last = self._last_tick, int(ticks[-1])
+        self._last_tick = last
+        whole = self._trace.signals.longest_step("neural")
+        bridge = max(self._trigger.bridge_s * self._trace.tick_hz, whole if whole < math.inf else 0)
+        if before is not None and last - before <= bridge:
+            self._trigger.feed(values, ticks)
+        else:
+            self._feed_across_gaps(values, ticks, before, bridge)
+
+    def _feed_across_gaps(
+        self, values: Floats, ticks: Ticks, before: int | None, bridge: float
+    ) -> None:
+        if before is None or ticks[0] - before > bridge:
+            self._trigger.interrupt()
+        start = 0
+        for stop in (np.flatnonzero(ticks[1:] - ticks[:-1] > bridge) + 1).tolist():
+            self._trigger.feed(values[start:stop], ticks[start:stop])
+            self._trigger.interrupt()
+            start = stop
+        self._trigger.feed(values[start:], ticks[start:])
+
+    def _keep_plan(self, cue: Cue) -> None:
+        self._timer = None
+        self._trigger.decided(cue, self.fire(cue))
+
+    def _objection(self, cue: Cue, now: float, onset: float) -> str | None:
+        if not self._trace or self._last_tick is None:
+            return "gap"
+        newest, limits = self._trace.signals.host(self._last_tick), self.limits
+        cause = newest if cue.caused_at is None else cue.caused_at
+        if now - (min(newest, cause) if cue.planned is None else newest) > limits.max_age_ms / 1e3:
+            return "stale"
+        if cue.planned is not None and now + self.notice_s - cue.planned > limits.max_late_ms / 1e3:
+            return "late"
+        if onset - self._last_onset < self.rule.min_interval_s:
+            return "min_interval"
+        if self.shot.guard.takes_turns and onset < self._last_onset + self.shot.stimulus.duration_s:
+            return "busy"  # after a sham too, which the output knows nothing of
+        shut = (gate.reason for gate in self._gates if not gate.is_open(cue, now))
+        return self._timed_objection(cause, onset) or next(shut, None)
+
+    def _timed_objection(self, cause: float, onset: float) -> str | None:
+        gates = self.rule.gates
+        if (
+            gates.blanking_ms is not None
+            and cause < self._stimulated_until + gates.blanking_ms / 1e3
+        ):
+            return "blanking"
+        if (blocks := gates.blocks) and (onset - self.armed_at) % (
+            blocks.on_s + blocks.off_s
+        ) >= blocks.on_s:
+            return "off_block"
+        if hours := gates.time_of_day:
+            time = self.clock.local().time()
+            if ((hours.start <= time) == (time < hours.stop)) != (hours.start < hours.stop):
+                return "time_of_day"
+        return None
+
+    def _act(self, start: float) -> tuple[Outcome, float]:
+        if next(self._shams):
+            return "sham", self.shot.would_begin(start, self.clock.now())
+        onset = self.shot.fire(start, self.rule.id, self.rule.device)
+        return "dry_run" if self.rule.dry_run else "delivered", onset

@@ -1,36 +1,84 @@
 """What a rule is made of."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from cagelink.engine.rules.gate_specs import Gates
+from cagelink.engine.rules.trigger_specs import Seed, Series, TriggerSpec
 from cagelink.engine.specs import Id
 from cagelink_drivers import Options, Stimulus
 
 
-class Threshold(Options):
-    """The signal crosses a level."""
-
-    type: Literal["threshold"]
-    level_uv: float
-    direction: Literal["rising", "falling"] = "rising"
-
-
 class RuleLimits(Options):
-    min_interval_ms: float = Field(default=1000, ge=1, le=86_400_000)
-    max_age_ms: float = Field(
-        default=100, gt=0, le=2000, description="A sample older than this causes no stimulus."
+    min_interval_ms: float | None = Field(
+        default=None,
+        ge=1,
+        le=86_400_000,
+        description="From onset to onset. If not given, 1 s; a sequence keeps its own.",
     )
+    max_count: int | None = Field(
+        default=None, ge=1, description="Then it disarms. Sham counts too."
+    )
+    max_armed_s: float | None = Field(default=None, gt=0, le=366 * 86_400)
+    max_age_ms: float = Field(
+        default=100, gt=0, le=2000, description="No stimulus when the newest sample is older."
+    )
+    max_late_ms: float = Field(
+        default=10, ge=1, le=1000, description="A timed stimulus that would be later is dropped."
+    )
+    max_gap_ms: float = Field(
+        default=25, ge=0, le=1000, description="A shorter loss is bridged, for the trigger only."
+    )
+
+
+class ShamByChance(Options):
+    """Each stimulus is sham with a probability."""
+
+    type: Literal["probability"]
+    probability: float = Field(default=0.5, ge=0, le=1)
+    seed: Seed | None = Field(default=None, description="Without it, one is drawn and recorded.")
+
+
+class ShamInBlocks(Options):
+    """Runs of real and of sham stimuli, each pair in a random order."""
+
+    type: Literal["blocks"]
+    block_size: int = Field(default=10, ge=1, le=1_000_000)
+    seed: Seed | None = Field(default=None, description="Without it, one is drawn and recorded.")
+
+
+Sham = Annotated[ShamByChance | ShamInBlocks, Field(discriminator="type")]
 
 
 class RuleSpec(Options):
     id: Id
     device: Id
     channel: str = Field(default="ch1", max_length=64)
-    trigger: Threshold
+    reference: str | None = Field(
+        default=None, max_length=64, description="Watch the channel minus this one."
+    )
+    trigger: TriggerSpec
+    gates: Gates = Gates()
     output: Id
     stimulus: Stimulus
     limits: RuleLimits = RuleLimits()
+    sham: Sham | None = None
+    dry_run: bool = Field(default=False, description="Decide and record, but never stimulate.")
+
+    @property
+    def min_interval_s(self) -> float:
+        usual_ms = 1 if isinstance(self.trigger, Series) else 1000
+        return (self.limits.min_interval_ms or usual_ms) / 1e3
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.reference == self.channel:
+            raise ValueError("The reference must be another channel")
+        series = self.trigger
+        if isinstance(series, Series) and series.interval_s - series.jitter_s < self.min_interval_s:
+            raise ValueError("The sequence's shortest interval is below min_interval_ms")
+        return self
 
 
 class StoredRule(RuleSpec):

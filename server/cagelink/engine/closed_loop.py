@@ -1,0 +1,117 @@
+"""Rules, outputs and devices where they meet: what a change to one means for the others."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Any
+
+from cagelink.engine import messages as m
+from cagelink.engine.database import Database
+from cagelink.engine.device import Device
+from cagelink.engine.events import Emit, Event
+from cagelink.engine.roster import Roster
+from cagelink.engine.rules.book import RuleBook
+from cagelink.engine.rules.spec import StoredRule
+from cagelink.engine.specs import changed
+from cagelink.engine.stimulation.delay import measure_delay
+from cagelink.engine.stimulation.outputs import Outputs
+from cagelink.engine.views import Delay, OutputView, RuleView
+from cagelink.errors import Conflict
+from cagelink_drivers import DriverError, Source, Stimulus
+
+_CONNECTING_S = 2.0
+
+
+class ClosedLoop:
+    def __init__(self, database: Database, devices: Roster[Device], emit: Emit) -> None:
+        self._devices, self._emit = devices, emit
+        self.outputs = Outputs(database, self._find_source, self._output_changed)
+        self.rules = RuleBook(database, devices, self.outputs.all, emit)
+
+    def hear(self, event: Event) -> None:
+        self.rules.hear(event)
+        if event.device and event.kind == "link" and event.details["state"] != "connected":
+            self.outputs.device_lost(event.device)
+
+    def stop_all(self, because: str) -> list[str]:
+        self.outputs.silence()
+        return self.rules.disarm_all(because)
+
+    def disarm(self, command: m.Disarm) -> RuleView:
+        self.rules.disarm(command.id, "Disarmed by a user.")
+        return self.rules.view(command.id)
+
+    def before_changing_device(self, device: str) -> None:
+        for rule in self.rules.using(device=device):
+            self.rules.disarm(rule.id, "Its device was changed.")
+        self.outputs.device_lost(device)
+
+    def before_removing_device(self, device: str) -> None:
+        _require_unused(device, self.rules.using(device=device))
+        if own := [key for key, output in self.outputs.all.items() if output.device == device]:
+            raise Conflict(f"{device} has the outputs {', '.join(own)}.", "Delete those first.")
+
+    async def change_output(self, command: m.ChangeOutput) -> OutputView:
+        before = self.outputs.all.find(command.id).spec
+        if changed(before, command.changes) != before:
+            for rule in self.rules.using(output=command.id):
+                self.rules.disarm(rule.id, "Its output was changed.")
+        return await self.outputs.change(command.id, command.changes)
+
+    async def remove_output(self, command: m.RemoveOutput) -> None:
+        _require_unused(command.id, self.rules.using(output=command.id))
+        await self.outputs.remove(command.id)
+
+    async def test_fire(self, command: m.TestFire) -> None:
+        (await self._tester(command.id, command.stimulus, None))()
+
+    async def measure_delay(self, command: m.MeasureDelay) -> Delay:
+        loop_back = command.loop_back
+        device = self._devices.find(loop_back.device, "device")
+        fire = await self._tester(command.id, loop_back.stimulus, loop_back.device)
+        within_s = loop_back.max_delay_ms / 1e3
+        return await measure_delay(device, loop_back.channel, loop_back.count, within_s, fire)
+
+    async def _tester(
+        self, key: str, stimulus: Stimulus, device: str | None
+    ) -> Callable[[], float]:
+        """Each test stimulus is recorded for every animal that the output may reach."""
+        output = self.outputs.all.find(key)
+        fire, stimulus = await self.outputs.tester(key, stimulus)
+        reached = {device, output.device, *(rule.device for rule in self.rules.using(output=key))}
+        details = {
+            "rule": None,
+            "output": key,
+            "outcome": "delivered",
+            "duration_ms": stimulus.duration_s * 1e3,
+            "stimulus": stimulus.model_dump(mode="json", exclude_none=True),
+        }
+
+        def fire_and_record() -> float:
+            onset = fire()
+            for each in reached - {None} or {None}:
+                self._emit(Event(each, "stimulus", details, onset))
+            return onset - output.spec.delay_ms / 1e3
+
+        return fire_and_record
+
+    def _output_changed(self, output: str, problem: str | None) -> None:
+        if problem:
+            for rule in self.rules.using(output=output):
+                if not rule.dry_run:
+                    self.rules.disarm(rule.id, f"Its output was lost. {problem}", fault=True)
+        self._emit(Event(None, "alert", {"about": "output", "output": output, "problem": problem}))
+
+    async def _find_source(self, key: str) -> Source[Any]:
+        for _ in range(round(_CONNECTING_S / 0.05)):  # it may have been added a moment ago
+            if not (device := self._devices.get(key)):
+                raise DriverError(f"There is no device {key!r}. Add it, or name another.")
+            if device.connection.state in ("connected", "streaming"):
+                return device.connection.source
+            await asyncio.sleep(0.05)
+        raise DriverError(f"Its device {key} is not connected. It returns with the device.")
+
+
+def _require_unused(key: str, rules: list[StoredRule]) -> None:
+    if rules:
+        names = ", ".join(rule.id for rule in rules)
+        raise Conflict(f"{key} is used by the rules {names}.", "Delete those first.")

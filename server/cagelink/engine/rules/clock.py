@@ -1,0 +1,43 @@
+"""Time as a rule sees it. A backtest gives the same rule another."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from datetime import datetime
+from typing import Protocol, TypeVar
+
+from cagelink_drivers import host_time
+
+ResultT = TypeVar("ResultT")
+
+
+class Timer(Protocol):
+    def cancel(self) -> None: ...
+
+
+class Clock(Protocol):
+    def now(self) -> float: ...
+
+    def local(self) -> datetime: ...
+
+    def call_at(self, moment: float, action: Callable[[], None]) -> Timer: ...
+
+    def in_background(self, work: Callable[[], ResultT]) -> Future[ResultT]: ...
+
+
+class LiveClock:
+    def __init__(self) -> None:
+        self._background = ThreadPoolExecutor(1, "learning")
+
+    def now(self) -> float:
+        return host_time()
+
+    def local(self) -> datetime:
+        return datetime.now().astimezone()
+
+    def call_at(self, moment: float, action: Callable[[], None]) -> Timer:
+        # The loop rounds its waits up to whole milliseconds, which this centres.
+        return asyncio.get_running_loop().call_later(moment - host_time() - 0.0005, action)
+
+    def in_background(self, work: Callable[[], ResultT]) -> Future[ResultT]:
+        return self._background.submit(work)

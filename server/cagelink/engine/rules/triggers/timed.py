@@ -1,0 +1,65 @@
+"""Triggers that do not look at the signal: an event, and a timed sequence."""
+
+import random
+
+from cagelink.engine.events import Event
+from cagelink.engine.rules.trigger_specs import OnEvent, Series
+from cagelink.engine.rules.triggers.base import Cue, Owner, Trigger
+
+
+class EventTrigger(Trigger):
+    def __init__(self, owner: Owner, spec: OnEvent) -> None:
+        super().__init__(owner)
+        self._spec = spec
+        self._delaying = False
+
+    def hear(self, event: Event) -> None:
+        spec, details = self._spec, event.details
+        if (
+            event.kind != spec.kind
+            or spec.text not in (None, details.get("text"))
+            or spec.channel not in (None, details.get("channel"))
+            or details.get("high") is False  # a digital input falling back
+        ):
+            return
+        cue = Cue(event.at, details.get("device_time"), details={"cause": event.kind})
+        if not spec.delay_ms:
+            self._owner.fire(cue)
+        elif self._delaying:
+            self._owner.suppress(cue, "busy")
+        else:
+            cue.planned, self._delaying = event.at + spec.delay_ms / 1e3, True
+            self._owner.plan(cue)
+
+    def decided(self, cue: Cue, acted: bool) -> None:
+        self._delaying = False
+
+
+class SeriesTrigger(Trigger):
+    """A suppressed stimulus does not count, so the series goes on until it has its number."""
+
+    def __init__(self, owner: Owner, spec: Series) -> None:
+        super().__init__(owner)
+        self._spec = spec
+        self._random = random.Random(spec.seed)
+        self._given = 0
+
+    def begin(self) -> None:
+        self._plan(self._owner.clock.now() + self._owner.notice_s + self._spec.start_after_s)
+
+    def decided(self, cue: Cue, acted: bool) -> None:
+        assert cue.planned is not None
+        spec, owner = self._spec, self._owner
+        self._given += acted
+        if self._given >= spec.count:
+            owner.finish("The sequence is complete.")
+            return
+        planned = cue.planned + spec.interval_s + self._random.uniform(-1, 1) * spec.jitter_s
+        if (
+            behind := owner.clock.now() + owner.notice_s - planned
+        ) > 0:  # never catch up in a burst
+            planned += (behind // spec.interval_s + 1) * spec.interval_s
+        self._plan(planned)
+
+    def _plan(self, moment: float) -> None:
+        self._owner.plan(Cue(planned=moment, details={"number": self._given + 1}))

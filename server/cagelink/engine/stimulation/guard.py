@@ -1,0 +1,199 @@
+"""An output's limits. Rules reach an output only through here, so no mix of them can exceed one."""
+
+import math
+from collections import deque
+from typing import Any
+
+from cagelink.engine.stimulation.levels import percent_for_db, percent_for_mw
+from cagelink.engine.stimulation.spec import OutputSpec
+from cagelink.errors import Invalid
+from cagelink_drivers import DriverError, Limits, Onset, Output, Shot, Stimulus, Wav
+
+DUTY_WINDOW_S, DOSE_WINDOW_S = 10.0, 3600.0
+_ROUNDING = 1 + 1e-9
+
+
+class Refused(Exception):
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
+
+
+def _most_on_s(stimulus: Stimulus, window_s: float) -> float:
+    """The longest that it is on within any window."""
+    whole, part = divmod(window_s, stimulus.period_s)
+    fitting = whole * stimulus.width_s + min(part, stimulus.width_s)
+    return min(stimulus.pulses * stimulus.width_s, fitting)
+
+
+class _Budget:
+    """Time on within a sliding window. Each stimulus counts as packed into its worst place."""
+
+    def __init__(self, window_s: float) -> None:
+        self._window_s = window_s
+        self._spent: deque[tuple[float, int]] = deque()  # its end, and nanoseconds on
+        self._total_ns = 0
+
+    def worst_s(self, stimulus: Stimulus, start: float) -> float:
+        """The most that any window would hold if this began then."""
+        while self._spent and self._spent[0][0] <= start - self._window_s:
+            self._total_ns -= self._spent.popleft()[1]
+        own_s = _most_on_s(stimulus, self._window_s)
+        opens, held_s = start + own_s - self._window_s, own_s + self._total_ns / 1e9
+        for end, on_ns in self._spent:
+            if end - on_ns / 1e9 >= opens:
+                break
+            held_s -= on_ns / 1e9 - max(0.0, end - opens)
+        return held_s
+
+    def spend(self, stimulus: Stimulus, start: float) -> None:
+        on_ns = round(_most_on_s(stimulus, self._window_s) * 1e9)
+        self._spent.append((start + stimulus.duration_s, on_ns))
+        self._total_ns += on_ns
+
+
+class Usage:
+    """What an output has delivered lately. It outlives changes to the output."""
+
+    def __init__(self) -> None:
+        self.duty, self.dose = _Budget(DUTY_WINDOW_S), _Budget(DOSE_WINDOW_S)
+        self.ends = -math.inf
+        self.last_rule: str | None = None
+
+
+class Guard:
+    def __init__(self, spec: OutputSpec, driver: type[Output[Any]], usage: Usage) -> None:
+        self.spec, self._driver, self.usage = spec, driver, usage
+        given = spec.limits.model_dump(exclude_none=True)
+        self.limits: Limits = driver.default_limits.model_copy(update=given)
+        self._metered = bool(self.limits.max_duty_percent or self.limits.max_hourly_dose_s)
+        # Time on can be counted only if stimuli take turns.
+        self._rest_s = 0.0 if driver.rest_s is None and self._metered else driver.rest_s
+
+    @property
+    def takes_turns(self) -> bool:
+        return self._rest_s is not None
+
+    def level(self, stimulus: Stimulus) -> float | None:
+        """Its level as a fraction. Raises Invalid if it could never be allowed."""
+        if stimulus.type not in self._driver.stimuli:
+            cause = f"{self.spec.id} cannot deliver a {stimulus.type}."
+            raise Invalid(cause, f"Use one of: {', '.join(self._driver.stimuli)}.", "stimulus.type")
+        limits, percent = self.limits, self._percent(stimulus)
+        self._require(stimulus.width_s * 1e3, limits.max_width_ms, "max_width_ms")
+        duty = 100 * _most_on_s(stimulus, DUTY_WINDOW_S) / DUTY_WINDOW_S
+        self._require(duty, limits.max_duty_percent, "max_duty_percent")
+        self._require(
+            stimulus.pulses * stimulus.width_s, limits.max_hourly_dose_s, "max_hourly_dose_s"
+        )
+        for name, most in self._level_limits(stimulus):
+            if percent is None:
+                raise Invalid(f"{self.spec.id} limits the level.", "Give one.", "stimulus")
+            if percent > most * _ROUNDING:
+                raise self._over(name, f"a level of {percent:.3g} %")
+        return None if percent is None else percent / 100
+
+    def admit(self, stimulus: Stimulus, start: float) -> None:
+        usage, limits = self.usage, self.limits
+        if self._rest_s is not None and start < usage.ends + self._rest_s:
+            raise Refused("busy")
+        if self._metered:
+            duty_s = usage.duty.worst_s(stimulus, start)
+            dose_s = usage.dose.worst_s(stimulus, start)
+            if duty_s > (limits.max_duty_percent or math.inf) / 100 * DUTY_WINDOW_S * _ROUNDING:
+                raise Refused("duty")
+            if dose_s > (limits.max_hourly_dose_s or math.inf) * _ROUNDING:
+                raise Refused("dose")
+
+    def count(self, stimulus: Stimulus, start: float, rule: str | None) -> None:
+        self.usage.ends, self.usage.last_rule = start + stimulus.duration_s, rule
+        if self._metered:
+            self.usage.duty.spend(stimulus, start)
+            self.usage.dose.spend(stimulus, start)
+
+    def _percent(self, stimulus: Stimulus) -> float | None:
+        table, percent = self.spec.calibration, stimulus.level_percent
+        if stimulus.level_mw is not None:
+            percent = percent_for_mw(table, stimulus.level_mw, "stimulus.level_mw")
+        elif stimulus.level_db_spl is not None:
+            percent = percent_for_db(
+                table, stimulus, stimulus.level_db_spl, "stimulus.level_db_spl"
+            )
+        if self._driver.levels == "fixed":
+            if percent is not None and percent * _ROUNDING < 100:
+                cause = f"{self.spec.id} is either on or off, and has no lower level."
+                raise Invalid(cause, "Leave the level out.", "stimulus")
+            return 100.0
+        if percent is None and self._driver.levels == "required":
+            remedy = "Give level_percent, level_db_spl or level_mw."
+            raise Invalid(f"{self.spec.id} needs a level.", remedy, "stimulus.level_percent")
+        return percent
+
+    def _level_limits(self, stimulus: Stimulus) -> list[tuple[str, float]]:
+        limits, table, most = self.limits, self.spec.calibration, []
+        if limits.max_level_percent is not None:
+            most.append(("max_level_percent", limits.max_level_percent))
+        if limits.max_level_mw is not None:
+            percent = percent_for_mw(table, limits.max_level_mw, "limits.max_level_mw", clip=True)
+            most.append(("max_level_mw", percent))
+        if (db_spl := limits.max_level_db_spl) is not None:
+            percent = percent_for_db(table, stimulus, db_spl, "limits.max_level_db_spl", clip=True)
+            most.append(("max_level_db_spl", percent))
+        return most
+
+    def _require(self, value: float, limit: float | None, name: str) -> None:
+        if limit is not None and value > limit * _ROUNDING:
+            raise self._over(name, f"{value:.4g}")
+
+    def _over(self, name: str, needed: str) -> Invalid:
+        limit = getattr(self.limits, name)
+        cause = f"{self.spec.id} has a {name} of {limit:g}, and this needs {needed}."
+        return Invalid(cause, "Weaken the stimulus, or raise the output's limit.", "stimulus")
+
+
+class GuardedShot:
+    """A stimulus that has passed `Guard.level`. A start is when the output is to begin it."""
+
+    def __init__(self, guard: Guard, stimulus: Stimulus, shot: Shot, lead_s: float) -> None:
+        self.guard, self.stimulus, self._shot, self.lead_s = guard, stimulus, shot, lead_s
+        self.delay_s = guard.spec.delay_ms / 1e3
+
+    def start(self, planned: float, now: float) -> float:
+        """With no lead an output begins at once; with one, it takes nothing further ahead."""
+        return min(max(planned - self.delay_s, now), now + (self.lead_s and self.lead_s + 0.002))
+
+    def admit(self, start: float) -> None:
+        self.guard.admit(self.stimulus, start)
+
+    def would_begin(self, start: float, now: float) -> float:
+        return max(start, now + self.lead_s) + self.delay_s
+
+    def fire(self, start: float, rule: str | None, device: str | None) -> float:
+        """Gives when it reaches the animal."""
+        self.admit(start)
+        began = start
+        try:
+            began = max(start, self._shot(Onset(start, rule, device)))
+        finally:  # a shot that failed may still have gone out
+            self.guard.count(self.stimulus, began, rule)
+        return began + self.delay_s
+
+
+def dry_shot(guard: Guard, stimulus: Stimulus) -> GuardedShot:
+    """Meets the limits of a guard that is its own, and touches no hardware."""
+    guard.level(stimulus)
+    return GuardedShot(guard, stimulus, lambda onset: onset.at, 0.0)
+
+
+def with_duration(stimulus: Stimulus) -> Stimulus:
+    """Limits need the length of a sound file. This reads it, so keep it off the event loop."""
+    if not isinstance(stimulus, Wav):
+        return stimulus
+    from cagelink_drivers.outputs.audio.sound import wav_duration_ms
+
+    try:
+        whole_ms = wav_duration_ms(stimulus.path)
+    except DriverError as error:
+        raise Invalid(str(error), "", "stimulus.path") from error
+    return stimulus.model_copy(
+        update={"duration_ms": min(whole_ms, stimulus.duration_ms or math.inf)}
+    )

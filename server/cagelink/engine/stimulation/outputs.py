@@ -1,0 +1,108 @@
+"""The node's outputs, and the commands that change and test them."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+from cagelink.engine import drivers
+from cagelink.engine.database import Database, Table
+from cagelink.engine.roster import Roster
+from cagelink.engine.specs import changed
+from cagelink.engine.stimulation.guard import Refused, Usage
+from cagelink.engine.stimulation.held import FindSource, HeldOutput, ReportLoss
+from cagelink.engine.stimulation.spec import OutputSpec
+from cagelink.engine.views import OutputView
+from cagelink.errors import CagelinkError, Conflict, Invalid
+from cagelink_drivers import Output, Stimulus, host_time
+from cagelink_drivers.registry import OUTPUTS
+
+_REFUSALS = {
+    "busy": "It is still delivering a stimulus.",
+    "duty": "Its duty cycle is used up.",
+    "dose": "Its hourly dose is used up.",
+    "output_lost": "It was lost.",
+}
+
+
+class Outputs:
+    def __init__(self, database: Database, find_source: FindSource, report: ReportLoss) -> None:
+        self._stored = Table(database, "output", OutputSpec)
+        self._find_source, self._report = find_source, report
+        # By id, so that deleting and adding an output again does not renew its dose.
+        self._usage: dict[str, Usage] = defaultdict(Usage)
+        self._silencings = 0
+        self.all: Roster[HeldOutput] = Roster("output", 512)
+
+    async def restore(self) -> None:
+        for spec in self._stored.at_start().values():
+            try:
+                self._open(spec, await drivers.build(OUTPUTS, spec))
+            except CagelinkError as error:
+                self._open(spec, error)
+
+    async def add(self, spec: OutputSpec) -> OutputView:
+        self.all.require_room_for(spec.id)
+        return await self._keep(spec)
+
+    async def change(self, key: str, changes: dict[str, Any]) -> OutputView:
+        output = self.all.find(key)
+        spec = changed(output.spec, changes)
+        return output.view() if spec == output.spec else await self._keep(spec)
+
+    async def remove(self, key: str) -> None:
+        self.all.find(key)
+        await self._stored.delete(key)
+        await self.all.pop(key).close()
+
+    async def tester(self, key: str, stimulus: Stimulus) -> tuple[Callable[[], float], Stimulus]:
+        """Gives a way to fire outside any rule, within the limits, until the next stop-all.
+
+        With it comes the stimulus, its duration known.
+        """
+        silencings = self._silencings
+        shot = await self.all.find(key).prepare(stimulus)
+
+        def fire() -> float:
+            if silencings != self._silencings:
+                raise Conflict("Everything was stopped during the test.", "Start it again.")
+            try:
+                return shot.fire(host_time(), None, None)
+            except Refused as refusal:
+                cause = f"{key} refuses the stimulus. {_REFUSALS[refusal.reason]}"
+                raise Conflict(cause, "Wait, and try again.") from None
+
+        return fire, shot.stimulus
+
+    def device_lost(self, device: str) -> None:
+        for output in self.all.values():
+            if output.device == device:
+                output.lose(f"Its device {device} is not connected. It returns with the device.")
+
+    def silence(self) -> None:
+        self._silencings += 1
+        for output in self.all.values():
+            output.silence()
+
+    async def close(self) -> None:
+        await asyncio.gather(*(output.close() for output in self.all.values()))
+
+    async def _keep(self, spec: OutputSpec) -> OutputView:
+        driver = await drivers.build(OUTPUTS, spec)
+        for key, other in self.all.items():
+            if key != spec.id and other.driver and (driver.claim() or 0) == other.driver.claim():
+                cause = f"The output {key} drives this line already."
+                raise Invalid(
+                    cause, "Let the rules share that output, and so its limits.", "options"
+                )
+        await self._stored.put(spec.id, spec)
+        if spec.id in self.all:
+            await self.all[spec.id].close()
+        output = self._open(spec, driver)
+        await output.settled.wait()
+        return output.view()
+
+    def _open(self, spec: OutputSpec, driver: Output[Any] | CagelinkError) -> HeldOutput:
+        usage = self._usage[spec.id]
+        self.all[spec.id] = HeldOutput(spec, driver, usage, self._find_source, self._report)
+        return self.all[spec.id]
