@@ -14,7 +14,8 @@ from cagelink.api import live, problems
 from cagelink.api.access import Credentials, Guard
 from cagelink.api.bodies import BoundedBody, require_plain_json
 from cagelink.api.context import Engine
-from cagelink.api.routes import devices, node, outputs, recordings, rules, subjects
+from cagelink.api.jobs import Jobs
+from cagelink.api.routes import devices, jobs, node, outputs, recordings, rules, subjects
 from cagelink.engine import messages as m
 
 PREFIX = "/api/v1"
@@ -57,7 +58,7 @@ def create_app(credentials: Credentials) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.credentials = credentials
+    app.state.credentials, app.state.jobs = credentials, Jobs()
     app.add_middleware(BoundedBody)
     app.add_middleware(Guard, credentials=credentials)
     problems.answer_errors_with_problems(app)
@@ -68,7 +69,7 @@ def create_app(credentials: Credentials) -> FastAPI:
         responses=problems.DOCUMENTED,
         dependencies=[documented_token, Depends(require_plain_json)],
     )
-    for routes in (devices, subjects, recordings, outputs, rules, node):
+    for routes in (devices, subjects, recordings, outputs, rules, jobs, node):
         api.include_router(routes.router)
     app.include_router(api)
     app.include_router(live.router, prefix=PREFIX)

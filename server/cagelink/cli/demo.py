@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from cagelink.cli.serve import run_server
-from cagelink.engine.lab_file import Lab, LabDevice
-from cagelink.store.subject import Subject
+from cagelink.engine.lab_file import Lab
+from cagelink.engine.rules.presets import PRESETS
+from cagelink.engine.specs import validated
 
 _CAGES: list[tuple[str, dict[str, Any]]] = [
     ("Mus musculus", {"channels": 8, "rate_hz": 500}),
@@ -19,10 +20,13 @@ _CAGES: list[tuple[str, dict[str, Any]]] = [
 ]
 
 
+_EXPERIMENTS = {"theta-sound": 1, "slow-wave-sound": 2, "flash-series": 3, "seizure-light": 4}
+
+
 def demo_lab() -> Lab:
     subjects, devices = [], []
     for number, (species, options) in enumerate(_CAGES, 1):
-        subjects.append(Subject(id=f"sim-{number:02}", species=species, cage=f"A{number}"))
+        subjects.append({"id": f"sim-{number:02}", "species": species, "cage": f"A{number}"})
         usual = {
             "seed": number,
             "accelerometer": True,
@@ -30,15 +34,23 @@ def demo_lab() -> Lab:
             "battery_life_h": 20 + 9 * number,
         }
         devices.append(
-            LabDevice(
-                id=f"cage-{number}",
-                driver="simulated",
-                options=usual | options,
-                subject=subjects[-1].id,
-                record=True,
-            )
+            {
+                "id": f"logger-{number}",
+                "driver": "simulated",
+                "options": usual | options,
+                "subject": subjects[-1]["id"],
+                "record": True,
+            }
         )
-    return Lab(subjects=subjects, devices=devices)
+    outputs, rules = [], []
+    for preset in PRESETS:
+        number = _EXPERIMENTS[preset.name]
+        device, output = f"logger-{number}", f"stimulator-{number}"
+        outputs.append({"id": output, "driver": "simulated", "options": {"device": device}})
+        rules.append(preset.rule | {"id": preset.name, "device": device, "output": output})
+    return validated(
+        Lab, {"subjects": subjects, "devices": devices, "outputs": outputs, "rules": rules}
+    )
 
 
 def run_demo(data: Path | None, host: str, port: int, open_browser: bool) -> None:

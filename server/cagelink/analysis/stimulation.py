@@ -1,0 +1,161 @@
+"""What each rule did in a recording: its decisions, its timing, and the phase it really hit."""
+
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field
+
+from cagelink.dsp.phase import circular_mean_and_sd, judge_phase, judging_margin_s
+from cagelink.store.journal import Samples
+from cagelink.store.reader import Event
+from cagelink.store.snapshot import Snapshot
+
+PHASE_BINS = 24
+_TIMING_BINS = 30
+_VALUES_AT_ONCE = 2**22
+
+
+class PhaseHits(BaseModel):
+    count: int
+    unjudged: int = Field(description="Too near a gap or an end of the recording to tell.")
+    mean_deg: float | None
+    bias_deg: float | None = Field(description="The mean minus the target.")
+    sd_deg: float | None = Field(description="Circular.")
+    histogram: list[int] = Field(description="24 bins of 15 degrees, from 0.")
+
+
+class Timing(BaseModel):
+    median_ms: float
+    p95_ms: float
+    max_ms: float
+    edges_ms: list[float]
+    histogram: list[int]
+
+
+class RuleReport(BaseModel):
+    rule: str | None = Field(description="Null for test stimuli.")
+    version: int | None
+    counts: dict[str, int] = Field(description="By outcome.")
+    suppressed_because: dict[str, int]
+    target_deg: float | None
+    phase: dict[str, PhaseHits] = Field(description="By outcome, for a phase rule.")
+    latency: Timing | None = Field(
+        description="From the causing sample, for stimuli given at once."
+    )
+    lateness: Timing | None = Field(description="From the planned moment, for timed stimuli.")
+
+
+class StimulationReport(BaseModel):
+    recording: str
+    rules: list[RuleReport]
+
+
+class _Decisions:
+    def __init__(self) -> None:
+        self.rule: dict[str, Any] | None = None
+        self.counts: Counter[str] = Counter()
+        self.reasons: Counter[str] = Counter()
+        self.onsets_s: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        self.latencies_s, self.lateness_s = array("d"), array("d")
+
+    def add(self, event: Event) -> None:
+        details = event.details
+        unlisted = Counter(details.get("unlisted", {}))
+        self.counts += Counter({details["outcome"]: 1}) + Counter(suppressed=unlisted.total())
+        self.reasons += unlisted
+        if details["outcome"] == "suppressed":
+            self.reasons[details["reason"]] += 1
+            return
+        self.onsets_s[details["outcome"]].append(event.time_s)
+        if "planned_time_s" in details:
+            self.lateness_s.append(event.time_s - details["planned_time_s"])
+        elif "sample_time_s" in details:
+            self.latencies_s.append(event.time_s - details["sample_time_s"])
+
+
+def report_stimulation(snapshot: Snapshot, events: Iterable[Event]) -> StimulationReport:
+    by_rule: dict[tuple[str | None, int | None], _Decisions] = defaultdict(_Decisions)
+    for event in events:
+        if event.kind == "rule":
+            rule = event.details["rule"]
+            by_rule[rule["id"], rule["version"]].rule = rule
+        elif event.kind == "stimulus":
+            by_rule[event.details["rule"], event.details.get("rule_version")].add(event)
+    reports = [_report(snapshot, *key, decisions) for key, decisions in by_rule.items()]
+    return StimulationReport(recording=snapshot.manifest.id, rules=reports)
+
+
+def _report(
+    snapshot: Snapshot, name: str | None, version: int | None, seen: _Decisions
+) -> RuleReport:
+    target_deg, phase = None, {}
+    if seen.rule and seen.rule["trigger"]["type"] == "phase":
+        target_deg = seen.rule["trigger"]["target_deg"] % 360
+        for outcome, onsets_s in seen.onsets_s.items():
+            phase[outcome] = _hits(_phases(snapshot, seen.rule, np.sort(onsets_s)), target_deg)
+    return RuleReport(
+        rule=name,
+        version=version,
+        counts=seen.counts,
+        suppressed_because=seen.reasons,
+        target_deg=target_deg,
+        phase=phase,
+        latency=_timing(seen.latencies_s),
+        lateness=_timing(seen.lateness_s),
+    )
+
+
+def _phases(
+    snapshot: Snapshot, rule: dict[str, Any], onsets_s: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    stream, (low_hz, high_hz) = snapshot.stream("neural"), rule["trigger"]["band_hz"]
+    columns = stream.columns([rule["channel"], *filter(None, [rule["reference"]])])
+    weights = stream.info.conversion()[0][columns] * [1, -1][: len(columns)]
+    margin_s = judging_margin_s((low_hz, high_hz))
+    span_s = _VALUES_AT_ONCE / len(stream.info.channels) / (stream.rate_hz or 1)
+    phases = []
+    for group in np.split(onsets_s, np.flatnonzero(np.diff(onsets_s // span_s)) + 1):
+        blocks = list(
+            stream.blocks(int((group[0] - margin_s) * 1e6), int((group[-1] + margin_s) * 1e6))
+        )
+        if not blocks:
+            phases.append(np.full(len(group), np.nan))
+            continue
+        samples = Samples.join(blocks)
+        values = samples.data[:, columns] @ weights
+        phases.append(judge_phase(samples.time / 1e6, values, group, (low_hz, high_hz)))
+    return np.concatenate(phases)
+
+
+def _hits(phases: NDArray[np.float64], target_deg: float) -> PhaseHits:
+    judged = phases[np.isfinite(phases)]
+    mean, sd = np.degrees(circular_mean_and_sd(judged)).tolist() if len(judged) else (None, None)
+    return PhaseHits(
+        count=len(judged),
+        unjudged=len(phases) - len(judged),
+        mean_deg=None if mean is None else round(mean % 360, 1),
+        bias_deg=None if mean is None else round((mean - target_deg + 180) % 360 - 180, 1),
+        sd_deg=None if sd is None else round(sd, 1),
+        histogram=np.histogram(np.degrees(judged) % 360, PHASE_BINS, (0, 360))[0].tolist(),
+    )
+
+
+def _timing(delays_s: "array[float]") -> Timing | None:
+    if not delays_s:
+        return None
+    delays_ms = np.array(delays_s) * 1e3
+    median, p95, longest = np.percentile(delays_ms, [50, 95, 100]).round(3).tolist()
+    histogram, edges = np.histogram(
+        delays_ms, _TIMING_BINS, (min(0, delays_ms.min()), max(1, delays_ms.max()))
+    )
+    return Timing(
+        median_ms=median,
+        p95_ms=p95,
+        max_ms=longest,
+        edges_ms=edges.round(3).tolist(),
+        histogram=histogram.tolist(),
+    )

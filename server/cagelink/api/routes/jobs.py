@@ -1,0 +1,77 @@
+"""Work that takes a while: backtests, and judging a recording's stimulation."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Request
+from pydantic import Field
+
+from cagelink.analysis.stimulation import StimulationReport
+from cagelink.api.context import Engine, Folder
+from cagelink.api.jobs import Job, Jobs
+from cagelink.engine import messages as m
+from cagelink.engine.rules.spec import RuleSpec, StoredRule
+from cagelink.engine.specs import narrowed
+from cagelink.engine.stimulation.spec import OutputSpec
+from cagelink.errors import NotFound
+from cagelink.offline.backtest import Backtest, Span, backtest
+from cagelink.offline.stimulation import judge_stimulation
+
+router = APIRouter(tags=["jobs"])
+
+
+async def _jobs(request: Request) -> Any:
+    return request.app.state.jobs
+
+
+Running = Annotated[Jobs, Depends(_jobs)]
+
+
+class NewBacktest(Span):
+    recording: str
+    rule: str | RuleSpec = Field(description="A rule's id, or a rule that need not be saved.")
+
+
+class BacktestJob(Job):
+    result: Backtest | None = None
+
+
+class StimulationJob(Job):
+    result: StimulationReport | None = None
+
+
+@router.post("/backtests", status_code=202, response_model=BacktestJob)
+async def start_backtest(body: NewBacktest, engine: Engine, folder: Folder, jobs: Running) -> Job:
+    """Runs a rule over a stored recording. Nothing is stimulated."""
+    if isinstance(body.rule, str):
+        rule = narrowed(StoredRule, await engine.ask(m.GetRule(id=body.rule)))
+    else:
+        rule = StoredRule(**vars(body.rule), version=0)
+    try:
+        output = narrowed(OutputSpec, await engine.ask(m.GetOutput(id=rule.output)))
+    except NotFound:
+        output = None
+    path = folder.find(body.recording)
+    return jobs.start("backtest", backtest, path, rule, output, narrowed(Span, body))
+
+
+@router.post("/recordings/{id}/stimulation-report", status_code=202, response_model=StimulationJob)
+async def start_stimulation_report(id: str, folder: Folder, jobs: Running) -> Job:
+    """Counts each rule's decisions, and judges their timing and the phase they really hit."""
+    return jobs.start("stimulation-report", judge_stimulation, folder.find(id))
+
+
+@router.get("/jobs")
+async def list_jobs(jobs: Running) -> list[Job]:
+    """Without their results."""
+    return jobs.all()
+
+
+@router.get("/jobs/{id}")
+async def get_job(id: str, jobs: Running) -> Job:
+    return jobs.find(id)
+
+
+@router.delete("/jobs/{id}", status_code=204)
+async def cancel_job(id: str, jobs: Running) -> None:
+    """Cancels it if it is unfinished, and forgets it."""
+    jobs.cancel(id)

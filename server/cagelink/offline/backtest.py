@@ -1,0 +1,149 @@
+"""Runs a rule over a stored recording, through the very code that runs it live."""
+
+import heapq
+import json
+from collections.abc import Iterator
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, Field
+
+from cagelink.analysis.stimulation import RuleReport, report_stimulation
+from cagelink.engine import events
+from cagelink.engine.rules.runner import Runner
+from cagelink.engine.rules.spec import StoredRule
+from cagelink.engine.stimulation.guard import Guard, GuardedShot, Usage, dry_shot, with_duration
+from cagelink.engine.stimulation.spec import OutputSpec
+from cagelink.errors import Invalid
+from cagelink.offline import Progress
+from cagelink.offline.playback import SteppedClock, StoredSignals
+from cagelink.store.reader import Event
+from cagelink.store.snapshot import Snapshot, microseconds
+from cagelink_drivers import Options
+from cagelink_drivers.registry import OUTPUTS
+
+_MOST_LISTED = 10_000
+_HEARD = ("marker", "spike", "digital_input")
+
+
+class Span(Options):
+    start_s: float | None = None
+    stop_s: float | None = None
+    block_ms: float = Field(
+        default=10, ge=0.1, le=1000, description="How samples are taken to arrive."
+    )
+
+
+class Backtest(BaseModel):
+    recording: str
+    start_s: float
+    stop_s: float
+    report: RuleReport
+    decisions: list[Event] = Field(description="The first 10,000 that were not suppressed.")
+    notices: list[Event] = Field(description="Where it had too little signal, or disarmed itself.")
+
+
+def backtest(
+    path: Path, rule: StoredRule, output: OutputSpec | None, span: Span, progress: Progress
+) -> Backtest:
+    """Without an output, no limits of one apply."""
+    snapshot = Snapshot(path)
+    tally = snapshot.stream("neural").tally
+    start_us = max(tally.first_us, microseconds(span.start_s, tally.first_us))
+    stop_us = min(tally.last_us, microseconds(span.stop_s, tally.last_us)) + 1
+    if stop_us <= start_us + 1:
+        cause = f"The span holds nothing of the recording's {tally.last_us / 1e6:.1f} s."
+        raise Invalid(cause, "Change its start or stop.", "start_s")
+    rule = rule.model_copy(update={"dry_run": False})  # `delivered` says what would have been
+    decisions: list[Event] = []
+    notices: list[Event] = []
+
+    def listed() -> Iterator[Event]:
+        for event in _run(snapshot, rule, output, (start_us, stop_us), span.block_ms, progress):
+            kept = notices if event.kind == "alert" else decisions
+            is_news = (
+                event.kind == "alert" or event.details.get("outcome", "suppressed") != "suppressed"
+            )
+            if is_news and len(kept) < _MOST_LISTED:
+                kept.append(event)
+            yield event
+
+    (report,) = report_stimulation(snapshot, listed()).rules
+    return Backtest(
+        recording=snapshot.manifest.id,
+        start_s=start_us / 1e6,
+        stop_s=stop_us / 1e6,
+        report=report,
+        decisions=decisions,
+        notices=notices,
+    )
+
+
+def _run(
+    snapshot: Snapshot,
+    rule: StoredRule,
+    output: OutputSpec | None,
+    span_us: tuple[int, int],
+    block_ms: float,
+    progress: Progress,
+) -> Iterator[Event]:
+    manifest, signals = snapshot.manifest, StoredSignals(snapshot)
+    clock = SteppedClock(
+        manifest.start_time.astimezone(ZoneInfo(manifest.time_zone)), span_us[0] / 1e6
+    )
+    made: list[events.Event] = []
+    endings: list[str] = []
+    runner = Runner(
+        rule, _shot(rule, output), clock, made.append, lambda why, _: endings.append(why)
+    )
+    runner.watch(signals)
+    yield Event(clock.now(), "rule", runner.description())
+    runner.begin()
+    reported_s = 0.0
+    for moment, kind, *rest in _inputs(snapshot, signals, span_us, round(block_ms * 1e3)):
+        clock.advance(moment)
+        if kind == "event":
+            runner.hear(*rest)
+        else:
+            runner.block(kind, *rest)
+        for event in made:
+            yield Event(
+                round(event.at, 6), event.kind, event.details_on_axis(0) | {"device_time": None}
+            )
+        made.clear()
+        if endings:
+            yield Event(clock.now(), "alert", {"problem": f"Disarmed. {endings[0]}"})
+            return
+        if moment > reported_s + 10:
+            reported_s = moment
+            progress(round(moment * 1e6) - span_us[0], span_us[1] - span_us[0])
+
+
+def _shot(rule: StoredRule, output: OutputSpec | None) -> GuardedShot:
+    stimulus = with_duration(rule.stimulus)
+    if output is None:
+        output = OutputSpec(id=rule.output, driver="udp")  # which takes anything, without limit
+        stimulus = stimulus.model_copy(update={"level_db_spl": None, "level_mw": None})
+    return dry_shot(Guard(output, OUTPUTS.load(output.driver), Usage()), stimulus)
+
+
+def _inputs(
+    snapshot: Snapshot, signals: StoredSignals, span_us: tuple[int, int], block_us: int
+) -> Iterator[tuple[Any, ...]]:
+    heard = (
+        (
+            event.time_us / 1e6,
+            "event",
+            events.Event(None, event.kind, json.loads(event.details), event.time_us / 1e6),
+        )
+        for event in snapshot.each_event(*span_us)
+        if event.kind in _HEARD
+    )
+    streams = (
+        signals.blocks(name, *span_us, block_us)
+        for name in ("neural", "accel")
+        if name in signals.streams
+    )
+    return heapq.merge(*streams, heard, key=itemgetter(0))
