@@ -39,6 +39,10 @@ class Timeline:
         self._knot: tuple[float, float] | None = None  # device and host time of the last sample
         self._recent: deque[tuple[int, int, int]] = deque()  # last tick, samples and gaps so far
 
+    @property
+    def last_tick(self) -> int | None:
+        return self.stamps.last
+
     def host(self, tick: float) -> float:
         return self.stamps.host(tick)
 

@@ -67,6 +67,8 @@ class SteppedClock:
 class StoredSignals:
     """Its ticks are the stored times, in microseconds."""
 
+    last_tick = None
+
     def __init__(self, snapshot: Snapshot) -> None:
         snapshot.stream("neural")
         self._stored = {name: snapshot.stream(name) for name in snapshot.manifest.stream_info}

@@ -95,7 +95,7 @@ class Runner:
         trace = Trace(signals, self.rule.channel, self.rule.reference)
         self._gates = make_gates(trace, self.rule.gates)
         self._trigger.restart(trace)
-        self._trace = trace
+        self._trace, self._last_tick = trace, signals.last_tick
 
     def restart(self, signals: Signals) -> None:
         self._safely(self.watch, signals)

@@ -20,6 +20,10 @@ class Signals(Protocol):
     @property
     def streams(self) -> dict[str, StreamInfo]: ...
 
+    @property
+    def last_tick(self) -> int | None:
+        """Of the newest `neural` sample so far."""
+
     def host(self, tick: float) -> float: ...
 
     def step(self, stream: str) -> float | None:
