@@ -1,6 +1,7 @@
 """The web process: serves HTTP for as long as the engine is there."""
 
 import asyncio
+import gc
 import os
 import socket
 from collections.abc import Generator
@@ -37,6 +38,8 @@ async def serve(listener: socket.socket, to_engine: socket.socket, data: Path, t
         ws_max_size=MOST_BODY_BYTES,
         ws_per_message_deflate=False,  # samples hardly shrink, and it costs CPU for each viewer
     )
+    config.load()
+    gc.freeze()  # a full collection of what was imported would hold up a stop-all
     duties = (_Server(config).serve([listener]), hub.report_status(), engine.listen(hub.published))
     done, _ = await asyncio.wait(map(asyncio.create_task, duties), return_when="FIRST_COMPLETED")
     done.pop().result()

@@ -10,7 +10,7 @@ from typing import Any, Self
 import msgpack
 
 from cagelink import errors
-from cagelink.engine.messages import BY_NAME, Command, LiveBlock, ReplyT, reply_adapter
+from cagelink.engine.messages import BY_NAME, Command, LiveBlock, ReplyT, StopAll, reply_adapter
 from cagelink.engine.views import LiveEvent
 from cagelink.errors import CagelinkError, Unavailable
 
@@ -66,7 +66,9 @@ class EngineEnd(_End):
     ) -> None:
         """Returns when the other end closes, or has been silent for `patience_s`."""
         async for kind, *body in self._received(patience_s):
-            if kind == "command":
+            if kind == "command" and body[1] == StopAll.__name__:
+                await self._answer(handle, *body)  # a task would wait for another turn of the loop
+            elif kind == "command":
                 # A command that has begun is finished even if its sender dies.
                 task = asyncio.create_task(self._answer(handle, *body))
                 _answering.add(task)

@@ -99,7 +99,7 @@ def _run(
         rule, _shot(rule, output), clock, made.append, lambda why, _: endings.append(why)
     )
     runner.watch(signals)
-    yield Event(clock.now(), "rule", runner.description())
+    yield Event(clock.now(), "rule", runner.description)
     runner.begin()
     reported_s = 0.0
     for moment, kind, *rest in _inputs(snapshot, signals, span_us, round(block_ms * 1e3)):

@@ -130,7 +130,7 @@ def test_sham_by_chance_is_seeded_and_never_reaches_the_output():
     assert 220 < len(bench.times("sham")) < 380
     assert len(bench.fired) == 1000 - len(bench.times("sham"))
     assert (
-        seconds(run(bench.runner.description()["sham_seed"])) == seconds(bench) != seconds(run(1))
+        seconds(run(bench.runner.description["sham_seed"])) == seconds(bench) != seconds(run(1))
     )
 
 

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from cagelink.analysis.stimulation import StimulationReport
 from cagelink.api.context import Engine, Folder
@@ -24,11 +24,15 @@ async def _jobs(request: Request) -> Any:
 
 
 Running = Annotated[Jobs, Depends(_jobs)]
+# Left to the union, a rule with a wrong field is refused for not being a string.
+_AS_GIVEN = BeforeValidator(lambda v: RuleSpec.model_validate(v) if isinstance(v, dict) else v)
 
 
 class NewBacktest(Span):
     recording: str
-    rule: str | RuleSpec = Field(description="A rule's id, or a rule that need not be saved.")
+    rule: Annotated[str | RuleSpec, _AS_GIVEN] = Field(
+        description="A rule's id, or a rule that need not be saved."
+    )
 
 
 class BacktestJob(Job):

@@ -169,4 +169,4 @@ class RuleBook:
         )
 
     def _announce(self, runner: Runner, **state: Any) -> None:
-        self._emit(Event(runner.rule.device, "rule", state | runner.description()))
+        self._emit(Event(runner.rule.device, "rule", state | runner.description))

@@ -4,6 +4,7 @@ import logging
 import math
 import secrets
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,7 @@ class Runner:
         by_gate = {name: value for gate in self._gates for name, value in gate.readings.items()}
         return self._trigger.readings | by_gate
 
+    @cached_property
     def description(self) -> dict[str, Any]:
         """All that a methods section needs."""
         guard = self.shot.guard

@@ -34,7 +34,10 @@ class _BandPass:
             return even, ticks[:0]
         if self._state is None:  # from zero, an amplifier's offset would ring through the level
             self._state = self._at_rest * even[0]
-        filtered, self._state = signal.sosfilt(self._sos, even, zi=self._state)
+        filtered = even
+        for section, state in zip(self._sos, self._state, strict=True):
+            # On so few samples, sosfilt spends most of its time checking its arguments.
+            filtered, state[:] = signal.lfilter(section[:3], section[3:], filtered, zi=state)
         at = self._grid.last_tick - self._grid.step * np.arange(len(even))[::-1]
         return filtered, ticks[np.searchsorted(ticks[:-1], at - 1e-6)]
 

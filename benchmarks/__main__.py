@@ -1,0 +1,17 @@
+"""`python -m benchmarks [NAME ...]` runs each figure beside its peer. Run it on an idle machine."""
+
+import argparse
+import importlib
+
+NAMES = ["latency", "phase", "stop_all", "backtest"]
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=", ".join(NAMES))
+    parser.add_argument(
+        "--lfp", help="A .npy of one channel at 1 kHz, in place of simulated theta."
+    )
+    options = parser.parse_args()
+    for name in options.names or NAMES:
+        print(f"== {name}", flush=True)
+        importlib.import_module(f"benchmarks.{name}").run(options)

@@ -1,0 +1,56 @@
+"""From sending `stop-all` to its reply, by which time every output has been silenced."""
+
+import json
+import multiprocessing
+import time
+
+import numpy as np
+from websockets.sync.client import connect
+
+from benchmarks.rig import arm, fresh_server, listening, record_cages, spread
+from tests.server import TOKEN
+
+CAGES, VIEWERS, TRIES = 64, 4, 60
+
+
+def view(port, cages):
+    headers = {"Authorization": f"Bearer {TOKEN}"}
+    with connect(
+        f"ws://127.0.0.1:{port}/api/v1/live", additional_headers=headers, proxy=None
+    ) as client:
+        streams = [{"device": cage, "channels": [0], "bucket_ms": 10} for cage in cages]
+        client.send(json.dumps({"type": "subscribe", "streams": streams}))
+        for _ in client:
+            pass
+
+
+def measure(count, viewers):
+    delays = []
+    with fresh_server() as server, listening() as peer:
+        cages = record_cages(server, count)
+        for cage in cages:
+            arm(server, cage, {"type": "threshold", "level_uv": 100, "band_hz": [4, 10]}, peer, 50)
+        context = multiprocessing.get_context("spawn")
+        watching = [context.Process(target=view, args=(server.port, cages)) for _ in range(viewers)]
+        try:
+            for process in watching:
+                process.start()
+            time.sleep(3)
+            for pause_s in np.random.default_rng(0).uniform(0.05, 0.25, TRIES):
+                for cage in cages:
+                    server.post(f"/rules/{cage}/arm")
+                time.sleep(pause_s)
+                sent = time.perf_counter()
+                assert len(server.post("/stop-all")["disarmed"]) == count
+                delays.append(time.perf_counter() - sent)
+        finally:
+            for process in watching:
+                process.kill()
+    return delays
+
+
+def run(_):
+    idle, loaded = measure(1, 0), measure(CAGES, VIEWERS)
+    print(f"1 cage: {spread(idle)}")
+    ratio = np.median(loaded) / np.median(idle)
+    print(f"{CAGES} armed cages recording, {VIEWERS} viewers: {spread(loaded)}; {ratio:.1f} times")
