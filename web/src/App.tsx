@@ -1,14 +1,12 @@
 import { useEffect, useRef } from "preact/hooks";
 import { session } from "./api/session";
-import { CagePage } from "./cage/CagePage";
-import { DevicePage } from "./devices/DevicePage";
 import { connect, contact, isLive, overview } from "./live/connection";
-import { href, route } from "./route";
-import { Confirmation } from "./shell/Confirmation";
+import { Page } from "./Page";
+import { route } from "./route";
+import { isAsking } from "./shell/Confirmation";
 import { Header } from "./shell/Header";
 import { Notices } from "./shell/Notices";
 import { SignIn } from "./shell/SignIn";
-import { Wall } from "./wall/Wall";
 
 export function App() {
   if (session.value === "unknown") return null;
@@ -25,38 +23,25 @@ function Dashboard() {
     main.current?.focus({ preventScroll: true });
   }, [here]);
   useEffect(() => {
-    const parts = [lost && "No contact", "device" in here && here.device, "Cagelink"];
-    document.title = parts.filter(Boolean).join(" · ");
+    document.title = [lost && "No contact", here.id, "Cagelink"].filter(Boolean).join(" · ");
   }, [here, lost]);
+  const status = overview.value;
   return (
     <>
       <Header />
-      <main ref={main} tabIndex={-1} class={isLive.value ? "page" : "page stale"}>
-        <Page />
+      <main
+        ref={main}
+        tabIndex={-1}
+        class={isLive.value ? "page" : "page stale"}
+        inert={isAsking.value}
+      >
+        {status ? (
+          <Page key={`${here.page}/${here.id}`} {...here} status={status} />
+        ) : (
+          <p class="muted">Connecting to the server…</p>
+        )}
       </main>
       <Notices />
-      <Confirmation />
     </>
-  );
-}
-
-function Page() {
-  const here = route.value;
-  const status = overview.value;
-  if (!status) return <p class="muted">Connecting to the server…</p>;
-  if (here.page === "wall") return <Wall status={status} />;
-  if (here.page === "add-device") return <DevicePage />;
-  if (!("device" in here)) return <Missing what="such page" />;
-  const device = status.devices.find(({ id }) => id === here.device);
-  if (!device) return <Missing what={`device ${here.device}`} />;
-  const DeviceView = here.page === "cage" ? CagePage : DevicePage;
-  return <DeviceView key={device.id} device={device} />;
-}
-
-function Missing({ what }: { what: string }) {
-  return (
-    <p>
-      There is no {what}. <a href={href.wall}>See all cages</a>
-    </p>
   );
 }

@@ -1,7 +1,7 @@
 /** Quantities as people read them. */
 
 const two = (part: number) => String(Math.floor(part)).padStart(2, "0");
-const figures = (value: number, digits = 3) => String(Number(value.toPrecision(digits)));
+export const figures = (value: number, digits = 3) => String(Number(value.toPrecision(digits)));
 
 export function duration(seconds: number): string {
   const days = Math.floor(seconds / 86_400);
@@ -30,3 +30,21 @@ export const diskSpace = (mb: number) =>
 export const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 export const capitalised = (text: string) => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** In the largest unit that leaves a whole number. */
+export function lasting(seconds: number): string {
+  if (seconds % 3600 === 0) return `${seconds / 3600} h`;
+  if (seconds % 60 === 0) return `${seconds / 60} min`;
+  return seconds < 1 ? `${figures(seconds * 1000, 6)} ms` : `${figures(seconds, 9)} s`;
+}
+
+/** A name from the API, such as `band_power`. */
+export const inWords = (name: string) =>
+  name.replaceAll("_", " ").replace(/\b(n?rem|emg|wav)\b/g, (short) => short.toUpperCase());
+
+export const joined = (parts: (string | false | null | undefined)[], between = ", ") =>
+  parts.filter(Boolean).join(between);
+
+const naturally = new Intl.Collator("en", { numeric: true }).compare;
+
+export const byId = (a: { id: string }, b: { id: string }) => naturally(a.id, b.id);

@@ -1,21 +1,46 @@
 import { signal } from "@preact/signals";
 
-export type Route =
-  { page: "wall" | "add-device" | "unknown" } | { page: "cage" | "change-device"; device: string };
-
-/** A device's id holds nothing that would need escaping. */
-export const href = {
-  wall: "#/",
-  addDevice: "#/add-device",
-  cage: (device: string) => `#/devices/${device}`,
-  changeDevice: (device: string) => `#/devices/${device}/change`,
+const PATTERNS = {
+  wall: "/",
+  addDevice: "/add-device",
+  cage: "/devices/*",
+  changeDevice: "/devices/*/change",
+  addRuleTo: "/devices/*/add-rule",
+  rules: "/rules",
+  addRule: "/add-rule",
+  changeRule: "/rules/*/change",
+  backtest: "/rules/*/backtest",
+  outputs: "/outputs",
+  addOutput: "/add-output",
+  changeOutput: "/outputs/*/change",
+  testOutput: "/outputs/*/test",
+  subjects: "/subjects",
+  addSubject: "/add-subject",
+  changeSubject: "/subjects/*/change",
+  report: "/recordings/*/stimulation",
 };
 
+export type PageName = keyof typeof PATTERNS;
+
+export interface Route {
+  page: PageName | "unknown";
+  /** Of the device, rule, output, subject or recording that the page is about. */
+  id: string;
+}
+
+export const href = (page: PageName, id = "") =>
+  `#${PATTERNS[page].replace("*", encodeURIComponent(id))}`;
+
 function parse(hash: string): Route {
-  if (hash === "" || hash === href.wall) return { page: "wall" };
-  if (hash === href.addDevice) return { page: "add-device" };
-  const [, device, change] = /^#\/devices\/([^/]+)(\/change)?$/.exec(hash) ?? [];
-  return device ? { page: change ? "change-device" : "cage", device } : { page: "unknown" };
+  for (const [page, pattern] of Object.entries(PATTERNS)) {
+    const match = new RegExp(`^#${pattern.replace("*", "([^/]+)")}$`).exec(hash || "#/");
+    try {
+      if (match) return { page: page as PageName, id: decodeURIComponent(match[1] ?? "") };
+    } catch {
+      break; // a mistyped escape
+    }
+  }
+  return { page: "unknown", id: "" };
 }
 
 export const route = signal(parse(location.hash));
@@ -23,6 +48,14 @@ export const route = signal(parse(location.hash));
 addEventListener("hashchange", () => {
   route.value = parse(location.hash);
 });
+
+let rulesSeenAt = href("rules");
+route.subscribe(({ page, id }) => {
+  if (page === "cage" || page === "rules") rulesSeenAt = href(page, id);
+});
+
+/** Rules are listed on two pages: this is the one that the user came from. */
+export const backToRules = () => rulesSeenAt;
 
 export function go(hash: string): void {
   location.hash = hash;

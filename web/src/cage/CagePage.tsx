@@ -1,10 +1,12 @@
 import { signal } from "@preact/signals";
-import type { Device } from "../api/types";
+import type { Device, Overview } from "../api/types";
 import { LinkState } from "../devices/LinkState";
 import { RecordButton } from "../devices/RecordButton";
-import { useSubjectsOf } from "../devices/subjects";
 import { Remarks, Vitals } from "../devices/Vitals";
 import { href } from "../route";
+import { RuleList } from "../rules/RuleList";
+import { useSubjectsOf } from "../subjects/subjects";
+import { StimulusKey } from "../traces/StimulusKey";
 import { MarkerForm } from "./MarkerForm";
 import { Recordings } from "./Recordings";
 import { StreamPanel } from "./StreamPanel";
@@ -13,7 +15,7 @@ const SPANS_S = [0.2, 0.5, 1, 2, 5, 10, 30, 60];
 // Outside the page, so that it holds from one cage to the next.
 const spanS = signal(5);
 
-export function CagePage({ device }: { device: Device }) {
+export function CagePage({ device, status }: { device: Device; status: Overview }) {
   const subject = useSubjectsOf([device])(device);
   const details = [
     device.subject ? device.id : "No subject",
@@ -28,8 +30,6 @@ export function CagePage({ device }: { device: Device }) {
       <div class="identity">
         <div>
           <div class="row">
-            <a href={href.wall}>Cages</a>
-            <span class="muted">/</span>
             <h1>{device.subject ?? device.id}</h1>
             <LinkState device={device} />
           </div>
@@ -38,14 +38,19 @@ export function CagePage({ device }: { device: Device }) {
         <Vitals device={device} detailed />
         <div class="row">
           <RecordButton device={device} />
-          <a class="button" href={href.changeDevice(device.id)}>
+          <a class="button" href={href("addRuleTo", device.id)}>
+            Add a rule
+          </a>
+          <a class="button" href={href("changeDevice", device.id)}>
             Change
           </a>
         </div>
       </div>
       <Remarks device={device} />
+      <RuleList status={status} device={device.id} />
       <div class="toolbar">
         <MarkerForm device={device} />
+        {status.rules.some((rule) => rule.device === device.id) && <StimulusKey />}
         <label class="row">
           <span>Time span</span>
           <select

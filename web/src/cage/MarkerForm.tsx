@@ -2,7 +2,8 @@ import { useLayoutEffect, useState } from "preact/hooks";
 import { answer, api, Problem, withId } from "../api/client";
 import type { Device } from "../api/types";
 import { timeOfDay } from "../format";
-import { isLive } from "../live/connection";
+import { isLive, requireContact } from "../live/connection";
+import { isAsking } from "../shell/Confirmation";
 import { notify, useAction } from "../shell/Notices";
 
 const DEFAULT_TEXT = "marker";
@@ -14,8 +15,7 @@ export function MarkerForm({ device }: { device: Device }) {
   // The text stays, so that the key can repeat it.
   const mark = () =>
     run("No marker was added.", async () => {
-      // A request that waited for the server would mark the wrong moment.
-      if (!isLive.value) throw new Problem("There is no contact with the server.");
+      requireContact();
       if (!device.recording) throw new Problem("Markers go into a recording: press Record first.");
       const text = typed.trim() || DEFAULT_TEXT;
       const request = { ...withId(device.recording), body: { text } };
@@ -27,8 +27,8 @@ export function MarkerForm({ device }: { device: Device }) {
   useLayoutEffect(() => {
     function onKey(event: KeyboardEvent) {
       const modified = event.ctrlKey || event.metaKey || event.altKey || event.repeat;
-      const elsewhere = (event.target as Element).closest("input, textarea, dialog");
-      if (event.key.toLowerCase() !== "m" || modified || elsewhere) return;
+      const elsewhere = (event.target as Element).closest("input, textarea");
+      if (event.key.toLowerCase() !== "m" || modified || elsewhere || isAsking.value) return;
       event.preventDefault();
       mark();
     }

@@ -4,6 +4,7 @@ import type { Device, Recording } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { capitalised, dateAndTime, duration } from "../format";
 import { isLive } from "../live/connection";
+import { href } from "../route";
 
 const PAGE = 20;
 const SEALING_POLL_MS = 1000;
@@ -39,6 +40,7 @@ export function Recordings({ device }: { device: Device }) {
               <th>State</th>
               <th>Start</th>
               <th>Duration</th>
+              <th>Stimulation</th>
               <th>Path</th>
             </tr>
           </thead>
@@ -68,6 +70,7 @@ function Row({ recording, device }: { recording: Recording; device: Device }) {
       </td>
       <td>{start_time ? dateAndTime(new Date(start_time)) : "–"}</td>
       <td>{duration(running ? (device.recorded_s ?? 0) : recording.duration_s)}</td>
+      <td>{start_time && <a href={href("report", recording.id)}>How did it go?</a>}</td>
       <td class="path">
         <code>{recording.path}</code>
         {problem && <p class="problem">{problem}</p>}

@@ -2,14 +2,16 @@ import { useState } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Device } from "../api/types";
 import { useFetched } from "../api/useFetched";
+import { DriverChoice } from "../forms/DriverChoice";
 import { Field } from "../forms/Field";
 import { Form } from "../forms/Form";
 import { SchemaFields } from "../forms/SchemaFields";
 import type { Values } from "../forms/schema";
-import { showDevice } from "../live/connection";
+import { useModel } from "../forms/useModel";
+import { show } from "../live/connection";
 import { go, href } from "../route";
+import { DeleteButton } from "../shell/DeleteButton";
 import { addDevice, suggestedId } from "./addDevice";
-import { DeleteButton } from "./DeleteButton";
 import { Discovery } from "./Discovery";
 import { type ChosenSubject, SubjectChoice, settleSubject } from "./SubjectChoice";
 
@@ -24,6 +26,8 @@ export function DevicePage({ device }: { device?: Device }) {
     [driver]: device?.options ?? {},
   });
   const [chosenSubject, setChosenSubject] = useState<ChosenSubject>(device?.subject ?? null);
+  const { model } = useModel("DeviceSpec");
+  const [link, setLink] = useState<Values>({ link_delay_ms: device?.link_delay_ms });
   const chosen = drivers.value?.sources.find(({ name }) => name === driver);
   const options = optionsOf[driver] ?? {};
   const setOptions = (values: Values) => setOptionsOf({ ...optionsOf, [driver]: values });
@@ -31,46 +35,36 @@ export function DevicePage({ device }: { device?: Device }) {
   async function submit() {
     const subject = await settleSubject(chosenSubject);
     setChosenSubject(subject); // it exists now, even if the device is refused
-    const body = { driver, options, subject };
+    const body = { driver, options, subject, link_delay_ms: (link.link_delay_ms ?? 0) as number };
     if (!device) return addDevice({ ...body, id: id.trim() });
-    showDevice(await answer(api.PATCH("/api/v1/devices/{id}", { ...withId(device.id), body })));
-    go(href.cage(device.id));
+    show(
+      "devices",
+      await answer(api.PATCH("/api/v1/devices/{id}", { ...withId(device.id), body })),
+    );
+    go(href("cage", device.id));
   }
-
-  const driverChoice = (
-    <fieldset class="panel">
-      <legend>Driver</legend>
-      {drivers.problem && <p class="problem">{drivers.problem.message}</p>}
-      <div class="choices">
-        {drivers.value?.sources.map(({ name, summary }) => (
-          <label key={name} class="choice">
-            <input
-              type="radio"
-              name="driver"
-              checked={name === driver}
-              onChange={() => setDriver(name)}
-            />
-            <strong>{name}</strong>
-            <span class="muted">{summary}</span>
-          </label>
-        ))}
-      </div>
-    </fieldset>
-  );
 
   return (
     <div class="narrow">
       <div class="heading">
         <h1>{device ? `Change ${device.id}` : "Add a device"}</h1>
-        {device && <DeleteButton device={device} />}
+        {device && (
+          <DeleteButton
+            kind="device"
+            id={device.id}
+            consequence="The device is disconnected. Its recordings and its subject stay."
+            leaveTo={href("wall")}
+          />
+        )}
       </div>
       <Form
         action={device ? "Save changes" : "Add device"}
         submit={submit}
         ready={Boolean(driver)}
-        cancelHref={device ? href.cage(device.id) : href.wall}
+        cancelHref={device ? href("cage", device.id) : href("wall")}
       >
-        {driverChoice}
+        {drivers.problem && <p class="problem">{drivers.problem.message}</p>}
+        <DriverChoice drivers={drivers.value?.sources} chosen={driver} onChange={setDriver} />
         {chosen && (
           <fieldset class="panel" key={driver}>
             <legend>Options</legend>
@@ -83,6 +77,9 @@ export function DevicePage({ device }: { device?: Device }) {
               values={options}
               onChange={setOptions}
             />
+            {model && (
+              <SchemaFields {...model} only={["link_delay_ms"]} values={link} onChange={setLink} />
+            )}
           </fieldset>
         )}
         {driver && (

@@ -1,6 +1,6 @@
 import { answer, api, withId } from "../api/client";
 import type { Device } from "../api/types";
-import { isLive, showDevice } from "../live/connection";
+import { isLive, show } from "../live/connection";
 import { confirmed } from "../shell/Confirmation";
 import { useAction } from "../shell/Notices";
 
@@ -11,7 +11,7 @@ export function RecordButton({ device }: { device: Device }) {
   const start = () =>
     run(`${id} is not recording.`, async () => {
       await answer(api.POST("/api/v1/recordings", { body: { device: id } }));
-      showDevice(await answer(api.GET("/api/v1/devices/{id}", withId(id))));
+      show("devices", await answer(api.GET("/api/v1/devices/{id}", withId(id))));
     });
 
   async function stop() {
@@ -22,7 +22,7 @@ export function RecordButton({ device }: { device: Device }) {
     };
     if (!(await confirmed(question))) return;
     await run(`Stopping the recording of ${id} failed.`, async () => {
-      showDevice(await answer(api.POST("/api/v1/devices/{id}/stop-recording", withId(id))));
+      show("devices", await answer(api.POST("/api/v1/devices/{id}/stop-recording", withId(id))));
     });
   }
 

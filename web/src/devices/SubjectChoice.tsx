@@ -1,10 +1,11 @@
-import { answer, api, Problem, ROOT } from "../api/client";
+import { answer, api, Problem } from "../api/client";
 import type { Subject } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { Field } from "../forms/Field";
 import { SchemaFields } from "../forms/SchemaFields";
-import { resolve, type Values } from "../forms/schema";
-import { loadSubjects } from "./subjects";
+import type { Values } from "../forms/schema";
+import { useModel } from "../forms/useModel";
+import { loadSubjects } from "../subjects/subjects";
 
 /** An existing subject's id, the fields of a new one, or none. */
 export type ChosenSubject = string | Values | null;
@@ -60,20 +61,13 @@ export function SubjectChoice({ chosen, onChange }: Props) {
   );
 }
 
-async function loadApiDocument(): Promise<object> {
-  const reply = await fetch(`${ROOT}api/v1/openapi.json`);
-  if (!reply.ok) throw new Problem("The subject's form could not be loaded. Reload the page.");
-  return reply.json();
-}
-
 function NewSubject(props: { values: Values; onChange: (values: Values) => void }) {
-  const { value: root, problem } = useFetched(loadApiDocument);
-  if (!root) return problem ? <p class="problem">{problem.message}</p> : null;
-  const schema = resolve({ $ref: "#/components/schemas/Subject" }, root);
+  const { model, problem } = useModel("Subject");
+  if (!model) return problem ? <p class="problem">{problem.message}</p> : null;
   return (
     <fieldset>
       <legend>New subject</legend>
-      <SchemaFields {...props} schema={schema} root={root} path={PATH} />
+      <SchemaFields {...props} {...model} path={PATH} />
     </fieldset>
   );
 }

@@ -1,7 +1,7 @@
 import type { ComponentChildren } from "preact";
 import type { Device } from "../api/types";
 import { duration } from "../format";
-import { isLive, overview } from "../live/connection";
+import { isLive } from "../live/connection";
 import { Icon } from "../shell/Icon";
 import { losesMuch, runsLow } from "./trouble";
 
@@ -50,23 +50,12 @@ export function Vitals({ device, detailed }: { device: Device; detailed?: boolea
   );
 }
 
-/** The device's problems and its armed rules. */
+/** The device's problems. */
 export function Remarks({ device }: { device: Device }) {
-  const rules = overview.value?.rules ?? [];
-  const armed = rules.filter((rule) => rule.armed && rule.device === device.id);
   return (
     <>
       {device.problem && <p class="problem">{device.problem}</p>}
       {device.recording_problem && <p class="problem">{device.recording_problem}</p>}
-      {armed.length > 0 && (
-        <p class="armed">
-          <Icon name="bolt" />
-          <span>
-            {isLive.value ? "Armed" : "Armed at last contact"}:{" "}
-            {armed.map((rule) => `${rule.id} (${rule.delivered} delivered)`).join(", ")}
-          </span>
-        </p>
-      )}
     </>
   );
 }

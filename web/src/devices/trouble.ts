@@ -1,6 +1,7 @@
 /** What deserves a look. */
 
 import type { Device } from "../api/types";
+import { hasStimulationTrouble } from "../rules/RuleRemarks";
 
 const HIGH_LOSS_PERCENT = 5;
 const LOW_BATTERY_PERCENT = 15;
@@ -10,5 +11,6 @@ export const runsLow = (device: Device) => (device.battery_percent ?? 100) <= LO
 
 export function trouble(device: Device): "bad" | "warn" | null {
   if (device.state === "lost" || device.recording_problem) return "bad";
+  if (hasStimulationTrouble(device)) return "bad";
   return device.state === "connected" || losesMuch(device) || runsLow(device) ? "warn" : null;
 }

@@ -9,20 +9,22 @@ interface Props {
   submit: () => Promise<void>;
   ready?: boolean;
   cancelHref?: string;
-  initialProblem?: Problem | null;
+  /** One that did not come from submitting. */
+  givenProblem?: Problem | null;
   children: ComponentChildren;
 }
 
 /** The server does the checking. Its problem goes beside the field it names, or else below. */
 export function Form(props: Props) {
-  const { action, submit, ready = true, cancelHref, initialProblem = null, children } = props;
+  const { action, submit, ready = true, cancelHref, givenProblem = null, children } = props;
   const form = useRef<HTMLFormElement>(null);
-  const [problem, setProblem] = useState(initialProblem);
+  const [problem, setProblem] = useState(givenProblem);
   const [unplaced, setUnplaced] = useState<Problem | null>(null);
   const [busy, setBusy] = useState(false);
 
+  useEffect(() => setProblem(givenProblem), [givenProblem]);
   useEffect(() => {
-    const invalid = form.current?.querySelector<HTMLElement>("[aria-invalid=true]");
+    const invalid = form.current?.querySelector<HTMLElement>("[aria-invalid=true], [data-invalid]");
     invalid?.focus();
     setUnplaced(invalid ? null : problem);
   }, [problem]);

@@ -1,31 +1,40 @@
+import { createContext } from "preact";
+import { useContext } from "preact/hooks";
+import { Icon } from "../shell/Icon";
 import { Field } from "./Field";
+import { Group, Switch } from "./Group";
 import { SchemaInput } from "./SchemaInput";
 import { caption, resolve, type Schema, type Values, variants } from "./schema";
+
+/** By a field's path, values that no schema can know: the devices there are, say. */
+export const Offered = createContext<Record<string, Record<string, string> | undefined>>({});
 
 interface Props {
   schema: Schema;
   /** The document that references point into, if it is not the schema itself. */
   root?: object;
   /** Where these values sit in the request, as a problem document would name it. */
-  path: string;
+  path?: string;
+  /** Which fields to show, in order, if not all. */
+  only?: string[];
   values: Values;
   onChange: (values: Values) => void;
 }
 
 /** The fields of an object, for use inside a Form. */
-export function SchemaFields({ schema, root = schema, path, values, onChange }: Props) {
-  const properties = Object.entries(schema.properties ?? {});
-  const fixed = properties.filter(([, property]) => property.const !== undefined);
+export function SchemaFields({ schema, root = schema, path, only, values, onChange }: Props) {
+  const properties = schema.properties ?? {};
+  const fixed = Object.entries(properties).filter(([, property]) => property.const !== undefined);
   const constants = Object.fromEntries(fixed.map(([name, property]) => [name, property.const]));
   return (
     <div class="fields">
-      {properties
-        .filter(([name]) => !(name in constants))
-        .map(([name, property]) => (
+      {(only ?? Object.keys(properties))
+        .filter((name) => !(name in constants))
+        .map((name) => (
           <Property
             key={name}
             name={name}
-            schema={resolve(property, root)}
+            schema={resolve(properties[name] ?? {}, root)}
             root={root}
             path={path ? `${path}.${name}` : name}
             required={schema.required?.includes(name) ?? false}
@@ -42,73 +51,71 @@ interface PropertyProps {
   schema: ReturnType<typeof resolve>;
   root: object;
   path: string;
-  required: boolean;
+  required?: boolean;
   value: unknown;
   onChange: (value: unknown) => void;
 }
 
-function Property(props: PropertyProps) {
-  const { name, schema, path, required, value, onChange } = props;
-  if (schema.discriminator) return <Union {...props} tag={schema.discriminator.propertyName} />;
+export function Property(props: PropertyProps) {
+  const { name, schema, root, path, required, value, onChange } = props;
+  const offered = useContext(Offered)[path];
+  const item = resolve(schema.items ?? {}, root);
+  if (schema.discriminator) return <Union {...props} />;
   if (schema.properties) return <Nested {...props} />;
+  if (item.properties) return <Table {...props} item={item} />;
+  const hint = offered && required ? undefined : schema.description;
   return (
-    <Field {...caption(name, schema)} path={path} hint={schema.description} required={required}>
+    <Field {...caption(name, schema)} {...{ path, hint, required }}>
       {(control) => (
-        <SchemaInput control={control} schema={schema} value={value} onChange={onChange} />
+        <SchemaInput
+          {...{ control, offered, value, onChange }}
+          schema={{ ...schema, items: item }}
+        />
       )}
     </Field>
   );
 }
 
-const shown = ({ value, schema }: PropertyProps) =>
-  (value === undefined ? schema.default : value) as Values | null | undefined;
+const shown = ({ value, schema }: PropertyProps) => (value === undefined ? schema.default : value);
 
 function Nested(props: PropertyProps) {
   const { name, schema, root, path, onChange } = props;
   const { label } = caption(name, schema);
-  const values = shown(props);
+  const values = shown(props) as Values | null | undefined;
+  const legend = schema.nullable ? (
+    <Switch label={label} on={Boolean(values)} onChange={(on) => onChange(on ? {} : null)} />
+  ) : (
+    label
+  );
   return (
-    <fieldset>
-      <legend>
-        {schema.nullable ? (
-          <label class="row">
-            <input
-              type="checkbox"
-              checked={Boolean(values)}
-              onChange={(event) => onChange(event.currentTarget.checked ? {} : null)}
-            />
-            {label}
-          </label>
-        ) : (
-          label
-        )}
-      </legend>
+    <Group path={path} legend={legend} hint={schema.description}>
       {(values || !schema.nullable) && (
         <SchemaFields {...{ schema, root, path, onChange }} values={values ?? {}} />
       )}
-    </fieldset>
+    </Group>
   );
 }
 
-function Union(props: PropertyProps & { tag: string }) {
-  const { name, schema, root, path, required, tag, onChange } = props;
+function Union(props: PropertyProps) {
+  const { name, schema, root, path, required, onChange } = props;
+  const tag = schema.discriminator?.propertyName ?? "";
+  const offered = useContext(Offered)[`${path}.${tag}`];
   const choices = variants(schema, root);
-  const values = shown(props) ?? {};
+  const values = (shown(props) ?? {}) as Values;
   const chosen = String(values[tag]);
   const variant = choices.get(chosen);
   const tags = { enum: [...choices.keys()], nullable: schema.nullable };
   return (
-    <fieldset>
-      <legend>{caption(name, schema).label}</legend>
+    <Group path={path} legend={caption(name, schema).label} hint={schema.description}>
       <Field
         {...caption(tag, {})}
-        path={variant ? `${path}.${tag}` : path}
+        path={`${path}.${tag}`}
         hint={variant?.description}
         required={required}
       >
         {(control) => (
           <SchemaInput
-            control={control}
+            {...{ control, offered }}
             schema={tags}
             value={values[tag]}
             onChange={(next) => onChange(next ? { [tag]: next } : null)}
@@ -116,14 +123,40 @@ function Union(props: PropertyProps & { tag: string }) {
         )}
       </Field>
       {variant && (
-        // Pydantic puts the tag into the path of a variant's fields.
-        <SchemaFields
-          key={chosen}
-          schema={variant}
-          path={`${path}.${chosen}`}
-          {...{ root, values, onChange }}
-        />
+        <SchemaFields key={chosen} schema={variant} {...{ root, path, values, onChange }} />
       )}
-    </fieldset>
+    </Group>
+  );
+}
+
+/** A list of objects, a row for each. */
+function Table(props: PropertyProps & { item: Schema }) {
+  const { name, schema, item, root, path, onChange } = props;
+  const rows = (shown(props) ?? []) as Values[];
+  return (
+    <Group path={path} legend={caption(name, schema).label} hint={schema.description} class="table">
+      {rows.map((row, index) => (
+        <Group key={index} path={`${path}.${index}`} legend={`Row ${index + 1}`}>
+          <SchemaFields
+            schema={item}
+            root={root}
+            path={`${path}.${index}`}
+            values={row}
+            onChange={(changed) => onChange(rows.with(index, changed))}
+          />
+          <button
+            type="button"
+            class="quiet"
+            aria-label={`Remove row ${index + 1}`}
+            onClick={() => onChange(rows.toSpliced(index, 1))}
+          >
+            <Icon name="close" />
+          </button>
+        </Group>
+      ))}
+      <button type="button" onClick={() => onChange([...rows, {}])}>
+        Add a row
+      </button>
+    </Group>
   );
 }

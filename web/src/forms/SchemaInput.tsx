@@ -1,10 +1,13 @@
 import { useState } from "preact/hooks";
+import { inWords } from "../format";
 import type { Control } from "./Field";
 import { parse, type Schema, written } from "./schema";
 
 interface Props {
   control: Control;
   schema: Schema & { nullable?: boolean };
+  /** The values to choose from, with their names, in place of the schema's. */
+  offered?: Record<string, string>;
   /** Undefined leaves the choice to the server's default. */
   value: unknown;
   onChange: (value: unknown) => void;
@@ -12,7 +15,9 @@ interface Props {
 
 /** The control for one value. */
 export function SchemaInput(props: Props) {
-  const { control, schema, value, onChange } = props;
+  const { control, schema, offered, value, onChange } = props;
+  if (offered) return <Choice {...props} choices={Object.keys(offered)} />;
+  if (schema.items?.enum) return <Several {...props} choices={schema.items.enum} />;
   if (schema.enum) return <Choice {...props} choices={schema.enum} />;
   if (schema.type !== "boolean") return <Typed {...props} />;
   if (schema.nullable || control.required) return <Choice {...props} choices={[true, false]} />;
@@ -26,10 +31,38 @@ export function SchemaInput(props: Props) {
   );
 }
 
-function Choice({ control, schema, value, onChange, choices }: Props & { choices: unknown[] }) {
+type ChoiceProps = Props & { choices: unknown[] };
+
+function Several({ control, schema, value, onChange, choices }: ChoiceProps) {
+  const chosen = (value ?? schema.default ?? []) as unknown[];
+  const toggle = (choice: unknown) =>
+    onChange(choices.filter((each) => chosen.includes(each) !== (each === choice)));
+  return (
+    <div class="row several">
+      {choices.map((choice, index) => (
+        <label key={written(choice)} class="row">
+          <input
+            {...(index ? {} : control)}
+            id={undefined} // or a click on the field's label would toggle it
+            type="checkbox"
+            checked={chosen.includes(choice)}
+            onChange={() => toggle(choice)}
+          />
+          {inWords(written(choice))}
+        </label>
+      ))}
+    </div>
+  );
+}
+
+function Choice({ control, schema, offered, value, onChange, choices }: ChoiceProps) {
   const shown = value === undefined ? schema.default : value;
   const name = (choice: unknown) =>
-    typeof choice === "boolean" ? (choice ? "yes" : "no") : written(choice);
+    typeof choice === "boolean"
+      ? choice
+        ? "yes"
+        : "no"
+      : (offered?.[written(choice)] ?? inWords(written(choice)));
   return (
     <select
       {...control}
@@ -39,6 +72,11 @@ function Choice({ control, schema, value, onChange, choices }: Props & { choices
       }
     >
       {(schema.nullable || shown == null) && <option value="">–</option>}
+      {shown != null && !choices.includes(shown) && (
+        <option value={written(shown)} disabled>
+          {written(shown)} (not available)
+        </option>
+      )}
       {choices.map((choice) => (
         <option key={written(choice)} value={written(choice)}>
           {name(choice)}
@@ -56,7 +94,8 @@ function Typed({ control, schema, value, onChange }: Props) {
   const unsigned = (schema.minimum ?? schema.exclusiveMinimum ?? -1) >= 0;
   // Where null differs from the default, an emptied field means null.
   const emptied = schema.nullable && schema.default != null ? null : undefined;
-  const fallback = written(schema.default) || (schema.type === "array" ? "Commas between" : "");
+  const example = schema.prefixItems?.length === 2 ? "From, to" : "Commas between";
+  const fallback = written(schema.default) || (schema.type === "array" ? example : "");
   const shared = {
     ...control,
     value: text,
@@ -66,6 +105,7 @@ function Typed({ control, schema, value, onChange }: Props) {
     },
   };
   if (schema.format === "date") return <input {...shared} type="date" />;
+  if (schema.format === "time") return <input {...shared} type="time" />;
   return (
     <input
       {...shared}

@@ -1,6 +1,6 @@
 /** Reads the JSON Schemas that Pydantic writes. */
 
-import { capitalised } from "../format";
+import { capitalised, inWords } from "../format";
 
 export interface Schema {
   type?: string;
@@ -25,6 +25,10 @@ export interface Schema {
 export type Values = Record<string, unknown>;
 
 const UNITS: Record<string, string> = {
+  db_spl: "dB SPL",
+  uv2: "µV²",
+  sd: "SD",
+  g: "g",
   hz: "Hz",
   us: "µs",
   ms: "ms",
@@ -67,11 +71,35 @@ export function variants(schema: Schema, root: object): Map<string, Schema> {
 
 /** Every quantity's name ends in its unit. */
 export function caption(name: string, schema: Schema): { label: string; unit?: string } {
-  const words = name.split("_");
-  const unit = words.length > 1 ? UNITS[words.at(-1) ?? ""] : undefined;
-  const generated = !schema.title || schema.title.toLowerCase() === words.join(" ");
-  const spelledOut = capitalised((unit ? words.slice(0, -1) : words).join(" "));
-  return { label: generated ? spelledOut : (schema.title ?? name), unit };
+  const ending = Object.keys(UNITS).find((unit) => `_${name}`.endsWith(`_${unit}`));
+  const generated = !schema.title || schema.title.toLowerCase() === name.replaceAll("_", " ");
+  const stem = ending ? name.slice(0, -ending.length - 1) || "reading" : name;
+  const label = generated ? capitalised(inWords(stem)) : (schema.title ?? name);
+  return { label, unit: ending && UNITS[ending] };
+}
+
+/** With other words for some of its fields. */
+export function reworded(schema: Schema, changes: Record<string, Schema>): Schema {
+  const fields = Object.entries(schema.properties ?? {});
+  const changed = fields.map(([name, field]) => [name, { ...field, ...changes[name] }]);
+  return { ...schema, properties: Object.fromEntries(changed) };
+}
+
+/** The body of a PATCH that leaves nothing as it was: an emptied field goes back to its default. */
+export function replacing(schema: Schema, values: Values): Values {
+  const fields = Object.entries(schema.properties ?? {}).filter(([name]) => name !== "id");
+  const fallback = (name: string, field: Schema) =>
+    schema.required?.includes(name) ? undefined : (field.default ?? null);
+  return Object.fromEntries(
+    fields.map(([name, field]) => [name, values[name] ?? fallback(name, field)]),
+  );
+}
+
+/** The first of `stem`-1, `stem`-2, ... that is free. */
+export function freeId(stem: string, taken: { id: string }[]): string {
+  let number = 1;
+  while (taken.some(({ id }) => id === `${stem}-${number}`)) number++;
+  return `${stem}-${number}`;
 }
 
 /** Text that is no number goes to the server as it is, which then says what is wrong. */

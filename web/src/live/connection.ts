@@ -1,9 +1,10 @@
 /** Keeps one WebSocket open, and knows whether what it last said still holds. */
 
 import { batch, computed, signal } from "@preact/signals";
-import { ROOT } from "../api/client";
+import { Problem, ROOT } from "../api/client";
 import { isRefused, session } from "../api/session";
-import type { Device, LiveEvent, Overview } from "../api/types";
+import type { LiveEvent, Overview } from "../api/types";
+import { hearAlert } from "./alerts";
 import { observe } from "./clock";
 import { keepEvent } from "./events";
 import { decodeFrame } from "./frame";
@@ -25,6 +26,11 @@ export const overview = signal<Overview | null>(null);
 export const contact = signal<"opening" | "live" | "lost">("opening");
 export const isLive = computed(() => contact.value === "live");
 export const lastHeard = signal<Date | null>(null);
+
+/** For a request that would act at the wrong moment if it waited for the server. */
+export function requireContact(): void {
+  if (!isLive.peek()) throw new Problem("There is no contact with the server.");
+}
 
 /** Stays connected until the function that it returns is called. */
 export function connect(): () => void {
@@ -65,7 +71,7 @@ export function connect(): () => void {
       if (typeof data !== "string") return deliver(decodeFrame(data));
       const message: Message = JSON.parse(data);
       if (message.type === "status") onStatus(message.status, statuses++ === 0);
-      if (message.type === "event") keepEvent(message.event);
+      if (message.type === "event") for (const hear of [keepEvent, hearAlert]) hear(message.event);
       if (message.type === "error") console.error(`Subscription refused: ${message.detail}`);
     };
     expectStatus();
@@ -99,11 +105,13 @@ export function connect(): () => void {
   };
 }
 
-/** Shows a device from a reply at once, rather than with the next status. */
-export function showDevice(device: Device): void {
+type Listed = "devices" | "outputs" | "rules";
+
+/** Shows what a reply holds at once, rather than with the next status. */
+export function show<List extends Listed>(list: List, item: Overview[List][number]): void {
   const status = overview.value;
   if (!status) return;
-  const at = status.devices.findIndex(({ id }) => id === device.id);
-  const devices = at < 0 ? [...status.devices, device] : status.devices.with(at, device);
-  overview.value = { ...status, devices };
+  const items: Overview[List][number][] = status[list];
+  const at = items.findIndex(({ id }) => id === item.id);
+  overview.value = { ...status, [list]: at < 0 ? [...items, item] : items.with(at, item) };
 }

@@ -1,4 +1,4 @@
-/** Each device's latest events, for drawing on its traces. */
+/** Each device's latest markers and stimuli, for drawing on its traces. */
 
 import type { LiveEvent } from "../api/types";
 
@@ -9,11 +9,16 @@ const byDevice = new Map<string, LiveEvent[]>();
 
 export const recentEvents = (device: string): readonly LiveEvent[] => byDevice.get(device) ?? [];
 
+export const endOf = ({ time_s, details }: LiveEvent) =>
+  time_s + Number(details.duration_ms ?? 0) / 1000;
+
 export function keepEvent(event: LiveEvent): void {
-  if (!event.device) return;
+  // Suppressed stimuli can come by the dozen each second, and would push out the rest.
+  const given = event.kind === "stimulus" && event.details.outcome !== "suppressed";
+  if (!event.device || !(given || event.kind === "marker")) return;
   const events = byDevice.get(event.device) ?? [];
   byDevice.set(event.device, events);
   events.push(event);
-  const firstRecent = events.findIndex((each) => each.time_s > event.time_s - KEPT_S);
+  const firstRecent = events.findIndex((each) => endOf(each) > event.time_s - KEPT_S);
   events.splice(0, Math.max(firstRecent, events.length - MOST_PER_DEVICE));
 }

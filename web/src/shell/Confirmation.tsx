@@ -1,38 +1,68 @@
-import { signal } from "@preact/signals";
+/** Asks before acting. A modal dialog would block the button that stops all stimulation. */
+
+import { computed, signal } from "@preact/signals";
 import { useLayoutEffect, useRef } from "preact/hooks";
+import { route } from "../route";
+import { type Fact, Facts } from "./Facts";
 
 interface Question {
   title: string;
+  facts?: Fact[];
+  warnings?: string[];
   consequence: string;
   action: string;
 }
 
 const asking = signal<(Question & { reply: (yes: boolean) => void }) | null>(null);
 
-export const confirmed = (question: Question) =>
-  new Promise<boolean>((reply) => {
+export const isAsking = computed(() => asking.value !== null);
+
+function settle(yes: boolean): void {
+  asking.peek()?.reply(yes);
+  asking.value = null;
+}
+
+export const withdrawQuestion = () => settle(false);
+
+export async function confirmed(question: Question): Promise<boolean> {
+  withdrawQuestion();
+  const asker = document.activeElement as HTMLElement | null;
+  const yes = await new Promise<boolean>((reply) => {
     asking.value = { ...question, reply };
   });
+  // The page is inert until it has been drawn again.
+  requestAnimationFrame(() => document.activeElement === document.body && asker?.focus());
+  return yes;
+}
+
+route.subscribe(withdrawQuestion);
+addEventListener("keydown", ({ key }) => key === "Escape" && withdrawQuestion());
 
 export function Confirmation() {
-  const dialog = useRef<HTMLDialogElement>(null);
+  const cancel = useRef<HTMLButtonElement>(null);
   const question = asking.value;
-  useLayoutEffect(() => dialog.current?.showModal(), [question]);
+  useLayoutEffect(() => cancel.current?.focus({ preventScroll: true }), [question]);
   if (!question) return null;
-  function onClose() {
-    question?.reply(dialog.current?.returnValue === "yes");
-    asking.value = null;
-  }
   return (
-    <dialog ref={dialog} onClose={onClose} aria-labelledby="question">
-      <h2 id="question">{question.title}</h2>
-      <p>{question.consequence}</p>
-      <form method="dialog" class="row">
-        <button type="submit">Cancel</button>
-        <button type="submit" value="yes" class="danger">
-          {question.action}
-        </button>
-      </form>
-    </dialog>
+    <div class="backdrop">
+      <dialog open aria-labelledby="question">
+        <h2 id="question">{question.title}</h2>
+        {question.facts && <Facts facts={question.facts} />}
+        {question.warnings?.map((warning) => (
+          <p key={warning} class="problem caution">
+            {warning}
+          </p>
+        ))}
+        <p>{question.consequence}</p>
+        <div class="row">
+          <button type="button" ref={cancel} onClick={withdrawQuestion}>
+            Cancel
+          </button>
+          <button type="button" class="danger" onClick={() => settle(true)}>
+            {question.action}
+          </button>
+        </div>
+      </dialog>
+    </div>
   );
 }

@@ -1,8 +1,9 @@
 import { signOut } from "../api/session";
-import { timeOfDay } from "../format";
-import { contact, lastHeard, overview } from "../live/connection";
 import { href } from "../route";
+import { Banners } from "./Banners";
+import { Confirmation } from "./Confirmation";
 import { Icon } from "./Icon";
+import { Navigation } from "./Navigation";
 import { useAction } from "./Notices";
 import { StopAll } from "./StopAll";
 import { theme, toggleTheme } from "./theme";
@@ -13,10 +14,11 @@ export function Header() {
   return (
     <header class="top">
       <div class="bar">
-        <a class="brand" href={href.wall} aria-label="Cagelink: all cages">
+        <a class="brand" href={href("wall")} aria-label="Cagelink: all cages">
           <img src="icon.svg" alt="" width={24} height={24} />
           <span>Cagelink</span>
         </a>
+        <Navigation />
         <StopAll />
         <a class="button quiet api" href="docs.html">
           API
@@ -40,29 +42,8 @@ export function Header() {
           <Icon name="leave" />
         </button>
       </div>
-      <Banner />
+      <Banners />
+      <Confirmation />
     </header>
   );
-}
-
-function Banner() {
-  if (contact.value === "lost") {
-    const since = lastHeard.value ? ` since ${timeOfDay(lastHeard.value)}` : "";
-    return (
-      <p class="banner offline" role="alert">
-        <Icon name="warning" />
-        <span>
-          <strong>No contact with the server{since}.</strong> Nothing on this page is live.
-          Reconnecting…
-        </span>
-      </p>
-    );
-  }
-  const problem = overview.value?.disk.problem;
-  return problem ? (
-    <p class="banner" role="alert">
-      <Icon name="warning" />
-      <span>{problem}</span>
-    </p>
-  ) : null;
 }

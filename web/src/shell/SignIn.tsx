@@ -14,12 +14,7 @@ export function SignIn() {
         Sign in to Cagelink
       </h1>
       <p>Open the link that the server printed when it started, or give its token.</p>
-      <Form
-        key={linkProblem.value}
-        action="Sign in"
-        submit={() => signIn(token.trim())}
-        initialProblem={linkProblem.value}
-      >
+      <Form action="Sign in" submit={() => signIn(token.trim())} givenProblem={linkProblem.value}>
         <Field path="token" label="Token" hint={HINT}>
           {(control) => (
             <input

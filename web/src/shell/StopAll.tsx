@@ -1,5 +1,6 @@
 import { answer, api, Problem } from "../api/client";
 import { counted } from "../format";
+import { withdrawQuestion } from "./Confirmation";
 import { Icon } from "./Icon";
 import { notify } from "./Notices";
 
@@ -7,6 +8,7 @@ const PATIENCE_MS = 1500;
 const topic = "stop-all";
 
 async function stopAll(): Promise<void> {
+  withdrawQuestion(); // it may be about to start more
   const fail = (cause: string) =>
     notify({ topic, failed: true, text: `Stimulation may still be running. ${cause}` });
   // The request is left open: a server that is only slow must still get it.

@@ -5,6 +5,7 @@ import { RecordButton } from "../devices/RecordButton";
 import { trouble } from "../devices/trouble";
 import { Remarks, Vitals } from "../devices/Vitals";
 import { href } from "../route";
+import { RuleRemarks } from "../rules/RuleRemarks";
 import { Gain } from "../traces/gain";
 import { Traces } from "../traces/Traces";
 
@@ -23,7 +24,7 @@ export function Card({ device, subject }: { device: Device; subject?: Subject })
     <article class="card panel" data-trouble={trouble(device)} aria-label={device.id}>
       <header>
         <h2>
-          <a href={href.cage(device.id)}>{device.subject ?? device.id}</a>
+          <a href={href("cage", device.id)}>{device.subject ?? device.id}</a>
         </h2>
         <LinkState device={device} />
         <p class="muted">{details.filter(Boolean).join(" · ")}</p>
@@ -34,6 +35,7 @@ export function Card({ device, subject }: { device: Device; subject?: Subject })
         !device.problem && <p class="no-samples">No samples yet</p>
       )}
       <Remarks device={device} />
+      <RuleRemarks device={device} />
       <footer>
         <Vitals device={device} />
         <RecordButton device={device} />

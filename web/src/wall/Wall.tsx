@@ -1,24 +1,22 @@
 import type { Overview } from "../api/types";
-import { useSubjectsOf } from "../devices/subjects";
 import { trouble } from "../devices/trouble";
-import { counted, diskSpace } from "../format";
+import { byId, counted, diskSpace } from "../format";
 import { isLive } from "../live/connection";
 import { href } from "../route";
+import { useSubjectsOf } from "../subjects/subjects";
 import { Card } from "./Card";
 import { Welcome } from "./Welcome";
-
-const naturally = new Intl.Collator("en", { numeric: true }).compare;
 
 export function Wall({ status }: { status: Overview }) {
   const subjectOf = useSubjectsOf(status.devices);
   if (!status.devices.length) return <Welcome />;
-  const devices = status.devices.toSorted((a, b) => naturally(a.id, b.id));
+  const devices = status.devices.toSorted(byId);
   return (
     <>
       <div class="heading">
         <h1>Cages</h1>
         <Summary status={status} />
-        <a class="button" href={href.addDevice}>
+        <a class="button" href={href("addDevice")}>
           Add a device
         </a>
       </div>

@@ -17,7 +17,7 @@ export function Welcome() {
         <li>Press Record. Recording goes on after you close this page.</li>
       </ol>
       <div class="row">
-        <a class="button primary" href={href.addDevice}>
+        <a class="button primary" href={href("addDevice")}>
           Add a device
         </a>
         <button type="button" disabled={busy} onClick={simulate}>

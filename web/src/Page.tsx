@@ -1,0 +1,65 @@
+import type { JSX } from "preact";
+import type { Overview } from "./api/types";
+import { CagePage } from "./cage/CagePage";
+import { DevicePage } from "./devices/DevicePage";
+import { OutputEditor } from "./outputs/OutputEditor";
+import { OutputsPage } from "./outputs/OutputsPage";
+import { TestPage } from "./outputs/TestPage";
+import { BacktestPage } from "./reports/BacktestPanel";
+import { ReportPage } from "./reports/ReportPage";
+import { href, type Route } from "./route";
+import { RuleEditor } from "./rules/RuleEditor";
+import { RulesPage } from "./rules/RulesPage";
+import { SubjectEditor } from "./subjects/SubjectEditor";
+import { SubjectsPage } from "./subjects/SubjectsPage";
+import { Wall } from "./wall/Wall";
+
+/** The page that an address stands for. */
+export function Page({ page, id, status }: Route & { status: Overview }): JSX.Element {
+  const [device, rule, output] = [
+    status.devices.find((each) => each.id === id),
+    status.rules.find((each) => each.id === id),
+    status.outputs.find((each) => each.id === id),
+  ];
+  const missing = (what: string) => (
+    <p>
+      There is no {what} {id}. <a href={href("wall")}>See all cages</a>
+    </p>
+  );
+  switch (page) {
+    case "wall":
+      return <Wall status={status} />;
+    case "addDevice":
+      return <DevicePage />;
+    case "cage":
+      return device ? <CagePage device={device} status={status} /> : missing("device");
+    case "changeDevice":
+      return device ? <DevicePage device={device} /> : missing("device");
+    case "rules":
+      return <RulesPage status={status} />;
+    case "addRule":
+    case "addRuleTo":
+      return <RuleEditor status={status} device={device} />;
+    case "changeRule":
+      return rule ? <RuleEditor status={status} rule={rule} /> : missing("rule");
+    case "backtest":
+      return rule ? <BacktestPage rule={rule} /> : missing("rule");
+    case "outputs":
+      return <OutputsPage status={status} />;
+    case "addOutput":
+      return <OutputEditor status={status} />;
+    case "changeOutput":
+      return output ? <OutputEditor status={status} output={output} /> : missing("output");
+    case "testOutput":
+      return output ? <TestPage status={status} output={output} /> : missing("output");
+    case "subjects":
+      return <SubjectsPage status={status} />;
+    case "addSubject":
+    case "changeSubject":
+      return <SubjectEditor id={id} />;
+    case "report":
+      return <ReportPage id={id} />;
+    case "unknown":
+      return missing("such page");
+  }
+}

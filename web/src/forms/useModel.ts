@@ -1,0 +1,23 @@
+import { Problem, ROOT } from "../api/client";
+import type { Schemas } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { resolve, type Schema } from "./schema";
+
+export interface Model {
+  schema: Schema;
+  /** The document that its references point into. */
+  root: object;
+}
+
+async function loadApiDocument(): Promise<object> {
+  const reply = await fetch(`${ROOT}api/v1/openapi.json`).catch(() => null);
+  if (!reply?.ok) throw new Problem("The form could not be loaded. Reload the page.");
+  return reply.json();
+}
+
+/** The schema of one of the API's bodies, as this very server describes it. */
+export function useModel(name: keyof Schemas): { model?: Model; problem?: Problem } {
+  const { value: root, problem } = useFetched(loadApiDocument);
+  if (!root) return { problem };
+  return { model: { schema: resolve({ $ref: `#/components/schemas/${name}` }, root), root } };
+}

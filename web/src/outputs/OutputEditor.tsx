@@ -1,0 +1,99 @@
+import { useState } from "preact/hooks";
+import { answer, api, withId } from "../api/client";
+import type { Output, Overview, Schemas } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { deviceChoices } from "../devices/choices";
+import { DriverChoice } from "../forms/DriverChoice";
+import { Form } from "../forms/Form";
+import { Group } from "../forms/Group";
+import { Offered, SchemaFields } from "../forms/SchemaFields";
+import { freeId, replacing, reworded, type Schema, type Values } from "../forms/schema";
+import { useModel } from "../forms/useModel";
+import { show } from "../live/connection";
+import { go, href } from "../route";
+import { DeleteButton } from "../shell/DeleteButton";
+import { limitsInWords } from "./wording";
+
+const LIMITS = "They hold across all rules that share it. An empty field takes the driver's limit.";
+const CALIBRATION =
+  "What a meter read at each level: milliwatts, or dB SPL with the sound that was played, and a " +
+  "tone's frequency. Levels can then be given in those units.";
+
+/** Adds an output, or changes the one given. */
+export function OutputEditor({ status, output }: { status: Overview; output?: Output }) {
+  const { model, problem } = useModel("OutputSpec");
+  const drivers = useFetched(() => answer(api.GET("/api/v1/drivers")));
+  const [values, setValues] = useState<Values>(output ?? { id: freeId("output", status.outputs) });
+  const failure = problem ?? drivers.problem;
+  if (!model || !drivers.value) return failure ? <p class="problem">{failure.message}</p> : null;
+
+  const submit = async () => {
+    const body = replacing(model.schema, values);
+    const whole = { ...body, id: values.id } as Schemas["OutputSpec"];
+    const request = output
+      ? api.PATCH("/api/v1/outputs/{id}", { ...withId(output.id), body })
+      : api.POST("/api/v1/outputs", { body: whole });
+    show("outputs", await answer(request));
+    go(href("outputs"));
+  };
+
+  const driver = drivers.value.outputs.find(({ name }) => name === values.driver);
+  const options: Schema = driver?.options_schema ?? {};
+  // An optional `device`, as in the audio driver, is a sound card and not an animal's device.
+  const devices = options.required?.includes("device") ? deviceChoices(status.devices) : undefined;
+  const schema = reworded(model.schema, {
+    limits: { description: output ? `${LIMITS} In force: ${limitsInWords(output)}.` : LIMITS },
+    calibration: { description: CALIBRATION },
+  });
+  const own = { schema, root: model.root, values, onChange: setValues };
+  return (
+    <div class="narrow">
+      <div class="heading">
+        <h1>{output ? `Change ${output.id}` : "Add an output"}</h1>
+        {output && (
+          <DeleteButton
+            kind="output"
+            id={output.id}
+            consequence="Its limits and its calibration are deleted with it."
+            leaveTo={href("outputs")}
+          />
+        )}
+      </div>
+      <Form
+        action={output ? "Save changes" : "Add output"}
+        submit={submit}
+        ready={Boolean(driver)}
+        cancelHref={href("outputs")}
+      >
+        <DriverChoice
+          drivers={drivers.value.outputs}
+          chosen={driver?.name ?? ""}
+          onChange={(name) =>
+            setValues({
+              ...values,
+              driver: name,
+              options: name === output?.driver ? output.options : {},
+            })
+          }
+        />
+        {driver && (
+          <Offered.Provider value={{ "options.device": devices }}>
+            <Group key={driver.name} path="options" legend="Options">
+              <SchemaFields
+                schema={options}
+                path="options"
+                values={values.options as Values}
+                onChange={(changed) => setValues({ ...values, options: changed })}
+              />
+            </Group>
+            <Group legend={output ? "Delay" : "Id and delay"}>
+              <SchemaFields {...own} only={output ? ["delay_ms"] : ["id", "delay_ms"]} />
+            </Group>
+            <SchemaFields {...own} only={["limits", "calibration"]} />
+          </Offered.Provider>
+        )}
+        {output && <p class="muted">Saving disarms the output's rules.</p>}
+      </Form>
+    </div>
+  );
+}

@@ -1,0 +1,75 @@
+import type { Output, Overview } from "../api/types";
+import { animalOn } from "../devices/choices";
+import { byId, counted, joined } from "../format";
+import { isLive } from "../live/connection";
+import { href } from "../route";
+import { Facts } from "../shell/Facts";
+import { Icon, type IconName } from "../shell/Icon";
+import { limitsInWords, reachedBy } from "./wording";
+
+const LOOKS: Record<Output["state"] | "unknown", [text: string, icon: IconName, tone: string]> = {
+  opening: ["Opening", "waiting", "muted"],
+  ready: ["Ready", "done", "good"],
+  lost: ["Lost", "warning", "bad"],
+  unknown: ["Unknown", "unknown", "muted"],
+};
+
+export function OutputsPage({ status }: { status: Overview }) {
+  return (
+    <div class="wide">
+      <div class="heading">
+        <h1>Outputs</h1>
+        <a class="button" href={href("addOutput")}>
+          Add an output
+        </a>
+      </div>
+      <div class="list panel">
+        {!status.outputs.length && (
+          <p class="muted">None yet. An output is what stimulates: a speaker, a light, a line.</p>
+        )}
+        {status.outputs.toSorted(byId).map((output) => (
+          <Entry key={output.id} output={output} status={status} />
+        ))}
+      </div>
+    </div>
+  );
+}
+
+function Entry({ output, status }: { output: Output; status: Overview }) {
+  const { id, calibration } = output;
+  const [text, icon, tone] = LOOKS[isLive.value ? output.state : "unknown"];
+  const rules = status.rules.filter((rule) => rule.output === id);
+  const details = [
+    `${output.driver} driver`,
+    `${output.delay_ms} ms delay`,
+    calibration.length ? counted(calibration.length, "calibration point") : "not calibrated",
+  ];
+  return (
+    <article class="entry" aria-label={id}>
+      <header>
+        <h2>{id}</h2>
+        <span class={`state ${tone}`}>
+          <Icon name={icon} />
+          {text}
+        </span>
+        <span class="muted">{details.join(" · ")}</span>
+      </header>
+      <div class="row actions">
+        <a class="button" href={href("testOutput", id)}>
+          Test
+        </a>
+        <a class="button" href={href("changeOutput", id)}>
+          Change
+        </a>
+      </div>
+      {output.problem && <p class="problem">{output.problem}</p>}
+      <Facts
+        facts={[
+          ["Limits", limitsInWords(output)],
+          ["Reaches", joined(reachedBy(output, status).map(animalOn))],
+          ["Rules", joined(rules.map((rule) => (rule.armed ? `${rule.id} (armed)` : rule.id)))],
+        ]}
+      />
+    </article>
+  );
+}

@@ -1,0 +1,133 @@
+import { useState } from "preact/hooks";
+import { answer, api, Problem } from "../api/client";
+import type { Backtest, Recording, Rule, RuleSpec } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { findDevice } from "../devices/choices";
+import { dateAndTime, duration, joined } from "../format";
+import { Form } from "../forms/Form";
+import { Offered, SchemaFields } from "../forms/SchemaFields";
+import { reworded, type Values } from "../forms/schema";
+import { useModel } from "../forms/useModel";
+import { backToRules, href } from "../route";
+import { triggerInWords } from "../rules/wording";
+import { Findings } from "./Findings";
+import { JobProgress } from "./JobProgress";
+import { TimeLine } from "./TimeLine";
+import { useJob } from "./useJob";
+
+const LISTED = 200;
+const WORDING = {
+  start_s: { description: "Empty: from its start." },
+  stop_s: { description: "Empty: to its end." },
+};
+
+export function BacktestPage({ rule }: { rule: Rule }) {
+  return (
+    <div class="narrow">
+      <div class="heading">
+        <div>
+          <h1>Backtest {rule.id}</h1>
+          <p class="muted">{triggerInWords(rule)}</p>
+        </div>
+        <div class="row">
+          <a class="button" href={href("changeRule", rule.id)}>
+            Change
+          </a>
+          <a class="button" href={backToRules()}>
+            Back
+          </a>
+        </div>
+      </div>
+      <BacktestPanel key={rule.version} rule={rule.id} device={rule.device} />
+    </div>
+  );
+}
+
+/** The device's own first, then those of others, which may hold what it has not shown yet. */
+async function loadRecordings(device?: string): Promise<Recording[]> {
+  const lists = [device ? { device } : [], {}].flat().map((filter) => {
+    const query = { ...filter, limit: LISTED };
+    return answer(api.GET("/api/v1/recordings", { params: { query } }));
+  });
+  return (await Promise.all(lists)).flat().filter(({ start_time }) => start_time);
+}
+
+const described = ({ subject, device, start_time, state, duration_s }: Recording) =>
+  joined(
+    [
+      subject ? `${subject.id} on ${device}` : device,
+      dateAndTime(new Date(start_time ?? 0)),
+      state === "recording" ? "still recording" : duration(duration_s),
+    ],
+    " · ",
+  );
+
+interface Props {
+  /** The id of a stored rule, or one that need not be. */
+  rule: string | RuleSpec;
+  device?: string;
+  /** Told of a problem with one of the rule's own fields. */
+  onRefusal?: (problem: Problem | null) => void;
+}
+
+export function BacktestPanel({ rule, device, onRefusal }: Props) {
+  const { model } = useModel("NewBacktest");
+  const { value: recordings, problem } = useFetched(
+    () => loadRecordings(device),
+    `${device}/${findDevice(device)?.recording}`,
+  );
+  const [given, setGiven] = useState<Values>({});
+  const [tested, setTested] = useState("");
+  const { job, start, cancel } = useJob<Backtest>();
+  if (!model || !recordings) return problem ? <p class="problem">{problem.message}</p> : null;
+  if (!recordings.length) return <p class="panel muted">There is no recording to run it over.</p>;
+  const recording = String(given.recording ?? recordings[0]?.id);
+  const body = { ...given, recording, rule };
+
+  async function submit() {
+    onRefusal?.(null);
+    setTested(JSON.stringify(body));
+    try {
+      await start(answer(api.POST("/api/v1/backtests", { body })));
+    } catch (error) {
+      const { message, field } = Problem.from(error);
+      if (!onRefusal || !field?.startsWith("rule.")) throw error;
+      onRefusal(new Problem(message, field.slice("rule.".length)));
+    }
+  }
+
+  const offered = {
+    recording: Object.fromEntries(recordings.map((one) => [one.id, described(one)])),
+  };
+  const result = job?.result;
+  return (
+    <section class="backtest stack" aria-label="Backtest">
+      <div class="panel stack">
+        <p class="muted">Runs the rule over a recording. Nothing is stimulated.</p>
+        <Form action="Run backtest" submit={submit}>
+          <Offered.Provider value={offered}>
+            <SchemaFields
+              schema={reworded(model.schema, WORDING)}
+              root={model.root}
+              only={["recording", "start_s", "stop_s"]}
+              values={{ ...given, recording }}
+              onChange={setGiven}
+            />
+          </Offered.Provider>
+        </Form>
+        <JobProgress job={job} cancel={cancel} />
+      </div>
+      {result && (
+        <div class="panel stack">
+          <h2>What it would have done in {duration(result.stop_s - result.start_s)}</h2>
+          {tested !== JSON.stringify(body) && (
+            <p class="problem caution">The settings have changed since. Run the backtest again.</p>
+          )}
+          <Findings report={result.report} simulated>
+            <TimeLine backtest={result} />
+          </Findings>
+        </div>
+      )}
+    </section>
+  );
+}

@@ -1,0 +1,70 @@
+import { useEffect } from "preact/hooks";
+import { answer, api, withId } from "../api/client";
+import type { Schemas } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { dateAndTime, duration, joined } from "../format";
+import { href } from "../route";
+import { useAction } from "../shell/Notices";
+import { Findings } from "./Findings";
+import { JobProgress } from "./JobProgress";
+import { useJob } from "./useJob";
+
+/** How stimulation went in a recording, judged afterwards from its samples. */
+export function ReportPage({ id }: { id: string }) {
+  const { job, start, cancel } = useJob<Schemas["StimulationReport"]>();
+  const { value: recording } = useFetched(
+    () => answer(api.GET("/api/v1/recordings/{id}", withId(id))),
+    job?.id,
+  );
+  const { run } = useAction();
+  const judge = () =>
+    run("The recording was not judged.", () =>
+      start(answer(api.POST("/api/v1/recordings/{id}/stimulation-report", withId(id)))),
+    );
+  useEffect(() => void judge(), [id]);
+
+  const details = recording && [
+    joined([recording.subject?.id, recording.device], " on "),
+    recording.start_time && dateAndTime(new Date(recording.start_time)),
+    duration(recording.duration_s) + (recording.state === "recording" ? " so far" : ""),
+  ];
+  return (
+    <div class="narrow">
+      <div class="heading">
+        <div>
+          <h1>How stimulation went</h1>
+          <p class="muted">{details ? joined(details, " · ") : id}</p>
+        </div>
+        <div class="row">
+          <button type="button" onClick={judge}>
+            Judge again
+          </button>
+          {recording?.device && (
+            <a class="button" href={href("cage", recording.device)}>
+              Back
+            </a>
+          )}
+        </div>
+      </div>
+      <div class="stack">
+        <JobProgress job={job} cancel={cancel} />
+        {job?.result?.rules.length === 0 && (
+          <p class="panel muted">No rule was armed in this recording, and no output was tested.</p>
+        )}
+        {job?.result?.rules.map((report) => (
+          <section
+            key={`${report.rule}/${report.version}`}
+            class="panel stack"
+            aria-label={report.rule ?? "Test stimuli"}
+          >
+            <h2>
+              {report.rule ?? "Test stimuli"}
+              {report.version !== null && <small class="muted"> version {report.version}</small>}
+            </h2>
+            <Findings report={report} />
+          </section>
+        ))}
+      </div>
+    </div>
+  );
+}

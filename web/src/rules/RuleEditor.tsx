@@ -1,0 +1,146 @@
+import { useState } from "preact/hooks";
+import { answer, api, type Problem, withId } from "../api/client";
+import type { Device, Overview, Rule, RuleSpec, Schemas } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { animalOn, channelChoices, deviceChoices } from "../devices/choices";
+import { joined } from "../format";
+import { Form } from "../forms/Form";
+import { Group } from "../forms/Group";
+import { Offered, SchemaFields } from "../forms/SchemaFields";
+import { freeId, replacing, reworded, type Values } from "../forms/schema";
+import { useModel } from "../forms/useModel";
+import { show } from "../live/connection";
+import { StimulusFields } from "../outputs/StimulusFields";
+import { hostOf } from "../outputs/wording";
+import { BacktestPanel } from "../reports/BacktestPanel";
+import { backToRules, go, href } from "../route";
+import { DeleteButton } from "../shell/DeleteButton";
+import { GateFields } from "./GateFields";
+
+const SHAM =
+  "A sham is decided and recorded like any stimulus, but not delivered. Choose – for none.";
+
+interface Props {
+  status: Overview;
+  rule?: Rule;
+  /** The device that a new rule starts with. */
+  device?: Device;
+}
+
+/** Adds a rule, or changes the one given. */
+export function RuleEditor({ status, rule, device }: Props) {
+  const { model, problem } = useModel("RuleSpec");
+  const [values, setValues] = useState<Values>(
+    rule ?? { id: freeId("rule", status.rules), device: device?.id },
+  );
+  const [refusal, setRefusal] = useState<Problem | null>(null);
+  if (!model) return problem ? <p class="problem">{problem.message}</p> : null;
+  const body = replacing(model.schema, values);
+  const spec = { ...body, id: values.id } as RuleSpec;
+
+  async function submit() {
+    const request = rule
+      ? api.PATCH("/api/v1/rules/{id}", { ...withId(rule.id), body })
+      : api.POST("/api/v1/rules", { body: spec });
+    show("rules", await answer(request));
+    go(backToRules());
+  }
+
+  function startFrom(preset?: Schemas["Preset"]) {
+    const { device, channel, reference, output } = values;
+    const id = freeId(preset?.name ?? "rule", status.rules);
+    setValues({ id, device, channel, reference, output, ...preset?.rule });
+  }
+
+  const channels = channelChoices(values.device);
+  const outputs = status.outputs.map((output) => {
+    const host = hostOf(output, status);
+    return [output.id, joined([output.id, output.driver, host && animalOn(host)], " · ")];
+  });
+  const offered = {
+    device: deviceChoices(status.devices),
+    output: Object.fromEntries(outputs),
+    channel: channels,
+    reference: channels,
+    "gates.brain_state.emg_channel": channels,
+  };
+  const schema = reworded(model.schema, { sham: { description: SHAM } });
+  const own = { schema, root: model.root, values, onChange: setValues };
+  return (
+    <div class="narrow">
+      <div class="heading">
+        <h1>{rule ? `Change ${rule.id}` : "Add a rule"}</h1>
+        {rule && (
+          <DeleteButton
+            kind="rule"
+            id={rule.id}
+            consequence="It is disarmed. Recordings keep what it decided."
+            leaveTo={backToRules()}
+          />
+        )}
+      </div>
+      <Form
+        action={rule ? "Save changes" : "Add rule"}
+        submit={submit}
+        cancelHref={backToRules()}
+        givenProblem={refusal}
+      >
+        {!rule && <Presets onChoose={startFrom} />}
+        <Offered.Provider value={offered}>
+          <Group legend="Animal and output">
+            <SchemaFields {...own} only={["device", "channel", "reference"]} />
+            <SchemaFields {...own} only={rule ? ["output"] : ["output", "id"]} />
+            {!outputs.length && (
+              <p class="problem caution">
+                There is no output yet. <a href={href("addOutput")}>Add an output</a> first.
+              </p>
+            )}
+          </Group>
+          <SchemaFields {...own} only={["trigger"]} />
+          <GateFields
+            model={model}
+            gates={(values.gates ?? {}) as Values}
+            onChange={(gates) => setValues({ ...values, gates })}
+          />
+          <StimulusFields
+            {...{ model, values }}
+            output={status.outputs.find(({ id }) => id === values.output)}
+            onChange={setValues}
+          />
+          <SchemaFields {...own} only={["limits", "sham"]} />
+          <div class="panel">
+            <SchemaFields {...own} only={["dry_run"]} />
+          </div>
+        </Offered.Provider>
+        <p class="muted">{rule ? "Saving a change disarms the rule." : "It starts disarmed."}</p>
+      </Form>
+      <h2 class="section">Backtest it as it stands above</h2>
+      <BacktestPanel rule={spec} device={spec.device} onRefusal={setRefusal} />
+    </div>
+  );
+}
+
+function Presets({ onChoose }: { onChoose: (preset?: Schemas["Preset"]) => void }) {
+  const { value: presets = [] } = useFetched(() => answer(api.GET("/api/v1/rule-presets")));
+  const [chosen, setChosen] = useState<string>();
+  return (
+    <Group legend="Start from" hint="A preset replaces the settings below. It sets no level.">
+      <div class="row">
+        {[undefined, ...presets].map((preset) => (
+          <label key={preset?.name ?? ""} class="choice">
+            <input
+              type="radio"
+              name="preset"
+              checked={preset?.name === chosen}
+              onChange={() => {
+                setChosen(preset?.name);
+                onChoose(preset);
+              }}
+            />
+            {preset?.title ?? "Blank"}
+          </label>
+        ))}
+      </div>
+    </Group>
+  );
+}

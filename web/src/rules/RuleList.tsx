@@ -1,0 +1,84 @@
+import type { Overview, Rule } from "../api/types";
+import { animalOn } from "../devices/choices";
+import { byId, duration, joined } from "../format";
+import { alertOf } from "../live/alerts";
+import { isLive } from "../live/connection";
+import { levelInWords, stimulusInWords } from "../outputs/wording";
+import { href } from "../route";
+import { type Fact, Facts } from "../shell/Facts";
+import { Icon } from "../shell/Icon";
+import { RuleButtons } from "./RuleButtons";
+import * as words from "./wording";
+
+interface Props {
+  status: Overview;
+  /** Lists only this device's rules, and more briefly. */
+  device?: string;
+}
+
+export function RuleList({ status, device }: Props) {
+  const rules = status.rules.filter((rule) => !device || rule.device === device);
+  if (!rules.length) return null;
+  return (
+    <section class="list panel" aria-label="Rules">
+      {rules.toSorted(byId).map((rule) => (
+        <Entry key={rule.id} rule={rule} status={status} brief={Boolean(device)} />
+      ))}
+    </section>
+  );
+}
+
+function Entry({ rule, status, brief }: { rule: Rule; status: Overview; brief: boolean }) {
+  const { id, stimulus } = rule;
+  const live = isLive.value;
+  const output = status.outputs.find((each) => each.id === rule.output);
+  const remark = rule.armed ? rule.notice : rule.disarmed_because;
+  const alarming = alertOf(rule) !== null;
+  const setUp: Fact[] = [
+    ["Trigger", words.triggerInWords(rule)],
+    ["Stimulus", `${stimulusInWords(stimulus)} · ${levelInWords(stimulus)} · ${rule.output}`],
+    ["Gates", !brief && words.gatesInWords(rule)],
+    ["Limits", !brief && words.ruleLimitsInWords(rule)],
+    ["Sham", words.shamInWords(rule)],
+  ];
+  const atWork: Fact[] = [
+    ["Decisions", words.countsInWords(rule.counts) || (rule.armed && "None yet")],
+    ["Suppressed", words.reasonsInWords(rule.suppressed_because)],
+    ["Readings", live && words.readingsInWords(rule)],
+  ];
+  return (
+    <article class="entry" aria-label={id} data-armed={rule.armed}>
+      <header>
+        <h2>{id}</h2>
+        <span class={rule.armed ? "armed" : "state muted"}>
+          {rule.armed && <Icon name="bolt" />}
+          {joined(
+            [
+              rule.armed ? "Armed" : "Disarmed",
+              live ? rule.armed && duration(rule.armed_s ?? 0) : "at last contact",
+            ],
+            " ",
+          )}
+        </span>
+        {rule.dry_run && <span class="tag">Dry run</span>}
+        {!brief && <a href={href("cage", rule.device)}>{animalOn(rule.device)}</a>}
+        {remark && !alarming && <span class="muted">{remark}</span>}
+      </header>
+      <div class="row actions">
+        <a class="button quiet" href={href("backtest", id)}>
+          Backtest
+        </a>
+        <a class="button quiet" href={href("changeRule", id)}>
+          Change
+        </a>
+        <RuleButtons rule={rule} status={status} />
+      </div>
+      {alarming && <p class="problem">{remark}</p>}
+      {!alarming && output?.state === "lost" && <p class="problem">Its output is lost.</p>}
+      <div class="columns">
+        <Facts facts={setUp} />
+        <Facts facts={atWork} />
+      </div>
+    </article>
+  );
+}

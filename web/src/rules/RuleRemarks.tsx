@@ -1,0 +1,58 @@
+import type { Device, Rule } from "../api/types";
+import { alertOf } from "../live/alerts";
+import { isLive, overview } from "../live/connection";
+import { reachedBy } from "../outputs/wording";
+import { Icon } from "../shell/Icon";
+import { countsInWords } from "./wording";
+
+const rulesOf = ({ id }: Device) =>
+  overview.value?.rules.filter((rule) => rule.device === id) ?? [];
+
+function lostOutputsOf({ id }: Device) {
+  const status = overview.value;
+  const lost = status?.outputs.filter(({ state }) => state === "lost") ?? [];
+  return lost.filter((output) => status && reachedBy(output, status).includes(id));
+}
+
+export const hasStimulationTrouble = (device: Device) =>
+  lostOutputsOf(device).length > 0 || rulesOf(device).some(alertOf);
+
+/** A line or two for each of a device's rules that is armed or has been, and its lost outputs. */
+export function RuleRemarks({ device }: { device: Device }) {
+  return (
+    <>
+      {rulesOf(device).map((rule) => (
+        <Remark key={rule.id} rule={rule} />
+      ))}
+      {lostOutputsOf(device).map(({ id }) => (
+        <p key={id} class="problem">
+          The output {id} is lost.
+        </p>
+      ))}
+    </>
+  );
+}
+
+function Remark({ rule }: { rule: Rule }) {
+  const look = alertOf(rule) ? "problem" : "hint";
+  if (!rule.armed) {
+    return rule.disarmed_because ? (
+      <p class={look}>
+        {rule.id} is disarmed. {rule.disarmed_because}
+      </p>
+    ) : null;
+  }
+  const details = countsInWords({ ...rule.counts, suppressed: 0 }) || (rule.dry_run && "dry run");
+  return (
+    <div>
+      <p class="armed">
+        <Icon name="bolt" />
+        <span>
+          {isLive.value ? "Armed" : "Armed at last contact"}: {rule.id}
+          {details && <span class="muted"> · {details}</span>}
+        </span>
+      </p>
+      {rule.notice && <p class={look}>{rule.notice}</p>}
+    </div>
+  );
+}

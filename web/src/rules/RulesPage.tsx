@@ -1,0 +1,23 @@
+import type { Overview } from "../api/types";
+import { href } from "../route";
+import { RuleList } from "./RuleList";
+
+export function RulesPage({ status }: { status: Overview }) {
+  return (
+    <div class="wide">
+      <div class="heading">
+        <h1>Rules</h1>
+        <a class="button" href={href("addRule")}>
+          Add a rule
+        </a>
+      </div>
+      {!status.rules.length && (
+        <p class="panel muted">
+          None yet. A rule watches a device, and tells an <a href={href("outputs")}>output</a> when
+          to stimulate.
+        </p>
+      )}
+      <RuleList status={status} />
+    </div>
+  );
+}

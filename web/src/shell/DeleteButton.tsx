@@ -1,0 +1,29 @@
+import { answer, api, withId } from "../api/client";
+import { go } from "../route";
+import { confirmed } from "./Confirmation";
+import { useAction } from "./Notices";
+
+interface Props {
+  kind: "device" | "rule" | "output" | "subject";
+  id: string;
+  consequence: string;
+  /** The page to show afterwards. */
+  leaveTo: string;
+}
+
+export function DeleteButton({ kind, id, consequence, leaveTo }: Props) {
+  const { busy, run } = useAction();
+  const action = `Delete ${kind}`;
+  async function remove() {
+    if (!(await confirmed({ title: `Delete ${id}?`, consequence, action }))) return;
+    await run(`${id} was not deleted.`, async () => {
+      await answer(api.DELETE(`/api/v1/${kind}s/{id}`, withId(id)));
+      go(leaveTo);
+    });
+  }
+  return (
+    <button type="button" class="bad" disabled={busy} onClick={remove}>
+      {action}
+    </button>
+  );
+}

@@ -1,0 +1,27 @@
+import { isLive, overview } from "../live/connection";
+import { href, type PageName, route } from "../route";
+
+const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
+  ["Cages", ["wall", "cage", "addDevice", "changeDevice", "report"]],
+  ["Rules", ["rules", "addRule", "addRuleTo", "changeRule", "backtest"]],
+  ["Outputs", ["outputs", "addOutput", "changeOutput", "testOutput"]],
+  ["Subjects", ["subjects", "addSubject", "changeSubject"]],
+];
+
+export function Navigation() {
+  const armed = isLive.value ? overview.value?.rules.filter((rule) => rule.armed).length : 0;
+  return (
+    <nav aria-label="Sections">
+      {SECTIONS.map(([name, pages]) => (
+        <a
+          key={name}
+          href={href(pages[0])}
+          aria-current={pages.some((page) => page === route.value.page) ? "true" : undefined}
+        >
+          {name}
+          {name === "Rules" && Boolean(armed) && <span class="badge">{armed} armed</span>}
+        </a>
+      ))}
+    </nav>
+  );
+}
