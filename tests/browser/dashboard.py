@@ -1,5 +1,7 @@
 """What a user does and sees: signing in, and the pixels of a trace."""
 
+import re
+
 import numpy as np
 from playwright.sync_api import expect
 
@@ -34,6 +36,16 @@ def button(within, name):
 
 def card(page, device):
     return page.get_by_role("article", name=device, exact=True)
+
+
+def group(page, name):
+    return page.get_by_role("group", name=name, exact=True)
+
+
+def expect_problem_beside(field, text):
+    expect(field).to_have_accessible_description(re.compile(text))
+    expect(field).to_have_attribute("aria-invalid", "true")
+    expect(field).to_be_focused()
 
 
 def ink(within, colour="trace"):

@@ -8,12 +8,21 @@ def test_nothing_overflows_a_phone(page, server):
     server.post("/subjects", id=subject, species="x" * 200)
     server.post("/devices", id=device, driver="simulated", subject=subject)
     server.post("/recordings", device=device)
+    server.post("/outputs", id=device, driver="simulated", options={"device": device})
+    parts = {"trigger": {"type": "seizure"}, "stimulus": {"type": "pulse", "width_ms": 5}}
+    server.post("/rules", id=device, device=device, output=device, **parts)
+    server.post(f"/rules/{device}/arm")
     page.set_viewport_size({"width": 320, "height": 640})
     sign_in(page)
     for route, last_to_load in {
         "/": page.locator(".card .scale-bar"),
         f"/devices/{device}": page.locator("code"),
         f"/devices/{device}/change": page.get_by_label("Rate (Hz)"),
+        "/rules": button(page, "Disarm"),
+        f"/rules/{device}/change": button(page, "Run backtest"),
+        "/outputs": page.get_by_text("Ready"),
+        f"/outputs/{device}/change": button(page, "Add a row"),
+        "/subjects": page.get_by_role("article"),
         "/add-device": page.get_by_role("heading", name="Add a device"),
     }.items():
         page.goto(f"/#{route}")

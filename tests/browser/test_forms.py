@@ -1,9 +1,7 @@
-import re
-
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.dashboard import button, card, sign_in
+from tests.browser.dashboard import button, card, expect_problem_beside, sign_in
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -11,12 +9,6 @@ MARKUP = "<img src=x onerror=alert(1)>"
 @pytest.fixture
 def server(server_with_generator):
     return server_with_generator
-
-
-def expect_problem_beside(field, text):
-    expect(field).to_have_accessible_description(re.compile(text))
-    expect(field).to_have_attribute("aria-invalid", "true")
-    expect(field).to_be_focused()
 
 
 def test_problems_appear_beside_their_fields_and_text_stays_text(page, server):
@@ -68,6 +60,7 @@ def test_any_drivers_options_can_be_given_changed_and_the_device_deleted(page, s
     page.get_by_label("Band (Hz)").press_sequentially("4, 10.5")
     page.get_by_label("Polarity").select_option("inverted")
     page.get_by_label("Grounded").uncheck()
+    page.get_by_label("Link delay (ms)").fill("7.5")
     button(page, "Add device").click()
 
     page.get_by_role("link", name="Change").click()
@@ -75,6 +68,7 @@ def test_any_drivers_options_can_be_given_changed_and_the_device_deleted(page, s
     assert (options["wave"]["frequency_hz"], options["gaps"]["every_ms"]) == (3, 2000)
     assert (options["band_hz"], options["polarity"]) == ([4, 10.5], "inverted")
     assert options["grounded"] is False
+    assert server.get("/devices/cage-1")["link_delay_ms"] == 7.5
     expect(page.get_by_label("Every (ms)")).to_have_value("2000")
     page.get_by_label("Type").select_option("flat")
     page.get_by_role("checkbox", name="Gaps").uncheck()
