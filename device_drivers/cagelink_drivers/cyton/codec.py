@@ -34,8 +34,8 @@ _CHANNELS, _AUX = slice(2, 26), slice(26, 32)
 _ACCEL_FOOTER, _TIMED_ACCEL_FOOTERS = 0xC0, (0xC3, 0xC4)
 _NO_READING = bytes(6)
 _READING = struct.Struct(">3h")
-_BIG_INT32 = np.dtype(">i4")
-_ONE_BYTE = np.array(8, np.int32)
+_INT32 = np.dtype("<i4")
+_SIGN_BYTE = bytes(128) + b"\xff" * 128
 
 
 @dataclass(frozen=True)
@@ -103,11 +103,12 @@ class Decoder:
         return blocks
 
     def _counts(self, samples: list[bytes]) -> NDArray[np.int32]:
-        # Four bytes are read at every third, and the shift drops the extra one and keeps the sign.
-        shape, strides = (len(samples), self._width), (3 * self._width, 3)
-        words = np.ndarray(shape, _BIG_INT32, b"".join(samples) + b"\0", 0, strides)
-        counts: NDArray[np.int32] = words >> _ONE_BYTE
-        return counts
+        # After a sleep, each NumPy operation costs 30 us of cache misses; moving bytes does not.
+        packed = b"".join(samples)
+        words = bytearray(len(packed) // 3 * 4)
+        words[0::4], words[1::4], words[2::4] = packed[2::3], packed[1::3], packed[0::3]
+        words[3::4] = packed[0::3].translate(_SIGN_BYTE)
+        return np.ndarray((len(samples), self._width), _INT32, words)
 
     def _follows_previous(self, packet: bytes) -> bool:
         return bool(self._previous) and self._previous[COUNTER] + 1 == packet[COUNTER]

@@ -5,6 +5,7 @@ import json
 import socket
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from functools import cache
 from typing import Any
 
 from pydantic import Field
@@ -44,16 +45,16 @@ class UdpOutput(Output[UdpOptions]):
     async def prepare(self, stimulus: Stimulus, level: float | None) -> Shot:
         if level is not None:
             stimulus = stimulus.model_copy(update={"level_percent": round(100 * level, 9)})
-        described = stimulus.model_dump_json(exclude_none=True)
+        described = stimulus.model_dump(mode="json", exclude_none=True)
+
+        @cache
+        def datagram(rule: str | None, device: str | None) -> bytes:
+            return json.dumps({"rule": rule, "device": device, "stimulus": described}).encode()
 
         def shot(onset: Onset) -> float:
-            text = (
-                f'{{"rule":{json.dumps(onset.rule)},"device":{json.dumps(onset.device)},'
-                f'"stimulus":{described}}}'
-            )
             began = host_time()
             try:
-                self._socket.sendto(text.encode(), self._address)
+                self._socket.sendto(datagram(onset.rule, onset.device), self._address)
             except OSError as error:
                 raise DriverError(
                     f"Sending to {self.options.host} failed: {error.strerror}. Check the network."

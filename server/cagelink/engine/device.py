@@ -41,6 +41,7 @@ class Device:
         self.spec, self.recorder, self._emit = spec, recorder, emit
         self.timeline: Timeline | None = None
         self._announced: tuple[DeviceClock, tuple[Stream, ...]] | None = None
+        self._layouts: dict[str, tuple[tuple[int], np.dtype[Any]]] = {}
         self._listeners: tuple[Listener, ...] = ()
         self._status: dict[str, Any] = asdict(Status())
         self._batch_timer: asyncio.TimerHandle | None = None
@@ -147,10 +148,8 @@ class Device:
         self, stream: str, counts: NDArray[Any], stamps: NDArray[np.int64], arrival: float
     ) -> None:
         timeline = self.timeline
-        info = timeline.streams.get(stream) if timeline else None
-        if not (timeline and info and counts.shape == (len(stamps), len(info.channels))) or (
-            counts.dtype != info.dtype
-        ):
+        layout = self._layouts.get(stream)
+        if not timeline or layout != (counts.shape[1:], counts.dtype) or len(counts) != len(stamps):
             raise DriverError(
                 f"The driver sent a {stream} block it had not announced. Tell its author."
             )
@@ -181,6 +180,9 @@ class Device:
         if self.recorder.current and self.recorder.current.streams:
             self.recorder.split(reason)
         self.timeline = Timeline(*self._announced)
+        self._layouts = {
+            s.name: ((len(s.channels),), np.dtype(s.dtype)) for s in self._announced[1]
+        }
         for listener in self._listeners:
             listener.restart(self.timeline)
         return self.timeline

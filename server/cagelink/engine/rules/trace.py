@@ -40,6 +40,8 @@ class Trace:
         self._minus = self._find(reference, "reference") if reference else None
 
     def values(self, counts: NDArray[Any]) -> Floats:
+        if len(counts) == 1 and not self._minus:  # a radio's usual block, at a third of the cost
+            return np.array([counts.item(0, self._column) * self._scale + self._offset])
         values: Floats = np.multiply(counts[:, self._column], self._scale, dtype=float)
         if self._offset:
             values += self._offset

@@ -1,6 +1,7 @@
 """The signal crosses a level."""
 
 import math
+import operator
 
 import numpy as np
 from scipy import signal
@@ -71,6 +72,7 @@ class ThresholdTrigger(Trigger):
     def __init__(self, owner: Owner, spec: Threshold) -> None:
         super().__init__(owner)
         self._spec = spec
+        self._is_beyond = operator.ge if spec.direction == "rising" else operator.le
 
     def restart(self, trace: Trace) -> None:
         super().restart(trace)
@@ -95,8 +97,7 @@ class ThresholdTrigger(Trigger):
             if not len(values):
                 return
         if (level := self._level) is not None:
-            beyond = values >= level if self._spec.direction == "rising" else values <= level
-            flags = beyond.tobytes()  # searching bytes is quicker than NumPy on so few
+            flags = self._beyond(values, level)
             at = 0 if flags[0] and not self._was_beyond else flags.find(b"\0\1") + 1 or -1
             self._was_beyond = bool(flags[-1])
             while at >= 0:
@@ -115,5 +116,11 @@ class ThresholdTrigger(Trigger):
         if sd > 1e-3:
             self._level = self.readings["level_uv"] = baseline.mean + level_sd * sd
             # The level moving past the signal is no crossing.
-            rising = self._spec.direction == "rising"
-            self._was_beyond = latest >= self._level if rising else latest <= self._level
+            self._was_beyond = self._is_beyond(latest, self._level)
+
+    def _beyond(self, values: Floats, level: float) -> bytes:
+        """A flag for each. On a few values, Python and bytes are quicker than NumPy."""
+        if len(values) == 1:
+            return b"\1" if self._is_beyond(values.item(), level) else b"\0"
+        flags: bytes = self._is_beyond(values, level).tobytes()
+        return flags
