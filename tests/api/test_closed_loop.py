@@ -157,6 +157,7 @@ def test_a_lost_output_disarms_its_rules_and_alerts(server, name):
     server.post(f"/rules/{name}/arm")
     eventually(lambda: not server.get(f"/rules/{name}")["armed"])
     assert server.get(f"/outputs/{name}")["state"] == "lost"
+    assert "output was lost" in server.get(f"/rules/{name}")["problem"]
     assert server.http.post(f"/rules/{name}/arm").json()["field"] == "output"
     assert "output was lost" in stored(server, recording).events(kind="alert")[0].details["problem"]
 

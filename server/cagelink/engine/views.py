@@ -55,6 +55,9 @@ class RuleView(StoredRule, View):
     armed: bool
     armed_s: float | None
     disarmed_because: str | None
+    problem: str | None = Field(
+        description="What needs a person: too little signal, or the fault that disarmed it."
+    )
     notice: str | None = Field(description="What an armed rule waits for or lacks.")
     readings: dict[str, float | str | None] = Field(description="What it measures now, for tuning.")
     counts: dict[str, int] = Field(description="Decisions by outcome, since it was last armed.")

@@ -27,8 +27,7 @@ def test_from_a_preset_to_stimuli_to_stopping_all_behind_a_question(page, server
     expect_problem_beside(page.get_by_label("Level (%)"), "needs a level")
     page.get_by_label("Level (%)").fill("80")
     button(page, "Add rule").click()
-    expect(stimulus.get_by_role("alert")).to_contain_text("max_level_percent of 25")
-    expect(stimulus.get_by_role("alert")).to_be_in_viewport()
+    expect_problem_beside(page.get_by_label("Level (%)"), "max_level_percent of 25")
     page.get_by_label("Level (%)").fill("20")
     button(page, "Add rule").click()
 

@@ -1,22 +1,21 @@
-/** What each rule last complained of. The status gives the same words, but not that they alarm. */
+/** The rules' problems that have not been dismissed in this page. */
 
 import { signal } from "@preact/signals";
 import type { LiveEvent, Rule } from "../api/types";
 
-const problems = signal<ReadonlyMap<string, string>>(new Map());
+const dismissed = signal<ReadonlySet<string>>(new Set());
 
+/** A new alert shows again, even in the same words. */
 export function hearAlert({ kind, details }: LiveEvent): void {
   if (kind !== "alert" || details.about !== "rule") return;
-  problems.value = new Map(problems.value).set(String(details.rule), String(details.problem ?? ""));
+  dismissed.value = new Set([...dismissed.value].filter((rule) => rule !== details.rule));
 }
 
-export function dismissAlerts(): void {
-  problems.value = new Map();
+export function dismissAlerts(rules: Rule[]): void {
+  dismissed.value = new Set(rules.filter((rule) => rule.problem).map((rule) => rule.id));
 }
 
-/** Its latest alert, for as long as the status bears it out. */
 export function alertOf(rule: Rule): string | null {
-  const problem = problems.value.get(rule.id);
-  const now = rule.armed ? rule.notice : rule.disarmed_because;
-  return now && problem?.endsWith(now) ? problem : null;
+  if (!rule.problem || dismissed.value.has(rule.id)) return null;
+  return rule.armed ? rule.problem : `Disarmed. ${rule.problem}`;
 }

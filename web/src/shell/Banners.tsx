@@ -37,7 +37,7 @@ export function Banners() {
         </Banner>
       )}
       {rule && (
-        <Banner dismiss={dismissAlerts}>
+        <Banner dismiss={() => dismissAlerts(rules)}>
           <a href={href("rules")}>
             Rule {rule.id}
             {andMore(otherRules)}

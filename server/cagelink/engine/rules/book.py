@@ -24,6 +24,7 @@ class _Entry:
     runner: Runner | None = None
     """Kept after disarming, for its counts."""
     disarmed_because: str | None = None
+    by_fault: bool = False
     disarmings: int = 0
 
 
@@ -53,7 +54,7 @@ class RuleBook:
             await self._check(rule)
             self.disarm(key, "The rule was changed.")
             await self._stored.put(key, rule)
-            entry.rule, entry.runner = rule, None
+            entry.rule, entry.runner, entry.by_fault = rule, None, False
         return self.view(key)
 
     async def remove(self, key: str) -> None:
@@ -97,7 +98,7 @@ class RuleBook:
         rule = entry.rule
         if runner := self._armed.get(rule.device, {}).pop(key, None):
             runner.close()
-            entry.disarmed_because = because
+            entry.disarmed_because, entry.by_fault = because, fault
             self._devices[rule.device].unlisten(runner)
             self._announce(runner, armed=False, reason=because)
             if fault:
@@ -143,6 +144,7 @@ class RuleBook:
             armed=bool(armed),
             armed_s=self._clock.now() - armed.armed_at if armed else None,
             disarmed_because=entry.disarmed_because,
+            problem=armed.problem if armed else entry.disarmed_because if entry.by_fault else None,
             notice=armed.notice if armed else None,
             readings=armed.readings if armed else {},
             counts=ledger.counts if ledger else {},

@@ -10,6 +10,7 @@ from cagelink.errors import Invalid
 from cagelink_drivers import DriverError, Limits, Onset, Output, Shot, Stimulus, Wav
 
 DUTY_WINDOW_S, DOSE_WINDOW_S = 10.0, 3600.0
+_LEVELS = ("level_percent", "level_db_spl", "level_mw")
 _ROUNDING = 1 + 1e-9
 
 
@@ -89,7 +90,8 @@ class Guard:
             if percent is None:
                 raise Invalid(f"{self.spec.id} limits the level.", "Give one.", "stimulus")
             if percent > most * _ROUNDING:
-                raise self._over(name, f"a level of {percent:.3g} %")
+                given = (f for f in _LEVELS if getattr(stimulus, f) is not None)
+                raise self._over(name, f"a level of {percent:.3g} %", next(given, None))
         return None if percent is None else percent / 100
 
     def admit(self, stimulus: Stimulus, start: float) -> None:
@@ -144,10 +146,14 @@ class Guard:
         if limit is not None and value > limit * _ROUNDING:
             raise self._over(name, f"{value:.4g}")
 
-    def _over(self, name: str, needed: str) -> Invalid:
+    def _over(self, name: str, needed: str, field: str | None = None) -> Invalid:
         limit = getattr(self.limits, name)
         cause = f"{self.spec.id} has a {name} of {limit:g}, and this needs {needed}."
-        return Invalid(cause, "Weaken the stimulus, or raise the output's limit.", "stimulus")
+        return Invalid(
+            cause,
+            "Weaken the stimulus, or raise the output's limit.",
+            f"stimulus.{field}" if field else "stimulus",
+        )
 
 
 class GuardedShot:
