@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from tests.recordings import batches_of, sealed
-from tests.server import Server
+from tests.server import Server, eventually
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -22,6 +22,15 @@ def test_reading_in_python(tmp_path):
     assert names["window"].values.shape == (1500, 2)
     assert names["microvolts"][10] == 5
     assert names["first_second"].shape == (1001, 3)
+
+
+def test_the_rule_and_the_calibrated_output(tmp_path):
+    device = '[[devices]]\nid = "cage-1"\ndriver = "simulated"\n'
+    parts = [device, *examples("outputs.md", "toml"), *examples("closed-loop.md", "toml")]
+    (tmp_path / "lab.toml").write_text("\n".join(parts))
+    with Server(tmp_path / "data", "--config", tmp_path / "lab.toml") as server:
+        eventually(lambda: server.get("/devices/cage-1")["state"] == "streaming")
+        assert "Learning" in server.post("/rules/theta/arm")["notice"]
 
 
 def test_the_lab_file(tmp_path):
