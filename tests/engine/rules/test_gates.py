@@ -129,9 +129,7 @@ def test_sham_by_chance_is_seeded_and_never_reaches_the_output():
     bench = run(None)
     assert 220 < len(bench.times("sham")) < 380
     assert len(bench.fired) == 1000 - len(bench.times("sham"))
-    assert (
-        seconds(run(bench.runner.description["sham_seed"])) == seconds(bench) != seconds(run(1))
-    )
+    assert seconds(run(bench.runner.description["sham_seed"])) == seconds(bench) != seconds(run(1))
 
 
 def test_sham_in_blocks_is_balanced_and_meets_the_same_limits():
