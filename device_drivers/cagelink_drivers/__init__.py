@@ -1,6 +1,7 @@
 """What a driver implements and hands to Cagelink. Only the names below are public."""
 
 from cagelink_drivers.base import DriverError, Options, host_time
+from cagelink_drivers.control import Capabilities, Controls
 from cagelink_drivers.output import Limits, Onset, Output, Shot
 from cagelink_drivers.source import (
     Channel,
@@ -12,12 +13,15 @@ from cagelink_drivers.source import (
     Status,
     Stream,
     numbered_channels,
+    spike_stream,
 )
 from cagelink_drivers.stimulus import Click, Noise, Pulse, Stimulus, Tone, Train, Wav
 
 __all__ = [
+    "Capabilities",
     "Channel",
     "Click",
+    "Controls",
     "DeviceClock",
     "DriverError",
     "Found",
@@ -39,4 +43,5 @@ __all__ = [
     "Wav",
     "host_time",
     "numbered_channels",
+    "spike_stream",
 ]

@@ -8,7 +8,8 @@ from typing import Any, ClassVar, Generic, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink_drivers.base import Options, OptionsT
+from cagelink_drivers.base import DriverError, Options, OptionsT
+from cagelink_drivers.control import Capabilities, Controls
 from cagelink_drivers.output import Shot
 from cagelink_drivers.stimulus import Pulse, Train
 
@@ -51,6 +52,18 @@ class Stream:
     """How much longer than that a step may be with no sample lost."""
 
 
+SPIKES = "spikes"
+
+
+def spike_stream(points: int, uv_per_count: float, rate_hz: float) -> Stream:
+    """Each row is one spike: the number of its channel from 1, then its waveform at that rate.
+
+    Rows come in time order, stamped at the waveform's peak.
+    """
+    waveform = (Channel(f"point{n}", "uV", uv_per_count) for n in range(1, points + 1))
+    return Stream(SPIKES, (Channel("channel", "", 1.0), *waveform), "int16", rate_hz)
+
+
 @dataclass(frozen=True)
 class Status:
     """What a device says of itself. None leaves the last known value as it is."""
@@ -58,6 +71,8 @@ class Status:
     battery_percent: float | None = None
     temperature_c: float | None = None
     firmware: str | None = None
+    card_left_h: float | None = None
+    """How much longer the card could log, as the device is set now."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +88,16 @@ class Sink(Protocol):
     """Where a source delivers. Call it on the event loop; no call waits or raises."""
 
     def connected(self, clock: DeviceClock, streams: Sequence[Stream], *, reset: bool) -> None:
-        """Precedes the first block of a connection. `reset`: connecting restarted the clock."""
+        """Precedes the first block of a connection, in any mode, and of changed streams.
+
+        `reset`: the device's clock has started over.
+        """
+
+    def confirmed(self, capabilities: Capabilities, controls: Controls) -> None:
+        """The device's whole state, as the device itself has shown it.
+
+        A device with controls gives it after `connected`, and whenever it changes.
+        """
 
     def block(self, stream: str, counts: NDArray[Any], stamps: NDArray[np.int64]) -> None:
         """Hand over (samples, channels) counts and their raw stamps the moment they are decoded.
@@ -108,9 +132,18 @@ class Source(ABC, Generic[OptionsT]):
 
     options_model: ClassVar[type[Options]]
 
+    discovery_model: ClassVar[type[Options]] = Options
+    """What discovery must be told, such as the address of a receiver."""
+
     first_data_timeout_s: ClassVar[float | None] = 10.0
     silence_timeout_s: ClassVar[float | None] = 5.0
-    """With no block for this long after `connected`, `run` is cancelled and called anew."""
+    """With no block for this long after `connected`, `run` is cancelled and called anew.
+
+    They do not apply in a mode that sends no samples: there `run` must notice a loss itself.
+    """
+
+    wanted = Controls()
+    """Kept up by the engine. A driver may connect straight into it; if not, `apply` follows."""
 
     def __init__(self, options: OptionsT) -> None:
         self.options = options
@@ -123,6 +156,24 @@ class Source(ABC, Generic[OptionsT]):
         the device has no more to give.
         """
 
+    def capabilities(self) -> Capabilities | None:
+        """What is known without connecting. None if only the device can tell."""
+        return Capabilities(note="This kind of device has nothing to control.")
+
+    async def apply(self, changes: Controls) -> None:
+        """Make the changes, and call the sink's `confirmed` once the device has shown them.
+
+        It is called while connected, one call at a time, with values from the capabilities,
+        and is cancelled if the link is lost. Raise DriverError if the device refuses or is silent.
+        """
+        raise DriverError("This device takes no commands.")
+
+    async def measure_impedance(self) -> dict[int, float]:
+        """Ohms by channel number, called as `apply` is. The test current must not be delivered
+        as samples, and must be off afterwards, also when this is cancelled.
+        """
+        raise DriverError("This device cannot test impedance.")
+
     @property
     def leds(self) -> Leds | None:
         """Asked while connected. Rules reach them through the `led` output."""
@@ -133,6 +184,9 @@ class Source(ABC, Generic[OptionsT]):
         return None
 
     @classmethod
-    async def discover(cls) -> list[Found]:
-        """Look for devices for a few seconds, without disturbing those that are connected."""
+    async def discover(cls, where: Any) -> list[Found]:
+        """Look for devices for a few seconds, without disturbing those that are connected.
+
+        `where` is a `discovery_model`.
+        """
         return []

@@ -16,6 +16,8 @@ class CollectingSink:
         self.resets = []
         """One entry for each connection."""
         self.statuses = []
+        self.capabilities = self.controls = None
+        self.events = []
         self.failures = []
         """The messages of the errors that `supervised` met."""
         self.breaches = []
@@ -39,6 +41,12 @@ class CollectingSink:
 
     def status(self, status):
         self.statuses.append(status)
+
+    def confirmed(self, capabilities, controls):
+        self.capabilities, self.controls = capabilities, controls
+
+    def event(self, kind, stamp, details):
+        self.events.append((kind, stamp, details))
 
     def counts(self, stream="neural"):
         return np.concatenate([counts for counts, _ in self._blocks[stream]])

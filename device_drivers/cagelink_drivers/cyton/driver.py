@@ -58,7 +58,7 @@ class CytonSource(Source[CytonOptions]):
         return port_claim(self.options.port)
 
     @classmethod
-    async def discover(cls) -> list[Found]:
+    async def discover(cls, where: Options) -> list[Found]:
         # Ports are only listed: opening one could upset whatever instrument is behind it.
         return [
             Found(f"Cyton dongle {port.serial_number or port.device}", {"port": port.device})

@@ -78,7 +78,7 @@ class NbsSource(Source[NbsOptions]):
         return f"Bluetooth device {self._address}"
 
     @classmethod
-    async def discover(cls) -> list[Found]:
+    async def discover(cls, where: Options) -> list[Found]:
         adapters = await powered_adapters()
         scans = [radio_for(name).listen(DISCOVERY_SCAN_S, DISCOVERY_TIMEOUT_S) for name in adapters]
         found: dict[str, Found] = {}

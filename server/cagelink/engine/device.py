@@ -18,7 +18,16 @@ from cagelink.engine.recording import BATCH_S
 from cagelink.engine.specs import DeviceSpec
 from cagelink.engine.timeline import Timeline
 from cagelink.engine.views import DeviceView, StreamView
-from cagelink_drivers import DeviceClock, DriverError, Source, Status, Stream, host_time
+from cagelink_drivers import (
+    Capabilities,
+    Controls,
+    DeviceClock,
+    DriverError,
+    Source,
+    Status,
+    Stream,
+    host_time,
+)
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +84,9 @@ class Device:
 
     def status(self, status: Status) -> None:
         self._status |= {name: value for name, value in vars(status).items() if value is not None}
+
+    def confirmed(self, capabilities: Capabilities, controls: Controls) -> None:
+        pass
 
     def event(self, kind: str, stamp: int, details: dict[str, Any]) -> None:
         if (timeline := self.timeline) and timeline.stamps.last is not None:

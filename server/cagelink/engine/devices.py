@@ -99,7 +99,7 @@ class Devices:
         source = await drivers.load(SOURCES, driver)
         try:
             async with asyncio.timeout(_DISCOVERY_S):
-                found = await source.discover()
+                found = await source.discover(source.discovery_model())
         except Exception as error:
             raise Unavailable(drivers.explain(error), "") from error
         views = []

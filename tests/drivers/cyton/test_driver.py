@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 pytest.importorskip("termios", reason="the emulator needs a pseudo-terminal")
 
+from cagelink_drivers import Options
 from cagelink_drivers.base import DriverError
 from cagelink_drivers.cyton import dongle
 from cagelink_drivers.cyton.driver import CytonOptions, CytonSource
@@ -201,7 +202,9 @@ async def test_discovery_lists_dongles_without_writing_to_them(board, monkeypatc
         return [serialx.SerialPortInfo(**blank | port) for port in ports]
 
     monkeypatch.setattr(serialx, "async_list_serial_ports", list_ports)
-    assert await CytonSource.discover() == [Found("Cyton dongle DM00Q", {"port": board.port})]
+    assert await CytonSource.discover(Options()) == [
+        Found("Cyton dongle DM00Q", {"port": board.port})
+    ]
     assert board.commands == b""
 
 

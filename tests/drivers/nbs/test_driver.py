@@ -14,6 +14,7 @@ from pydantic import ValidationError
 if sys.platform != "linux" or not shutil.which("dbus-daemon"):
     pytest.skip("the emulator needs Linux and dbus-daemon", allow_module_level=True)
 
+from cagelink_drivers import Options
 from cagelink_drivers.base import DriverError
 from cagelink_drivers.nbs import codec, driver, failures, link, radio
 from cagelink_drivers.nbs.driver import NbsOptions, NbsSource
@@ -305,7 +306,7 @@ async def test_discovery_lists_loggers_while_others_connect_and_stream(room, log
     async with supervised(source()) as sink:
         await exchange(logger, sink)
         async with supervised(source(4)) as late_sink:
-            found, again = await asyncio.gather(NbsSource.discover(), NbsSource.discover())
+            found, again = await asyncio.gather(NbsSource.discover(Options()), NbsSource.discover())
             await exchange(arriving, late_sink)
         await exchange(logger, sink)
     for listed in (found, again):
@@ -344,7 +345,7 @@ async def test_a_missing_bus_is_named_and_leaks_nothing():
     for _ in range(10):
         assert "D-Bus cannot be reached" in await failure_of(source())
     with pytest.raises(DriverError, match="D-Bus"):
-        await NbsSource.discover()
+        await NbsSource.discover(Options())
     assert psutil.Process().num_fds() <= descriptors
 
 

@@ -1,0 +1,59 @@
+"""What can be changed on a device from afar."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, Self, TypeAlias
+
+from pydantic import AfterValidator, Field
+
+from cagelink_drivers.base import Options
+
+Mode: TypeAlias = Literal["idle", "stream", "log", "stream_and_log", "sleep"]
+Choice: TypeAlias = str | int | float
+
+_ChannelNumbers = Annotated[
+    tuple[Annotated[int, Field(ge=1)], ...],
+    Field(min_length=1, max_length=1024),
+    AfterValidator(lambda numbers: tuple(sorted(set(numbers)))),
+]
+
+
+class Controls(Options):
+    """A device's state, or a change to it. What is left out is unknown, or to stay as it is."""
+
+    mode: Mode | None = None
+    rate_hz: float | None = None
+    gain: float | None = None
+    bandwidth_hz: tuple[float, float] | None = None
+    active_channels: _ChannelNumbers | None = Field(default=None, description="Numbered from 1.")
+    other: dict[str, Choice] = Field(default={}, description="What only this kind of device has.")
+
+    def __bool__(self) -> bool:
+        return self != Controls()
+
+    def then(self, changes: "Controls") -> Self:
+        given = changes.model_dump(exclude_none=True) | {"other": self.other | changes.other}
+        return self.model_copy(update=given)
+
+    def unmet_by(self, state: "Controls") -> Self:
+        """The part of this that `state` does not have."""
+        same = {name: None for name, value in self if value == getattr(state, name)}
+        other = {
+            name: value for name, value in self.other.items() if state.other.get(name) != value
+        }
+        return self.model_copy(update=same | {"other": other})
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """The values each control may take. With none, the device does not have that control."""
+
+    modes: tuple[Mode, ...] = ()
+    rates_hz: tuple[float, ...] = ()
+    gains: tuple[float, ...] = ()
+    bandwidths_hz: tuple[tuple[float, float], ...] = ()
+    selectable_channels: int = 0
+    other: dict[str, tuple[Choice, ...]] = field(default_factory=dict)
+    impedance_test: bool = False
+    leds: int = 0
+    note: str | None = None
+    """Shown beside the controls: a limit worth knowing, or why there are none."""
