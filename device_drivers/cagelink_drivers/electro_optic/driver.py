@@ -1,0 +1,99 @@
+"""The `electro_optic` source."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import replace
+
+from pydantic import Field
+
+from cagelink_drivers.base import DriverError, Options
+from cagelink_drivers.control import Capabilities, Controls
+from cagelink_drivers.electro_optic.controls import CAPABILITIES, changed
+from cagelink_drivers.electro_optic.link import BAUD_RATE, LOST_POLLS, Link, refusal
+from cagelink_drivers.electro_optic.packets import VERSION, Activity, Darken, Result
+from cagelink_drivers.electro_optic.session import ClockRun, Session
+from cagelink_drivers.serial_port import OPEN_TIMEOUT_S, PortName, open_port, port_claim
+from cagelink_drivers.source import Leds, Sink, Source
+
+# Longer than a lost link takes to show, so that a command to an absent headstage stays pending.
+COMMAND_POLLS = LOST_POLLS + 8
+
+
+class ElectroOpticOptions(Options):
+    port: PortName = Field(
+        description="The base station's serial port, such as /dev/serial/by-id/... or COM3.",
+    )
+
+
+class ElectroOpticSource(Source[ElectroOpticOptions]):
+    """32-channel electro-optic headstage with spikes and four LEDs, on Cagelink's open profile."""
+
+    options_model = ElectroOpticOptions
+
+    def __init__(self, options: ElectroOpticOptions) -> None:
+        super().__init__(options)
+        self._clock_run = ClockRun()
+        self._session: Session | None = None
+
+    async def run(self, sink: Sink) -> None:
+        session = Session(sink, self._clock_run)
+        async with open_port(self.options.port, BAUD_RATE, session.link, "base station"):
+            self._session = session
+            try:
+                await self._greet(session.link)
+                await session.link.watch()
+            finally:
+                self._session = None
+                session.leds.close()
+                await _take_leave(session)
+
+    def capabilities(self) -> Capabilities:
+        return CAPABILITIES
+
+    async def apply(self, changes: Controls) -> None:
+        session, report = self._session, None
+        if session and session.state:
+            setup = changed(session.state.setup, changes)
+            report = await session.link.insist(setup, COMMAND_POLLS)
+        if not session or session.link.failure:
+            # `run` is ending, which cancels this and leaves the command pending.
+            await asyncio.sleep(OPEN_TIMEOUT_S + 2)
+            raise DriverError("The headstage is not connected.")
+        if not report:
+            raise DriverError("The headstage did not acknowledge the command: check its range.")
+        if report.result != Result.DONE:
+            raise DriverError(refusal(report))
+
+    @property
+    def leds(self) -> Leds | None:
+        return self._session.leds if self._session and self._session.state else None
+
+    def claim(self) -> str:
+        return port_claim(self.options.port)
+
+    async def _greet(self, link: Link) -> None:
+        # No train of an earlier connection may outlive it.
+        if not (report := await link.insist(Darken(), LOST_POLLS)):
+            raise link.no_answer()
+        if report.version != VERSION:
+            raise DriverError(
+                f"The headstage speaks version {report.version} of the profile, and Cagelink "
+                f"version {VERSION}. Update the older of the two."
+            )
+        setup = replace(report.setup, activity=Activity.STREAM)
+        # What cannot be had is refused by `apply`, and must not keep the headstage from connecting.
+        for wanted in (Controls(mode=self.wanted.mode), self.wanted):
+            with suppress(DriverError):
+                setup = changed(setup, wanted)
+        if not await link.insist(setup, LOST_POLLS):
+            raise link.no_answer()
+
+
+async def _take_leave(session: Session) -> None:
+    """Left streaming, a headstage would drain its battery."""
+    link, state = session.link, session.state
+    if state and link.ready:
+        link.fail(DriverError("The connection is closing."))
+        await link.insist(Darken(), polls=2)
+        if state.setup.activity == Activity.STREAM:
+            await link.insist(replace(state.setup, activity=Activity.IDLE), polls=2)
