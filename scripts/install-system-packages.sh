@@ -6,6 +6,8 @@ command -v chromium >/dev/null || command -v chromium-browser >/dev/null || miss
 command -v dbus-daemon >/dev/null || missing="$missing dbus"
 # Only on Linux does sounddevice come without PortAudio, which brings ALSA's file device with it.
 [ "$(uname)" != Linux ] || PATH="$PATH:/sbin" ldconfig -p | grep -q libportaudio || missing="$missing libportaudio2"
+# LSL multicasts, so its tests run in a network namespace, whose loopback `ip` brings up.
+[ "$(uname)" != Linux ] || PATH="$PATH:/usr/sbin:/sbin" command -v ip >/dev/null || missing="$missing iproute2"
 [ -n "$missing" ] || exit 0
 if ! command -v apt-get >/dev/null; then
     echo "The tests need these, which this script can install on Debian only:$missing" >&2

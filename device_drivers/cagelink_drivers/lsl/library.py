@@ -1,0 +1,20 @@
+"""pylsl, which is an extra."""
+
+from importlib import import_module
+from typing import Any
+
+from cagelink_drivers import DriverError
+
+
+def load_pylsl() -> Any:
+    """Call it off the event loop: the first time, it loads a large library."""
+    try:
+        return import_module("pylsl")
+    except ImportError as error:
+        raise DriverError(
+            'LSL needs pylsl, which is not installed. Run: pip install ".[lsl]"'
+        ) from error
+    except (RuntimeError, OSError) as error:
+        raise DriverError(
+            "pylsl could not load liblsl. Install liblsl, and name its file in PYLSL_LIB."
+        ) from error
