@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,13 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink_drivers.cyton.framing import COUNTER, COUNTER_WRAP, FOOTER, Framer
-from cagelink_drivers.source import Channel, DeviceClock, Stream, numbered_channels
+from cagelink_drivers.source import Channel, DeviceClock, Stream
 
 PACKET_RATE_HZ = 250.0
 # The ADS1299 runs from its internal oscillator, not from a crystal.
 CLOCK = DeviceClock(tick_hz=PACKET_RATE_HZ, wraps_at=COUNTER_WRAP, tolerance_ppm=10_000)
-# A 4.5 V reference and the default gain of 24.
-UV_PER_COUNT = 4.5e6 / 24 / (2**23 - 1)
 G_PER_COUNT = 0.000125
 
 ACCEL = Stream(
@@ -30,6 +29,7 @@ ACCEL = Stream(
 
 REPLY_END = b"$$$"
 
+_REFERENCE_UV = 4.5e6
 _CHANNELS, _AUX = slice(2, 26), slice(26, 32)
 _ACCEL_FOOTER, _TIMED_ACCEL_FOOTERS = 0xC0, (0xC3, 0xC4)
 _NO_READING = bytes(6)
@@ -46,16 +46,23 @@ class Board:
     firmware: str
 
     @property
-    def streams(self) -> tuple[Stream, Stream]:
+    def channels(self) -> tuple[int, ...]:
+        return tuple(range(1, 17 if self.daisy else 9))
+
+    def streams(self, gain: float, channels: Sequence[int]) -> tuple[Stream, Stream]:
         halves = 2 if self.daisy else 1
         neural = Stream(
             name="neural",
-            channels=numbered_channels(8 * halves, UV_PER_COUNT),
+            channels=tuple(Channel(f"ch{n}", "uV", uv_per_count(gain)) for n in channels),
             dtype="int32",
             nominal_rate_hz=PACKET_RATE_HZ / halves,
             ticks_per_sample=halves,
         )
         return neural, ACCEL
+
+
+def uv_per_count(gain: float) -> float:
+    return _REFERENCE_UV / gain / (2**23 - 1)
 
 
 def decode_banner(banner: bytes) -> Board:
@@ -71,12 +78,14 @@ class Block(NamedTuple):
 
 
 class Decoder:
-    """Decodes one run of the board, from the start command on. Stamps are packet counters."""
+    """Decodes one run of the board, joined at any point. Stamps are packet counters."""
 
-    def __init__(self, *, daisy: bool) -> None:
+    def __init__(self, *, daisy: bool, channels: Sequence[int] | None = None) -> None:
         self._framer = Framer()
         self._daisy = daisy
         self._width = 16 if daisy else 8
+        # Packets have room for every channel, including those that are powered down.
+        self._columns = np.array(channels) - 1 if channels and len(channels) < self._width else None
         self._previous = b""
         self._axes = b""
         self._readings: list[tuple[int, ...]] = []
@@ -108,7 +117,8 @@ class Decoder:
         words = bytearray(len(packed) // 3 * 4)
         words[0::4], words[1::4], words[2::4] = packed[2::3], packed[1::3], packed[0::3]
         words[3::4] = packed[0::3].translate(_SIGN_BYTE)
-        return np.ndarray((len(samples), self._width), _INT32, words)
+        counts: NDArray[np.int32] = np.ndarray((len(samples), self._width), _INT32, words)
+        return counts if self._columns is None else counts.take(self._columns, axis=1)
 
     def _follows_previous(self, packet: bytes) -> bool:
         return bool(self._previous) and self._previous[COUNTER] + 1 == packet[COUNTER]

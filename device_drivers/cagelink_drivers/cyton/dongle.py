@@ -3,9 +3,8 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
-from typing import NoReturn
 
 from cagelink_drivers.base import DriverError
 from cagelink_drivers.cyton.codec import REPLY_END
@@ -16,6 +15,8 @@ logger = logging.getLogger(__name__)
 BAUD_RATE = 115_200
 # The slowest reply, to a reset, takes a little over 0.5 s; the radio may have to repeat it.
 REPLY_TIMEOUT_S = 4.0
+# A command waits in the dongle until the board polls it, which it does every 80 ms at most.
+POLL_S = 0.1
 USB_SERIAL_DEVICES = Path("/sys/bus/usb-serial/devices")
 
 # Longer than any reply, and all that is kept of what a board streams before it is stopped.
@@ -23,13 +24,18 @@ _REPLY_BYTES = 4096
 _BOARD_SILENT = b"Failure: Communications timeout"
 
 
+class NoReplyError(DriverError):
+    pass
+
+
 class Dongle(asyncio.Protocol):
-    """Bytes count as replies until `stream_to` names a receiver for them."""
+    """Every byte goes to the receiver that `stream_to` names, since replies come among packets."""
 
     def __init__(self, port: str) -> None:
         self.port = port
         self._transport: asyncio.Transport
-        self._receive: Callable[[bytes], None] = self._collect
+        self._receive: Callable[[bytes], None] | None = None
+        self._collecting = False
         self._replies = b""
         self._changed = asyncio.Event()
         self._lost = asyncio.Event()
@@ -39,13 +45,17 @@ class Dongle(asyncio.Protocol):
         self._transport = transport
 
     def data_received(self, data: bytes) -> None:
-        self._receive(data)
+        if self._receive:
+            self._receive(data)
+        if self._collecting:
+            self._replies = (self._replies + data)[-_REPLY_BYTES:]
+            self._changed.set()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._lost.set()
         self._changed.set()
 
-    def stream_to(self, receive: Callable[[bytes], None]) -> None:
+    def stream_to(self, receive: Callable[[bytes], None] | None) -> None:
         self._receive = receive
 
     def send(self, command: bytes) -> None:
@@ -53,29 +63,32 @@ class Dongle(asyncio.Protocol):
             raise self._unplugged()
         self._transport.write(command)
 
-    async def ask(self, command: bytes, opening: bytes = b"") -> bytes:
+    async def ask(
+        self, command: bytes, opening: bytes = b"", timeout_s: float | None = None
+    ) -> bytes:
         """The reply that starts with `opening`. Whatever comes before it is passed over."""
-        self._replies = b""
         self.send(command)
+        self._replies, self._collecting = b"", True
         try:
-            async with asyncio.timeout(REPLY_TIMEOUT_S):
+            async with asyncio.timeout(timeout_s or REPLY_TIMEOUT_S):
                 while (reply := self._find_reply(opening)) is None:
                     self._changed.clear()
                     await self._changed.wait()
         except TimeoutError:
-            raise DriverError(
+            raise NoReplyError(
                 f"No Cyton answers on {self.port}: check that this port is the dongle's, that the "
                 "dongle's switch is at GPIO 6, and that the board's is at PC."
             ) from None
+        finally:
+            self._collecting = False
         return reply
 
-    async def until_unplugged(self) -> NoReturn:
-        await self._lost.wait()
-        raise self._unplugged()
-
-    def _collect(self, data: bytes) -> None:
-        self._replies = (self._replies + data)[-_REPLY_BYTES:]
-        self._changed.set()
+    async def wait(self, seconds: float) -> None:
+        """Sleep, but raise as soon as the dongle is unplugged."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._lost.wait()
+            raise self._unplugged()
 
     def _find_reply(self, opening: bytes) -> bytes | None:
         if self._lost.is_set():

@@ -1,21 +1,18 @@
 """The `cyton` source."""
 
-import asyncio
-from contextlib import suppress
-
 import serialx
 from pydantic import Field
 
 from cagelink_drivers.base import DriverError, Options
-from cagelink_drivers.cyton.codec import CLOCK, Board, Decoder, decode_banner
-from cagelink_drivers.cyton.dongle import Dongle, open_dongle
+from cagelink_drivers.control import Capabilities, Controls
+from cagelink_drivers.cyton.card import Card
+from cagelink_drivers.cyton.dongle import open_dongle
+from cagelink_drivers.cyton.session import Session
 from cagelink_drivers.serial_port import PortName, port_claim
-from cagelink_drivers.source import Found, Sink, Source, Status
+from cagelink_drivers.source import Found, Sink, Source
 
 # The dongle's FTDI FT231X. Other products use the same chip.
 USB_ID = (0x0403, 0x6015)
-# A command waits in the dongle until the board polls it, which it does every 80 ms at most.
-POLL_S = 0.1
 
 
 class CytonOptions(Options):
@@ -34,25 +31,28 @@ class CytonSource(Source[CytonOptions]):
     # A board that comes back into range carries on by itself, whereas reconnecting resets it.
     silence_timeout_s = 5.0
 
+    def __init__(self, options: CytonOptions) -> None:
+        super().__init__(options)
+        self._card = Card(options.port)
+        self._session: Session | None = None
+
     async def run(self, sink: Sink) -> None:
         async with open_dongle(self.options.port) as dongle:
-            board = await _reset(dongle)
-            decoder = Decoder(daisy=board.daisy)
-
-            def deliver(data: bytes) -> None:
-                for stream, counts, stamps in decoder.feed(data):
-                    sink.block(stream, counts, stamps)
-
-            sink.connected(CLOCK, board.streams, reset=True)
-            sink.status(Status(firmware=board.firmware))
-            dongle.stream_to(deliver)
-            dongle.send(b"b")
+            self._session = Session(dongle, self._card, sink)
             try:
-                await dongle.until_unplugged()
+                await self._session.run(self.wanted)
             finally:
-                # Left streaming, the board would drain its battery.
-                with suppress(DriverError, OSError):
-                    await _stop(dongle)
+                self._session = None
+
+    def capabilities(self) -> Capabilities | None:
+        # The number of channels depends on a Daisy, and the commands on the firmware.
+        return None
+
+    async def apply(self, changes: Controls) -> None:
+        await self._connected().apply(changes)
+
+    async def measure_impedance(self) -> dict[int, float]:
+        return await self._connected().measure_impedance()
 
     def claim(self) -> str:
         return port_claim(self.options.port)
@@ -66,16 +66,7 @@ class CytonSource(Source[CytonOptions]):
             if (port.vid, port.pid) == USB_ID
         ]
 
-
-async def _stop(dongle: Dongle) -> None:
-    dongle.send(b"s")
-    await asyncio.sleep(POLL_S)
-
-
-async def _reset(dongle: Dongle) -> Board:
-    # Opening the port does not reset the board, and a streaming board does not reply.
-    await _stop(dongle)
-    banner = await dongle.ask(b"v", opening=b"OpenBCI")
-    # The channels' scale holds for the default gain only.
-    await dongle.ask(b"d")
-    return decode_banner(banner)
+    def _connected(self) -> Session:
+        if self._session is None:
+            raise DriverError(f"The Cyton on {self.options.port} is not connected.")
+        return self._session

@@ -1,0 +1,126 @@
+"""Exchanges with the board. It confirms commands only while it is stopped."""
+
+import asyncio
+import re
+from collections.abc import Sequence
+
+from cagelink_drivers.base import DriverError
+from cagelink_drivers.cyton.codec import Board, decode_banner
+from cagelink_drivers.cyton.dongle import POLL_S, Dongle, NoReplyError
+from cagelink_drivers.cyton.framing import Framer
+from cagelink_drivers.cyton.settings import FILES_BY_MINUTES, GAINS, TEST_SIGNALS, Settings
+
+# The board erases the whole file first, and then blinks for 1.5 s.
+OPEN_FILE_TIMEOUT_S = 10.0
+# Several times the 270 ms after which the dongle counts the link as down.
+LISTEN_S = 1.0
+
+_CHANNEL_LETTERS = b"12345678QWERTYUI"
+# `D` changes nothing and is always answered, so its reply shows that what went before is done.
+_PING, _PONG = b"D", b"060110"
+
+
+class RefusedError(DriverError):
+    """The board is within reach, and has not done what was asked."""
+
+
+async def ping(dongle: Dongle, after: bytes = b"") -> None:
+    await dongle.ask(after + _PING, opening=_PONG)
+
+
+async def reset(dongle: Dongle, *, close_file: bool) -> Board:
+    """Gives a stopped board with its default settings."""
+    # Opening the port does not reset the board, and a streaming board does not reply.
+    dongle.send(b"sj" if close_file else b"s")
+    await asyncio.sleep(POLL_S)
+    banner = await dongle.ask(b"v", opening=b"OpenBCI")
+    await restore_defaults(dongle)
+    return decode_banner(banner)
+
+
+async def stop(dongle: Dongle) -> None:
+    """Also closes the card's file. The run's last packets still reach the dongle's receiver."""
+    await ping(dongle, after=b"sj")
+    if await _hears_packets(dongle, POLL_S):
+        raise DriverError(f"The Cyton on {dongle.port} does not stop: check its range.")
+
+
+async def is_streaming(dongle: Dongle) -> bool:
+    """Disturbs nothing. Raises if the board is out of reach, where it may well be streaming."""
+    await dongle.wait(POLL_S)  # What the port held when it was opened proves nothing.
+    if await _hears_packets(dongle, LISTEN_S):
+        return True
+    await ping(dongle)
+    return await _hears_packets(dongle, LISTEN_S)
+
+
+async def restore_defaults(dongle: Dongle) -> None:
+    """All channels on their electrodes at gain 24, and no test current."""
+    await dongle.ask(b"d", opening=b"updating")
+
+
+async def set_inputs(dongle: Dongle, board: Board, settings: Settings) -> None:
+    """On a board that has its defaults."""
+    for channel in board.channels:
+        # Power down, gain, input, bias, SRB2, SRB1. An unused input is shorted, as TI advises.
+        code = b"0%d0110" if channel in settings.active_channels else b"1%d1000"
+        code %= GAINS.index(settings.gain)
+        if code != _PONG:
+            await _demand(dongle, b"x%c%bX" % (_CHANNEL_LETTERS[channel - 1], code))
+    if signal := TEST_SIGNALS[settings.test_signal]:
+        # Early firmware has no reply to these.
+        await ping(dongle, after=signal)
+
+
+async def drive_test_current(dongle: Dongle, channels: Sequence[int]) -> None:
+    # The electrodes are on the N inputs; the P inputs are joined to the reference.
+    for channel in channels:
+        await _demand(dongle, b"z%c01Z" % _CHANNEL_LETTERS[channel - 1])
+
+
+async def tune(dongle: Dongle, channel: int) -> None:
+    """Move the dongle and the board. Both keep their channel in flash, so ask first."""
+    for command in (b"\xf0\x00", b"\xf0\x01%c" % channel):
+        reply = await dongle.ask(command)
+        if re.search(rb"Success.*number: %d(?!\d)" % channel, reply, re.DOTALL):
+            return
+    raise RefusedError(f"The Cyton did not move to radio channel {channel} ({_text(reply)}).")
+
+
+async def open_file(dongle: Dongle, minutes: int) -> str:
+    """Gives the file's name."""
+    try:
+        reply = await dongle.ask(FILES_BY_MINUTES[minutes], timeout_s=OPEN_FILE_TIMEOUT_S)
+    except NoReplyError:
+        reply = b"no answer"
+    name = re.search(rb"OBCI_\w\w\.TXT", reply)
+    # The firmware can name a file after it has failed to make room for it.
+    if not name or b"fail" in reply:
+        raise RefusedError(
+            f"The Cyton cannot open a file on its card ({_text(reply)}): check that a FAT32 card "
+            "is in and has room, or choose a shorter card_file_min."
+        )
+    return name[0].decode()
+
+
+async def _demand(dongle: Dongle, command: bytes) -> None:
+    reply = await dongle.ask(command)
+    if b"Success" not in reply:
+        raise RefusedError(f"The Cyton refused {command.decode()} ({_text(reply)}): try again.")
+
+
+async def _hears_packets(dongle: Dongle, seconds: float) -> bool:
+    framer, heard = Framer(), asyncio.Event()
+    dongle.stream_to(lambda data: heard.set() if framer.feed(data) else None)
+    try:
+        async with asyncio.timeout(seconds):
+            await heard.wait()
+    except TimeoutError:
+        pass
+    finally:
+        dongle.stream_to(None)
+    return heard.is_set()
+
+
+def _text(reply: bytes) -> str:
+    return " ".join(re.sub(rb"[^ -~]", b" ", reply).decode().split())[:200]

@@ -1,0 +1,242 @@
+"""One connection to a board: brings it into the wanted state, and keeps it there."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+from typing import NoReturn
+
+from cagelink_drivers.base import DriverError, host_time
+from cagelink_drivers.control import Controls
+from cagelink_drivers.cyton import commands, impedance
+from cagelink_drivers.cyton.card import Card, capacity_s
+from cagelink_drivers.cyton.codec import CLOCK, Board, Decoder
+from cagelink_drivers.cyton.commands import RefusedError
+from cagelink_drivers.cyton.dongle import POLL_S, Dongle
+from cagelink_drivers.cyton.settings import Settings, capabilities
+from cagelink_drivers.source import Sink, Status, Stream
+
+logger = logging.getLogger(__name__)
+
+CHECK_S = 0.25
+# As long as the engine waits in the modes where it can watch the samples itself.
+SILENCE_S = 5.0
+# Time for `run` to end, so that a command is taken for interrupted and not for refused.
+LOSS_GRACE_S = 2.0
+
+
+class Session:
+    """Any command restarts the board's counter, so a change is: stop, set, announce, start."""
+
+    _board: Board
+    _settings: Settings
+    """Those of the board's present run, or those to return to while it is unsettled."""
+
+    def __init__(self, dongle: Dongle, card: Card, sink: Sink) -> None:
+        self._dongle, self._card, self._sink = dongle, card, sink
+        self._turn = asyncio.Lock()
+        self._unsettled = False
+        """A change was begun and not finished."""
+        self._failure: DriverError | None = None
+        self._announced: tuple[Stream, ...] = ()
+        self._confirmed = asyncio.Event()
+        self._heard_at = host_time()
+
+    async def run(self, wanted: Controls) -> NoReturn:
+        try:
+            async with self._turn:
+                await self._connect(wanted)
+            while True:
+                await self._dongle.wait(CHECK_S)
+                async with self._turn:
+                    await self._check()
+        finally:
+            self._failure = self._failure or DriverError("The link to the Cyton was lost.")
+            self._dongle.stream_to(None)
+            # A log goes on without us. Otherwise, streaming would only drain the battery.
+            if self._announced and (self._unsettled or not self._card.file):
+                with suppress(DriverError, OSError):
+                    self._dongle.send(b"sjd" if self._unsettled else b"s")
+                    await asyncio.sleep(POLL_S)
+
+    async def apply(self, changes: Controls) -> None:
+        async with self._command():
+            offered = capabilities(self._board)
+            target = self._settings.then(changes, offered)
+            if unmet := changes.unmet_by(target.controls(offered)):
+                asked = unmet.model_dump(exclude_defaults=True)
+                raise RefusedError(f"This Cyton does not offer {asked}.")
+            if self._unsettled or not target.same_run_as(self._settings):
+                await self._change(target)
+            elif target.mode != self._settings.mode:
+                self._follow(target)
+            else:
+                self._settings = target
+                if self._confirmed.is_set():
+                    self._confirm()
+            await self._until_confirmed()
+
+    async def measure_impedance(self) -> dict[int, float]:
+        async with self._command():
+            if not capabilities(self._board).impedance_test:
+                raise RefusedError("An impedance test needs firmware v2 or later.")
+            await self._stop()
+            try:
+                channels = self._settings.active_channels
+                ohms = await impedance.measure(self._dongle, self._board, channels)
+            finally:
+                # At once, since this may be a cancellation.
+                self._dongle.send(b"sd")
+            await self._settle()
+            await self._until_confirmed()
+        return ohms
+
+    @asynccontextmanager
+    async def _command(self) -> AsyncIterator[None]:
+        """After a refusal the board is put back as it was. Any other failure ends the link."""
+        try:
+            async with self._turn:
+                if self._failure:
+                    raise self._failure
+                try:
+                    yield
+                except RefusedError:
+                    if self._unsettled:
+                        await self._settle()
+                    raise
+        except RefusedError:
+            raise
+        except DriverError as error:
+            self._failure = error
+            await asyncio.sleep(LOSS_GRACE_S)
+            raise
+
+    async def _connect(self, wanted: Controls) -> None:
+        await self._card.recall()
+        if file := self._card.file:
+            self._board = file.board
+            target = file.settings.then(wanted, capabilities(file.board))
+            goes_on = wanted.mode and file.left_s and target.same_run_as(file.settings)
+            if goes_on and await commands.is_streaming(self._dongle):
+                self._follow(target)
+                self._sink.status(Status(firmware=self._board.firmware))
+                return
+        # Opening a file over an open one would leave that unfinished.
+        may_be_open = bool(file) or wanted.mode in ("log", "stream_and_log")
+        self._board = await commands.reset(self._dongle, close_file=may_be_open)
+        await self._card.forget()
+        defaults = Settings(self._board.channels)
+        self._settings = defaults.then(wanted, capabilities(self._board))
+        try:
+            await self._start(self._settings, defaults)
+        except RefusedError as error:
+            await self._fall_back(error)
+        self._sink.status(Status(firmware=self._board.firmware))
+
+    async def _check(self) -> None:
+        if self._failure:
+            raise self._failure
+        file, silent_s = self._card.file, host_time() - self._heard_at
+        if self._unsettled or (file and not file.left_s):
+            await self._settle()
+        elif self._settings.mode == "idle" and silent_s > SILENCE_S / 2:
+            await commands.ping(self._dongle)
+            self._heard_at = host_time()
+        elif self._settings.mode == "log" and silent_s > SILENCE_S:
+            raise DriverError(
+                f"The Cyton on {self._dongle.port} is not heard. Out of range it goes on logging; "
+                "otherwise check its battery."
+            )
+        elif file:
+            self._report_card()
+
+    async def _settle(self) -> None:
+        """Start anew with the present settings, and with the next file if they log."""
+        try:
+            await self._change(self._settings)
+        except RefusedError as error:
+            await self._fall_back(error)
+
+    async def _fall_back(self, error: RefusedError) -> None:
+        """Samples that cannot go to the card can still go to the host."""
+        logger.warning("%s: %s", self._dongle.port, error)
+        mode = "stream" if self._settings.logs else self._settings.mode
+        await self._change(replace(self._settings, mode=mode, radio_channel=None))
+
+    async def _change(self, target: Settings) -> None:
+        # An idle board may have been switched off and on unseen.
+        trusted = not self._unsettled and self._settings.mode != "idle"
+        await self._stop()
+        await self._start(target, self._settings if trusted else None)
+
+    async def _stop(self) -> None:
+        self._unsettled = True
+        await commands.stop(self._dongle)
+        await self._card.forget()
+
+    async def _start(self, target: Settings, present: Settings | None) -> None:
+        dongle, self._unsettled = self._dongle, True
+        if not present or present.inputs != target.inputs:
+            if not present or present.inputs != Settings(self._board.channels).inputs:
+                await commands.restore_defaults(dongle)
+            await commands.set_inputs(dongle, self._board, target)
+        if target.radio_channel and not (present and present.radio_channel == target.radio_channel):
+            await commands.tune(dongle, target.radio_channel)
+        if target.logs:
+            await self._card.open(dongle, self._board, target)
+        self._follow(target)
+        if target.mode != "idle":
+            dongle.send(b"b")
+        self._unsettled = False
+
+    def _follow(self, settings: Settings) -> None:
+        """Take the packets from here on as made with these settings. The first confirms them."""
+        self._settings, self._heard_at = settings, host_time()
+        self._confirmed.clear()
+        sink = self._sink
+        streams = self._board.streams(settings.gain, settings.active_channels)
+        if settings.delivers or streams != self._announced:
+            self._announced = streams
+            sink.connected(CLOCK, streams, reset=True)
+        decoder = Decoder(daisy=self._board.daisy, channels=settings.active_channels)
+
+        def deliver(data: bytes) -> None:
+            for stream, counts, stamps in decoder.feed(data):
+                sink.block(stream, counts, stamps)
+
+        def discard(data: bytes) -> None:
+            if decoder.feed(data):
+                self._heard_at = host_time()
+
+        def await_first(data: bytes) -> None:
+            if blocks := decoder.feed(data):
+                self._dongle.stream_to(deliver if settings.delivers else discard)
+                self._confirm()
+                for block in blocks if settings.delivers else ():
+                    sink.block(*block)
+
+        if settings.mode == "idle":
+            self._confirm()
+        else:
+            self._dongle.stream_to(await_first)
+
+    async def _until_confirmed(self) -> None:
+        try:
+            async with asyncio.timeout(SILENCE_S):
+                await self._confirmed.wait()
+        except TimeoutError:
+            raise DriverError(
+                f"The Cyton on {self._dongle.port} sends no samples: check its battery and range."
+            ) from None
+
+    def _confirm(self) -> None:
+        offered = capabilities(self._board)
+        self._sink.confirmed(offered, self._settings.controls(offered))
+        self._confirmed.set()
+        self._report_card()
+
+    def _report_card(self) -> None:
+        file = self._card.file
+        left_s = file.left_s if file else capacity_s(self._board, self._settings)
+        self._sink.status(Status(card_left_h=left_s / 3600))
