@@ -3,22 +3,31 @@
 import asyncio
 import logging
 from collections import deque
+from collections.abc import Callable
+from typing import Any
 
 from bleak import BleakClient
 from pydantic import Field
 
 from cagelink_drivers.base import DriverError, Options
+from cagelink_drivers.control import Capabilities, Controls
 from cagelink_drivers.nbs import codec
 from cagelink_drivers.nbs.adapters import powered_adapters
+from cagelink_drivers.nbs.extension import CONTROL_UUID
 from cagelink_drivers.nbs.failures import attempt
 from cagelink_drivers.nbs.link import MOVE_CLOSER, open_link
 from cagelink_drivers.nbs.radio import NotHeardError, radio_for
+from cagelink_drivers.nbs.session import Run, Session
 from cagelink_drivers.source import Found, Sink, Source
 
 logger = logging.getLogger(__name__)
 
 DISCOVERY_SCAN_S = 3.0
 DISCOVERY_TIMEOUT_S = 12.0
+STOCK = Capabilities(
+    note="This logger's firmware cannot be commanded: it always streams and logs, at the rate "
+    "compiled into it. Remote control needs firmware with the open NBS control extension."
+)
 
 # A repeat follows its original closely. A long memory could mistake the frames of a test pattern
 # for repeats after a reboot, since every boot's stamps start alike.
@@ -41,8 +50,8 @@ class NbsOptions(Options):
         default=None,
         ge=1,
         le=32768,
-        description="The rate compiled into the firmware. Without it, the rate is measured from "
-        "the frames that arrive, which above 100 Hz are only some of them.",
+        description="The rate compiled into the stock firmware. Without it, the rate is measured "
+        "from the frames that arrive, which above 100 Hz are only some of them.",
     )
 
 
@@ -61,6 +70,9 @@ class NbsSource(Source[NbsOptions]):
         self._address = options.address.upper()
         self._recent: deque[bytes] = deque(maxlen=_FRAMES_REMEMBERED)
         self._known_absent = False
+        self._capabilities: Capabilities | None = None
+        self._session: Session | None = None
+        self._run = Run()
 
     async def run(self, sink: Sink) -> None:
         # An absence is reported once. Then this keeps listening, because a logger that came back
@@ -73,6 +85,15 @@ class NbsSource(Source[NbsOptions]):
                 if not keep_listening:
                     self._known_absent = True
                     raise
+
+    def capabilities(self) -> Capabilities | None:
+        return self._capabilities
+
+    async def apply(self, changes: Controls) -> None:
+        await self._connected().apply(changes)
+
+    async def measure_impedance(self) -> dict[int, float]:
+        return await self._connected().measure_impedance()
 
     def claim(self) -> str:
         return f"Bluetooth device {self._address}"
@@ -95,12 +116,55 @@ class NbsSource(Source[NbsOptions]):
         return sorted(found.values(), key=lambda one: -(one.signal_dbm or 0))
 
     async def _stream(self, sink: Sink) -> None:
-        ended = asyncio.Event()
+        reason: asyncio.Future[str] = asyncio.Future()
+        dropped = f"The link to {self._address} dropped: if this keeps happening, {MOVE_CLOSER}."
+
+        def end(why: str = dropped) -> None:
+            if not reason.done():
+                reason.set_result(why)
+
+        async with open_link(self._address, self.options.adapter, end) as client:
+            if client.services.get_characteristic(CONTROL_UUID):
+                await self._follow_extended(client, sink, reason, end)
+            else:
+                await self._follow_stock(client, sink, end)
+            raise DriverError(await reason)
+
+    async def _follow_extended(
+        self,
+        client: BleakClient,
+        sink: Sink,
+        reason: asyncio.Future[str],
+        end: Callable[[str], None],
+    ) -> None:
+        session = self._session = Session(client, self._address, sink, self._run, end)
+
+        async def follow() -> None:
+            await session.open(self.wanted)
+            self._capabilities = session.capabilities
+            await self._follow_status(client, sink)
+            await session.watch()
+
+        # In a task, so that a drop ends it at once and not after its retries.
+        following = asyncio.create_task(follow())
+        try:
+            either: list[asyncio.Future[Any]] = [following, reason]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            self._session = None
+            following.cancel()
+            await asyncio.wait([following])
+            error = None if following.cancelled() else following.exception()
+        if error:
+            raise error
+
+    async def _follow_stock(
+        self, client: BleakClient, sink: Sink, end: Callable[[str], None]
+    ) -> None:
         misfits = 0
-        reason = f"The link to {self._address} dropped: if this keeps happening, {MOVE_CLOSER}."
 
         def on_frame(_: object, data: bytearray) -> None:
-            nonlocal misfits, reason
+            nonlocal misfits
             payload = bytes(data)
             if payload in self._recent:
                 return
@@ -109,20 +173,18 @@ class NbsSource(Source[NbsOptions]):
                 self._recent.append(payload)
                 misfits = 0
             elif (misfits := misfits + 1) == _MOST_MISFITS:
-                reason = (
+                end(
                     f"{self._address} sends frames of {len(payload)} bytes, not "
                     f"{codec.FRAME.itemsize}: check its firmware, or try another adapter."
                 )
-                ended.set()
 
-        async with open_link(self._address, self.options.adapter, ended.set) as client:
-            sink.connected(codec.CLOCK, [codec.neural_stream(self.options.rate_hz)], reset=False)
-            # Never read this characteristic: the value comes back cut at its first zero byte.
-            async with attempt(f"Subscribing to {self._address}", MOVE_CLOSER):
-                await client.start_notify(codec.NEURAL_UUID, on_frame)
-            await self._follow_status(client, sink)
-            await ended.wait()
-            raise DriverError(reason)
+        self._capabilities = STOCK
+        sink.connected(codec.CLOCK, [codec.neural_stream(self.options.rate_hz)], reset=False)
+        sink.confirmed(STOCK, Controls())
+        # Never read this characteristic: the value comes back cut at its first zero byte.
+        async with attempt(f"Subscribing to {self._address}", MOVE_CLOSER):
+            await client.start_notify(codec.NEURAL_UUID, on_frame)
+        await self._follow_status(client, sink)
 
     async def _follow_status(self, client: BleakClient, sink: Sink) -> None:
         def on_status(_: object, data: bytearray) -> None:
@@ -134,3 +196,10 @@ class NbsSource(Source[NbsOptions]):
                 await client.start_notify(codec.STATUS_UUID, on_status)
         except DriverError as error:
             logger.warning("%s", error)
+
+    def _connected(self) -> Session:
+        if self._session and self._session.capabilities:
+            return self._session
+        if self._capabilities is STOCK:
+            raise DriverError(STOCK.note)
+        raise DriverError(f"Logger {self._address} is not connected.")

@@ -14,6 +14,7 @@ from dbus_fast.aio import MessageBus
 
 from cagelink_drivers.nbs.codec import SERVICE_UUID
 from cagelink_drivers.nbs.emulated_logger import EmulatedLogger, Link
+from cagelink_drivers.nbs.extension import CONTROL_UUID
 
 _ADAPTER, _DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 _SERVICE, _CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
@@ -92,10 +93,12 @@ class EmulatedBluez:
             adapter.name, lambda uuid, value: self._change(paths[uuid], Value=value), drop
         )
         logger.connects += 1
+        logger.linked()
         self._change(device, Connected=True)
         self._add(service, _SERVICE, UUID=SERVICE_UUID, Device=device, Primary=True)
         for uuid, path in paths.items():
-            self._add(path, _CHARACTERISTIC, UUID=uuid, Service=service, Flags=["notify"])
+            flags = ["write", "notify"] if uuid == CONTROL_UUID else ["notify"]
+            self._add(path, _CHARACTERISTIC, UUID=uuid, Service=service, Flags=flags)
         self._change(device, ServicesResolved=True)
 
     def handle(self, message: Message) -> Message | bool:
@@ -136,6 +139,8 @@ class EmulatedBluez:
         elif call.member == "StartNotify" and logger.link:
             uuid = self._objects[path][1]["UUID"].value
             logger.link.subscribers.setdefault(uuid, set()).add(str(call.sender))
+        elif call.member == "WriteValue" and "write" in self._objects[path][1]["Flags"].value:
+            logger.receive(bytes(call.body[0]))
         else:
             raise _RefusedError("NotSupported", "Operation is not supported")
         return Message.new_method_return(call)

@@ -107,10 +107,17 @@ class EmulatedLogger:
         """The link breaks, and the stamps start again."""
 
         def restart() -> None:
-            self._boot_number, self._booted_at = self._number, host_time()
             self._drop()
+            self._boot()
 
         self._run(restart)
+
+    def linked(self) -> None:
+        """For the emulator's own thread: a new link has come up."""
+
+    def receive(self, request: bytes) -> None:
+        """For the emulator's own thread. The stock firmware has nothing to write to."""
+        raise NotImplementedError
 
     def keep_pace(self) -> None:
         """For the emulator's own thread: send what has fallen due."""
@@ -134,13 +141,22 @@ class EmulatedLogger:
         if self.link:
             self.link.drop()
 
+    def _boot(self) -> None:
+        self._restart_clock()
+
+    def _restart_clock(self) -> None:
+        self._boot_number, self._booted_at = self._number, host_time()
+
     def _sample(self, frames: int) -> None:
         for number in range(self._number, self._number + frames):
-            ms = _FIRST_STAMP_MS + int((number - self._boot_number) * 1000 / self._rate_hz)
-            frame = struct.pack("<16hI", *self._signal(number), ms % 2**32)
-            if self._notify(codec.NEURAL_UUID, frame):
-                self._sent.append(frame)
+            self._send_frame(number, self._signal(number))
         self._number += frames
+
+    def _send_frame(self, number: int, counts: Sequence[int]) -> None:
+        ms = _FIRST_STAMP_MS + int((number - self._boot_number) * 1000 / self._rate_hz)
+        frame = struct.pack("<16hI", *counts, ms % 2**32)
+        if self._notify(codec.NEURAL_UUID, frame):
+            self._sent.append(frame)
 
     def _report(self) -> None:
         status = struct.pack("<Bb?9s", self.battery_percent, self.temperature_c, True, b"v0.0.1")

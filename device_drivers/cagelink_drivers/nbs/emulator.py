@@ -4,19 +4,24 @@ It needs Linux and `dbus-daemon`. A process finds it through DBUS_SYSTEM_BUS_ADD
 """
 
 import asyncio
+import math
+import random
 import select
 import subprocess
 import tempfile
 import threading
-from collections.abc import Callable, Coroutine, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Coroutine, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
 from dbus_fast import Message
 from dbus_fast.aio import MessageBus
 
+from cagelink_drivers.emulation import Emulated
+from cagelink_drivers.nbs.codec import UV_PER_COUNT
 from cagelink_drivers.nbs.emulated_bluez import Adapter, EmulatedBluez
+from cagelink_drivers.nbs.emulated_extension import ExtendedLogger
 from cagelink_drivers.nbs.emulated_logger import EmulatedLogger, Signal, counting
 
 # Stands for both the advertising interval and the connection interval.
@@ -92,10 +97,20 @@ class NbsEmulator:
         return any(adapter.scanners for adapter in self._adapters)
 
     def add_logger(
-        self, address: str, *, rate_hz: float = 100, paced: bool = True, signal: Signal = counting
+        self,
+        address: str,
+        *,
+        rate_hz: float = 100,
+        paced: bool = True,
+        signal: Signal = counting,
+        extended: bool = False,
     ) -> EmulatedLogger:
-        """A `paced` logger samples in real time; any other sends only what `send` asks for."""
-        logger = EmulatedLogger(address, rate_hz, paced, signal, self._loop)
+        """A `paced` logger samples in real time; any other sends only what `send` asks for.
+
+        An `extended` one is an `ExtendedLogger`, and `rate_hz` is the rate that it boots with.
+        """
+        kind = ExtendedLogger if extended else EmulatedLogger
+        logger = kind(address, rate_hz, paced, signal, self._loop)
         self._run(lambda: self._bluez.loggers.append(logger))
         return logger
 
@@ -160,3 +175,25 @@ class NbsEmulator:
 
     def _await(self, coroutine: Coroutine[Any, Any, object]) -> None:
         asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
+
+
+def _theta(number: int) -> list[int]:
+    """A rhythm of 7 Hz that waxes and wanes, over a slow wave and noise, if sampled at 250 Hz."""
+    turn = 2 * math.pi * number / 250
+    rhythm_uv, slow_uv = 120 + 40 * math.sin(0.2 * turn), 60 * math.sin(1.3 * turn)
+    return [
+        round((rhythm_uv * math.sin(7 * turn - n / 5) + slow_uv + noise) / UV_PER_COUNT)
+        for n, noise in enumerate(random.gauss(0, 15) for _ in range(16))
+    ]
+
+
+@contextmanager
+def emulate() -> Iterator[Emulated]:
+    """A logger with the control extension, and one with the stock firmware."""
+    extended, stock = "C0:00:00:00:00:01", "C0:00:00:00:00:02"
+    with NbsEmulator() as room:
+        room.add_logger(extended, rate_hz=250, signal=_theta, extended=True)
+        room.add_logger(stock, rate_hz=250, signal=_theta)
+        yield Emulated(
+            [{"address": extended}, {"address": stock, "rate_hz": 250}], room.environment
+        )

@@ -306,7 +306,9 @@ async def test_discovery_lists_loggers_while_others_connect_and_stream(room, log
     async with supervised(source()) as sink:
         await exchange(logger, sink)
         async with supervised(source(4)) as late_sink:
-            found, again = await asyncio.gather(NbsSource.discover(Options()), NbsSource.discover())
+            found, again = await asyncio.gather(
+                NbsSource.discover(Options()), NbsSource.discover(Options())
+            )
             await exchange(arriving, late_sink)
         await exchange(logger, sink)
     for listed in (found, again):

@@ -1,0 +1,193 @@
+"""One connection to a logger with the control extension."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from typing import NoReturn
+
+from bleak import BleakClient
+
+from cagelink_drivers.base import DriverError
+from cagelink_drivers.control import Capabilities, Controls
+from cagelink_drivers.nbs import extension
+from cagelink_drivers.nbs.extension import CONTROL_UUID, Offer, Operation, State, Unpacker
+from cagelink_drivers.nbs.failures import attempt
+from cagelink_drivers.nbs.link import MOVE_CLOSER
+from cagelink_drivers.nbs.requests import RefusedError, Requests
+from cagelink_drivers.source import Sink, Status
+
+# Asking for the state shows that a quiet logger is alive, and mends a lost report.
+POLL_S = 10.0
+COMMAND_TIMEOUT_S = 18.0
+# Time for `run` to end, so that a command is taken for interrupted and not for refused.
+LOSS_GRACE_S = 1.0
+
+# Outlasts every retry of a lost reply, even with three notifications to a frame at 1 kHz.
+_MOST_HELD = 20_000
+# This many in a row are another firmware, not an accident.
+_MOST_MISFITS = 100
+
+
+@dataclass
+class Run:
+    """Samples that share their settings and numbering. It outlives a connection."""
+
+    identity: object = None
+    unpacker: Unpacker | None = None
+
+
+class Session:
+    def __init__(
+        self, client: BleakClient, address: str, sink: Sink, run: Run, end: Callable[[str], None]
+    ) -> None:
+        self._client, self._address, self._sink = client, address, sink
+        self._run, self._end = run, end
+        self._requests = Requests(client, address)
+        self._offer: Offer | None = None
+        self._state: State | None = None
+        self._controls = Controls()
+        self._held: deque[bytes] = deque(maxlen=_MOST_HELD)
+        """Samples of a run whose settings are not known yet."""
+        self._in_doubt = asyncio.Event()
+        self._misfits = 0
+        self._sampled = False
+
+    @property
+    def capabilities(self) -> Capabilities | None:
+        return self._offer.capabilities if self._offer else None
+
+    async def open(self, wanted: Controls) -> None:
+        async with attempt(f"Subscribing to {self._address}", MOVE_CLOSER):
+            await self._client.start_notify(CONTROL_UUID, self._hear)
+        try:
+            self._offer = offer = await self._read_offer()
+        except ValueError as error:
+            raise DriverError(self._misfit(error)) from None
+        # Samples start after this reply, so none come with settings that are not wanted.
+        # A refusal gives the state too.
+        with suppress(RefusedError):
+            await self._requests.ask(Operation.SET, offer.encode_set(offer.offered(wanted)))
+        if not self._state:
+            raise DriverError(self._misfit(ValueError("no state that fits its lists")))
+
+    async def watch(self) -> NoReturn:
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(POLL_S):
+                    await self._in_doubt.wait()
+            self._sampled = False
+            try:
+                await self._requests.ask(Operation.STATE)
+            except DriverError:
+                # A link that still carries samples is worth more than an answer.
+                if not self._sampled:
+                    raise
+            self._in_doubt.clear()
+
+    async def apply(self, changes: Controls) -> None:
+        assert self._offer
+        if unmet := changes.unmet_by(self._offer.offered(changes)):
+            asked = unmet.model_dump(exclude_defaults=True)
+            raise DriverError(f"Logger {self._address} does not offer {asked}.")
+        async with self._command():
+            await self._requests.ask(Operation.SET, self._offer.encode_set(changes))
+        if changes.unmet_by(self._controls):
+            raise DriverError(self._misfit(ValueError("a state other than the one it accepted")))
+
+    async def measure_impedance(self) -> dict[int, float]:
+        # The logger ends each channel's current itself, so a cancellation leaves none on.
+        ohms = {}
+        async with self._command():
+            for channel in self._controls.active_channels or ():
+                body = await self._requests.ask(Operation.IMPEDANCE, bytes([channel]))
+                try:
+                    ohms[channel] = extension.decode_ohms(body)
+                except ValueError as error:
+                    raise DriverError(self._misfit(error)) from None
+        return ohms
+
+    @asynccontextmanager
+    async def _command(self) -> AsyncIterator[None]:
+        try:
+            async with asyncio.timeout(COMMAND_TIMEOUT_S):
+                yield
+        except RefusedError:
+            raise
+        except TimeoutError:
+            raise DriverError(f"Logger {self._address} answers slowly: {MOVE_CLOSER}.") from None
+        except DriverError:
+            # It may have obeyed, and only its replies were lost.
+            self._in_doubt.set()
+            if not self._client.is_connected:
+                await asyncio.sleep(LOSS_GRACE_S)
+            raise
+
+    async def _read_offer(self) -> Offer:
+        summary = extension.decode_summary(await self._requests.ask(Operation.CAPABILITIES))
+        if summary.version != extension.VERSION:
+            raise DriverError(
+                f"Logger {self._address} has version {summary.version} of the control extension, "
+                f"and Cagelink knows version {extension.VERSION}: update Cagelink."
+            )
+        lists = []
+        for which, length in enumerate((summary.rates, summary.gains, summary.bandwidths)):
+            asked = (bytes([which, place]) for place in range(length))
+            bodies = [await self._requests.ask(Operation.OPTION, body) for body in asked]
+            lists.append([extension.decode_option(body) for body in bodies])
+        return Offer.of(summary, lists)
+
+    def _hear(self, _: object, data: bytearray) -> None:
+        self._take(bytes(data))
+
+    def _take(self, payload: bytes) -> None:
+        try:
+            if len(payload) > 1 and payload[0] & extension.SAMPLES_FLAG:
+                self._take_samples(payload)
+            else:
+                self._take_reply(extension.decode_reply(payload))
+        except ValueError as error:
+            self._misfits += 1
+            if self._misfits == _MOST_MISFITS:
+                self._end(self._misfit(error))
+
+    def _take_samples(self, payload: bytes) -> None:
+        state, unpacker = self._state, self._run.unpacker
+        if not state or not unpacker or payload[1] != state.run:
+            self._held.append(payload)
+            self._in_doubt.set()
+        elif block := unpacker.feed(payload):
+            self._sink.block("neural", *block)
+            self._misfits, self._sampled = 0, True
+
+    def _take_reply(self, reply: extension.Reply) -> None:
+        # Here and not where the reply is awaited: the next notification may already need it.
+        if self._offer and reply.operation in (Operation.STATE, Operation.SET):
+            self._take_state(self._offer, extension.decode_state(reply.body))
+        self._requests.hear(reply)
+
+    def _take_state(self, offer: Offer, state: State) -> None:
+        controls = offer.controls(state)
+        clock, stream = offer.clock(state), offer.stream(state)
+        identity = state.boot, state.run, state.bandwidth, clock, stream
+        is_new = identity != self._run.identity
+        if is_new:
+            self._run.identity, self._run.unpacker = identity, Unpacker(len(stream.channels))
+        if is_new or not self._state:
+            self._sink.connected(clock, [stream], reset=is_new)
+        self._state = state
+        if is_new or controls != self._controls:
+            self._controls = controls
+            self._sink.confirmed(offer.capabilities, controls)
+        self._sink.status(Status(card_left_h=state.card_left_h))
+        held = [payload for payload in self._held if payload[1] == state.run]
+        self._held.clear()
+        for payload in held:
+            self._take(payload)
+
+    def _misfit(self, error: ValueError) -> str:
+        return (
+            f"Logger {self._address} does not keep to the control extension (it sends {error}): "
+            "check its firmware."
+        )
