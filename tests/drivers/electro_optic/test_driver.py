@@ -101,6 +101,14 @@ async def test_a_command_is_confirmed_only_by_the_headstage(monkeypatch):
         assert sink.controls.mode == "stream"
 
 
+async def test_a_command_is_left_pending_when_the_link_ends_under_it():
+    async with connected() as (emulator, source, sink):
+        emulator.reboot()
+        applying = asyncio.create_task(source.apply(Controls(mode="idle")))
+        await until(lambda: sink.failures)
+        assert applying.cancel()
+
+
 async def test_a_sleeping_headstage_is_missed_and_found_again(monkeypatch):
     async with connected(Controls(mode="sleep")) as (emulator, _, sink):
         monkeypatch.setattr(link, "LOST_POLLS", 3)
