@@ -22,6 +22,11 @@ class Channel:
     unit: str
     scale: float
     offset: float = 0.0
+    type: str | None = None
+    """EEG, EMG or LFP, where it is known."""
+    position_mm: tuple[float, float] | None = None
+    source: str | None = None
+    """The driver's own name for it, once a montage has named it."""
 
 
 def numbered_channels(count: int, uv_per_count: float) -> tuple[Channel, ...]:

@@ -113,8 +113,7 @@ def _phases(
     snapshot: Snapshot, rule: dict[str, Any], onsets_s: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     stream, (low_hz, high_hz) = snapshot.stream("neural"), rule["trigger"]["band_hz"]
-    columns = stream.columns([rule["channel"], *filter(None, [rule["reference"]])])
-    weights = stream.info.conversion()[0][columns] * [1, -1][: len(columns)]
+    chosen, selection = stream.info.select([rule["channel"], *filter(None, [rule["reference"]])])
     margin_s = judging_margin_s((low_hz, high_hz))
     span_s = _VALUES_AT_ONCE / len(stream.info.channels) / (stream.rate_hz or 1)
     phases = []
@@ -126,7 +125,7 @@ def _phases(
             phases.append(np.full(len(group), np.nan))
             continue
         samples = Samples.join(blocks)
-        values = samples.data[:, columns] @ weights
+        values = selection.values(samples.data) @ [1, -1][: len(chosen)]
         phases.append(judge_phase(samples.time / 1e6, values, group, (low_hz, high_hz)))
     return np.concatenate(phases)
 

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from cagelink.dsp.envelope import Envelope
 from cagelink.engine.messages import LiveBlock
+from cagelink.store.streams import Selection
 from cagelink_drivers import Options
 
 
@@ -30,19 +31,20 @@ class Framer:
         self._frames = 0
 
     def frame(self, block: LiveBlock) -> bytes | None:
-        wanted, known = self._subscription.channels, len(block.scale)
-        columns = [column for column in wanted or range(known) if column < known]
+        known = [*((column,) for column in range(len(block.scale))), *map(tuple, block.pairs)]
+        columns = [
+            n for n in self._subscription.channels or range(len(block.scale)) if n < len(known)
+        ]
         counts = np.frombuffer(block.counts, np.dtype(block.dtype).newbyteorder("<"))
-        counts = counts.reshape(-1, known)[:, columns] if wanted else counts.reshape(-1, known)
-        points = Envelope(
-            np.frombuffer(block.time_s, "<f8"), counts, counts, np.array(block.breaks, int)
-        )
+        selection = Selection([known[n] for n in columns], block.scale, block.offset)
+        physical = selection.values(counts.reshape(-1, len(block.scale)))
+        time_s = np.frombuffer(block.time_s, "<f8")
+        points = Envelope(time_s, physical, physical, np.array(block.breaks, int))
         bucket_ms = self._subscription.bucket_ms
         if bucket_ms:
             points = self._whole_buckets(points, bucket_ms / 1e3)
         if not (len(points.time) and columns):
             return None
-        points = points.scaled(np.take(block.scale, columns), np.take(block.offset, columns))
         self._frames += 1
         header = json.dumps(
             {

@@ -56,6 +56,7 @@ def _view(
             StreamView(
                 name=name,
                 channels=info.channels,
+                pairs=info.pairs,
                 rate_hz=manifest.tallies.get(name, Tally()).rate_hz(info),
                 nominal_rate_hz=info.nominal_rate_hz,
             )

@@ -35,8 +35,8 @@ def reduce_window(
     pixels: int,
 ) -> WindowView:
     source = Snapshot(path).stream(stream)
-    columns = source.columns(channels)
-    if pixels * len(columns) > _MOST_VALUES:
+    chosen, selection = source.info.select(channels)
+    if pixels * len(chosen) > _MOST_VALUES:
         cause = f"pixels times channels may be at most {_MOST_VALUES:,}."
         raise Invalid(cause, "Ask for fewer of either.", "pixels")
     start_us = microseconds(start_s, source.tally.first_us)
@@ -44,14 +44,12 @@ def reduce_window(
     if stop_us <= start_us:
         raise Invalid("The window ends before it starts.", "Make stop_s the greater.", "stop_s")
     width = (stop_us - start_us) / pixels
-    none, no_rows = np.empty(0, np.int64), np.empty((0, len(columns)))
+    none, no_rows = np.empty(0, np.int64), np.empty((0, len(chosen)))
     envelope = Envelope(none, no_rows, no_rows, none)
     for block in source.blocks(start_us, stop_us):
-        data = block.data if channels is None else block.data[:, columns]
+        data = selection.values(block.data)
         part = Envelope(block.time, data, data, block.breaks).reduce(start_us, width)
         envelope = Envelope.join([envelope, part]).reduce(start_us, width)
-    scale, offset = source.info.conversion()
-    envelope = envelope.scaled(scale[columns], offset[columns])
 
     def by_channel(values: NDArray[Any]) -> list[list[float | None]]:
         lists: list[list[float | None]] = values.T.round(6).tolist()
@@ -60,7 +58,7 @@ def reduce_window(
     return WindowView(
         start_s=start_us / 1e6,
         stop_s=stop_us / 1e6,
-        channels=[source.info.channels[column] for column in columns],
+        channels=list(chosen),
         time_s=(envelope.time / 1e6).tolist(),
         min=by_channel(envelope.low),
         max=by_channel(envelope.high),

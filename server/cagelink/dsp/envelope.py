@@ -49,7 +49,3 @@ class Envelope:
             Envelope(self.time[:index], self.low[:index], self.high[:index], head),
             Envelope(self.time[index:], self.low[index:], self.high[index:], tail),
         )
-
-    def scaled(self, scale: NDArray[np.float64], offset: NDArray[np.float64]) -> "Envelope":
-        low, high = self.low * scale + offset, self.high * scale + offset
-        return Envelope(self.time, np.minimum(low, high), np.maximum(low, high), self.breaks)

@@ -143,7 +143,7 @@ def _inputs(
     )
     streams = (
         signals.blocks(name, *span_us, block_us)
-        for name in ("neural", "accel")
+        for name in ("neural", "accel", "spikes")
         if name in signals.streams
     )
     return heapq.merge(*streams, heard, key=itemgetter(0))

@@ -41,6 +41,8 @@ class DeviceInfo(Stored):
     driver: str
     options: dict[str, Any]
     link_delay_ms: float = 0
+    external_gain: float = 1
+    controls: dict[str, Any] = {}
 
 
 class Ending(Stored):

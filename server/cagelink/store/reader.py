@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink.store.journal import Samples
 from cagelink.store.manifest import read_manifest
 from cagelink.store.snapshot import EARLIEST, LATEST, Snapshot, microseconds
 from cagelink_drivers import Channel
@@ -87,17 +86,16 @@ class Recording:
         """Load from `start_s` up to but not including `stop_s`, in seconds since `start_time`."""
         snapshot = Snapshot(self.path)
         source = snapshot.stream(stream)
-        columns = source.columns(channels)
+        chosen, selection = source.info.select(channels)
         span = microseconds(start_s, EARLIEST), microseconds(stop_s, LATEST)
-        none = np.empty(0, np.int64)
-        parts = [Samples(np.empty((0, len(columns)), source.info.dtype), none, none, none)]
-        parts += [Samples(b.data[:, columns], b.time, none, none) for b in source.blocks(*span)]
-        samples = Samples.join(parts)
-        scale, offset = source.info.conversion()
+        parts = [(np.empty(0), np.empty((0, len(chosen))))]
+        parts += [
+            (block.time / 1e6, selection.values(block.data)) for block in source.blocks(*span)
+        ]
         return Window(
-            time_s=samples.time / 1e6,
-            values=samples.data * scale[columns] + offset[columns],
-            channels=tuple(source.info.channels[column] for column in columns),
+            time_s=np.concatenate([time_s for time_s, _ in parts]),
+            values=np.concatenate([values for _, values in parts]),
+            channels=chosen,
             rate_hz=source.rate_hz,
             gaps_s=source.gaps(*span) / 1e6,
             events=list(events_between(snapshot, start_s, stop_s)),

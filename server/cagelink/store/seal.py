@@ -1,7 +1,6 @@
 """Moves batches into a recording's Zarr arrays. Sealing a journal and recovering one are this."""
 
 import shutil
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -65,12 +64,7 @@ class GroupWriter:
     def _describe_stream(self, name: str) -> None:
         stream = self.manifest.stream_info[name]
         zarr.open_group(self._store, path=f"streams/{name}", zarr_format=3).update_attributes(
-            {
-                "rate_hz": self.manifest.tallies[name].rate_hz(stream),
-                "nominal_rate_hz": stream.nominal_rate_hz,
-                "tick_hz": stream.tick_hz,
-                "channels": [asdict(channel) for channel in stream.channels],
-            }
+            {"rate_hz": self.manifest.tallies[name].rate_hz(stream)} | stream.attributes()
         )
 
 

@@ -88,14 +88,6 @@ class StreamSnapshot:
     def rate_hz(self) -> float | None:
         return self.tally.rate_hz(self.info)
 
-    def columns(self, channels: list[str] | None) -> list[int]:
-        names = [channel.name for channel in self.info.channels]
-        for name in channels or ():
-            if name not in names:
-                remedy = f"Use one of: {', '.join(names)}."
-                raise NotFound(f"There is no channel {name!r}.", remedy, "channels")
-        return [names.index(name) for name in channels or names]
-
     def gaps(self, start_us: int, stop_us: int) -> NDArray[np.int64]:
         gaps = self._all_gaps
         return gaps[(gaps[:, 1] > start_us) & (gaps[:, 0] < stop_us)]

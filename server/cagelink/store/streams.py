@@ -1,17 +1,52 @@
 """What a stream is, and what it holds in sum."""
 
-from typing import Self
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
+from cagelink.errors import NotFound
 from cagelink_drivers import Channel, DeviceClock, Stream
+from cagelink_drivers.source import SPIKES
 
 
 class Stored(BaseModel):
     # What a user or a later release adds to the attributes survives our rewriting them.
     model_config = ConfigDict(extra="allow")
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A bipolar pair, which can be asked for wherever a channel can."""
+
+    name: str
+    channel: str
+    reference: str
+
+
+class Selection:
+    """Some channels and pairs of a stream, in physical units. A pair is two columns."""
+
+    def __init__(
+        self, columns: list[tuple[int, ...]], scale: list[float], offset: list[float]
+    ) -> None:
+        self._columns = [each[0] for each in columns]
+        self._pairs = [place for place, each in enumerate(columns) if len(each) > 1]
+        self._references = [columns[place][1] for place in self._pairs]
+        self._scale, self._offset = np.array(scale), np.array(offset)
+
+    def values(self, data: NDArray[Any]) -> NDArray[np.float64]:
+        values = self._physical(data, self._columns)
+        if self._pairs:
+            values[:, self._pairs] -= self._physical(data, self._references)
+        return values
+
+    def _physical(self, data: NDArray[Any], columns: list[int]) -> NDArray[np.float64]:
+        values: NDArray[np.float64] = data.take(columns, axis=1) * self._scale[columns]
+        values += self._offset[columns]
+        return values
 
 
 class StreamInfo(Stored):
@@ -21,9 +56,11 @@ class StreamInfo(Stored):
     tick_hz: float
     ticks_per_sample: float | None
     jitter_ticks: float
+    regular: bool = True
+    pairs: tuple[Pair, ...] = ()
 
     @classmethod
-    def describe(cls, stream: Stream, clock: DeviceClock) -> Self:
+    def describe(cls, stream: Stream, clock: DeviceClock, pairs: tuple[Pair, ...] = ()) -> Self:
         return cls(
             channels=stream.channels,
             dtype=np.dtype(stream.dtype).name,
@@ -31,14 +68,53 @@ class StreamInfo(Stored):
             tick_hz=clock.tick_hz,
             ticks_per_sample=stream.ticks_per_sample,
             jitter_ticks=stream.jitter_ticks,
+            regular=stream.name != SPIKES,
+            pairs=pairs,
         )
 
-    def conversion(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Each channel's scale, and each channel's offset."""
-        return (
-            np.array([channel.scale for channel in self.channels]),
-            np.array([channel.offset for channel in self.channels]),
+    def attributes(self) -> dict[str, Any]:
+        """What its Zarr group says of it, apart from the measured rate."""
+        channels = [
+            {
+                key: list(value) if isinstance(value, tuple) else value
+                for key, value in vars(c).items()
+                if value is not None
+            }
+            for c in self.channels
+        ]
+        return {
+            "nominal_rate_hz": self.nominal_rate_hz,
+            "tick_hz": self.tick_hz,
+            "channels": channels,
+            "pairs": [asdict(pair) for pair in self.pairs],
+        }
+
+    def columns(self, name: str, field: str = "channels") -> tuple[int, ...]:
+        """One for a channel, two for a pair."""
+        names = [channel.name for channel in self.channels]
+        if name in names:
+            return (names.index(name),)
+        for pair in self.pairs:
+            if pair.name == name:
+                return names.index(pair.channel), names.index(pair.reference)
+        known = ", ".join([*names, *(pair.name for pair in self.pairs)])
+        raise NotFound(f"There is no channel {name!r}.", f"Use one of: {known}.", field)
+
+    def select(self, names: list[str] | None) -> tuple[tuple[Channel, ...], Selection]:
+        """With no names, every stored channel."""
+        columns: list[tuple[int, ...]] = (
+            [self.columns(name) for name in names]
+            if names
+            else [(n,) for n in range(len(self.channels))]
         )
+        channels = tuple(
+            self.channels[each[0]]
+            if len(each) == 1
+            else replace(self.channels[each[0]], name=name, position_mm=None, source=None)
+            for name, each in zip(names or [""] * len(columns), columns, strict=True)
+        )
+        scale, offset = [c.scale for c in self.channels], [c.offset for c in self.channels]
+        return channels, Selection(columns, scale, offset)
 
 
 def _spread(samples: int) -> float:
@@ -95,6 +171,8 @@ class Tally(Stored):
 
     def rate_hz(self, stream: StreamInfo) -> float | None:
         """The rate at which the device sampled, which lost samples do not lower."""
+        if not stream.regular:
+            return None
         if stream.jitter_ticks and stream.ticks_per_sample and self.gaps > self.samples / 20:
             # Jitter hides the shortest of so many losses, and the measurement would read low.
             return stream.tick_hz / stream.ticks_per_sample

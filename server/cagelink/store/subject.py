@@ -28,6 +28,10 @@ class Subject(Options):
         default=None, ge=0, le=40_000, description="Used when the birth date is unknown."
     )
 
+    max_recording_h: float | None = Field(
+        default=None, gt=0, le=1e6, description="At a time. Then recording and stimulation end."
+    )
+
     @field_validator("sex", mode="before")
     @classmethod
     def _as_labs_write_it(cls, sex: object) -> object:

@@ -1,7 +1,6 @@
 """Checks a recording against its checksums and the rules of the format."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -62,5 +61,5 @@ def _check_scale(path: Path, manifest: Manifest, name: str) -> Iterator[str]:
     except (OSError, ValueError, TypeError, KeyError) as error:
         yield f"streams/{name} does not open ({error})."
         return
-    if channels != [asdict(channel) for channel in manifest.stream_info[name].channels]:
+    if channels != manifest.stream_info[name].attributes()["channels"]:
         yield f"The channels of streams/{name} differ from those it was recorded with."

@@ -8,7 +8,7 @@ from queue import SimpleQueue
 from cagelink.store import journal
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.journal import Batch, Segment
-from cagelink.store.manifest import Manifest, exclusively, write_manifest
+from cagelink.store.manifest import DeviceInfo, Manifest, exclusively, write_manifest
 from cagelink.store.streams import StreamInfo
 from cagelink_drivers import host_time
 
@@ -22,7 +22,7 @@ class JournalWriter:
 
     def __init__(self, catalogue: Catalogue, manifest: Manifest) -> None:
         self._catalogue, self._manifest = catalogue, manifest
-        self._queue: SimpleQueue[Batch | dict[str, StreamInfo]] = SimpleQueue()
+        self._queue: SimpleQueue[Batch | tuple[DeviceInfo, dict[str, StreamInfo]]] = SimpleQueue()
         self._segment: Segment | None = None
         self._segment_ends = 0.0
         self.path = catalogue.path(manifest.id)
@@ -37,9 +37,9 @@ class JournalWriter:
         self.closed.set_running_or_notify_cancel()
         threading.Thread(target=self._run, name=f"journal {manifest.id}", daemon=True).start()
 
-    def describe(self, streams: dict[str, StreamInfo]) -> None:
+    def describe(self, device: DeviceInfo, streams: dict[str, StreamInfo]) -> None:
         """Must precede the first samples."""
-        self._queue.put(streams)
+        self._queue.put((device, streams))
 
     def write(self, batch: Batch) -> None:
         """A batch with an ending is the last."""
@@ -75,9 +75,9 @@ class JournalWriter:
         items = [self._queue.get()]
         items += [self._queue.get() for _ in range(self._queue.qsize())]
         batches = [item for item in items if isinstance(item, Batch)]
-        for streams in (item for item in items if not isinstance(item, Batch)):
+        for described in (item for item in items if not isinstance(item, Batch)):
             with exclusively(self.path) as manifest:
-                manifest.stream_info = streams
+                manifest.device, manifest.stream_info = described
                 write_manifest(self.path, manifest)
         if batches:
             self._commit(batches)
