@@ -14,6 +14,7 @@ async def node(tmp_path):
     """An engine in the test's own process."""
     running = Node(tmp_path)
     await running.start()
+    await running.resume()
     yield running
     await running.close()
 

@@ -26,6 +26,9 @@ class SimulatedOptions(Options):
     battery_life_h: float | None = Field(
         default=None, gt=0, title="Battery life", description="Without it, the battery stays full."
     )
+    card_h: float = Field(
+        default=24, gt=0, title="Card capacity", description="Nothing is really logged."
+    )
     clock_drift_ppm: float = Field(default=0, ge=-10_000, le=10_000, title="Clock drift")
     loss_percent: float = Field(default=0, ge=0, le=90, title="Loss, in bursts")
 

@@ -15,7 +15,17 @@ from cagelink.api.access import Credentials, Guard
 from cagelink.api.bodies import BoundedBody, require_plain_json
 from cagelink.api.context import Engine
 from cagelink.api.jobs import Jobs
-from cagelink.api.routes import devices, jobs, node, outputs, recordings, rules, subjects
+from cagelink.api.routes import (
+    commands,
+    devices,
+    jobs,
+    node,
+    outputs,
+    recordings,
+    rules,
+    schedules,
+    subjects,
+)
 from cagelink.engine import messages as m
 
 PREFIX = "/api/v1"
@@ -69,7 +79,7 @@ def create_app(credentials: Credentials) -> FastAPI:
         responses=problems.DOCUMENTED,
         dependencies=[documented_token, Depends(require_plain_json)],
     )
-    for routes in (devices, subjects, recordings, outputs, rules, jobs, node):
+    for routes in (devices, commands, subjects, recordings, outputs, rules, schedules, jobs, node):
         api.include_router(routes.router)
     app.include_router(api)
     app.include_router(live.router, prefix=PREFIX)

@@ -31,6 +31,9 @@ class ClosedLoop:
         self.rules.hear(event)
         if event.device and event.kind == "link" and event.details["state"] != "connected":
             self.outputs.device_lost(event.device)
+        elif event.device and event.kind == "command" and _disturbs_the_signal(event.details):
+            for rule in self.rules.using(device=event.device):
+                self.rules.disarm(rule.id, "A command changed what its device measures.")
 
     def stop_all(self, because: str) -> list[str]:
         self.outputs.silence()
@@ -109,6 +112,12 @@ class ClosedLoop:
                 return device.connection.source
             await asyncio.sleep(0.05)
         raise DriverError(f"Its device {key} is not connected. It returns with the device.")
+
+
+def _disturbs_the_signal(command: dict[str, Any]) -> bool:
+    """A test signal or a settling amplifier would look to a rule like the brain."""
+    changes = {name for name, value in command["controls"].items() if value} - {"mode"}
+    return command["state"] != "failed" and bool(changes or command["impedance_test"])
 
 
 def _require_unused(key: str, rules: list[StoredRule]) -> None:

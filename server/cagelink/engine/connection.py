@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from typing import Any
 
 from cagelink.engine.drivers import explain
@@ -18,7 +19,11 @@ _CLOSING_S = 10.0
 
 
 class Connection:
-    def __init__(self, device: str, source: Source[Any], sink: Sink, emit: Emit) -> None:
+    def __init__(
+        self, device: str, source: Source[Any], sink: Sink, emit: Emit, lost: Callable[[], None]
+    ) -> None:
+        self._lost = lost
+        self._expecting_since: float | None = 0.0
         self._device, self.source, self._sink, self._emit = device, source, sink, emit
         self._state: LinkState = "connecting"
         self._connected_at = 0.0
@@ -37,6 +42,12 @@ class Connection:
         self._connected_at = host_time()
         self._change("connected", None)
 
+    def expect_samples(self, expected: bool) -> None:
+        if not expected:
+            self._expecting_since = None
+        elif self._expecting_since is None:
+            self._expecting_since = host_time()
+
     def abandon(self, problem: str) -> None:
         """Give up this attempt and make a new one."""
         if self._attempt and not self._abandoned_because:
@@ -44,9 +55,11 @@ class Connection:
             self._attempt.cancel()
 
     def check_silence(self) -> None:
+        if self._expecting_since is None:
+            return
         has_sent = self.last_block_at >= self._connected_at
         patience = self.source.silence_timeout_s if has_sent else self.source.first_data_timeout_s
-        silent_s = host_time() - max(self.last_block_at, self._connected_at)
+        silent_s = host_time() - max(self.last_block_at, self._connected_at, self._expecting_since)
         if self._state == "connected" and patience and silent_s > patience:
             self.abandon(
                 f"No samples came for {patience:g} s. Check the device's battery and range."
@@ -54,6 +67,7 @@ class Connection:
 
     async def close(self) -> None:
         self._supervising.cancel()
+        self._lost()
         if self._attempt:
             self._attempt.cancel()
             await asyncio.wait([self._attempt], timeout=_CLOSING_S)
@@ -64,11 +78,14 @@ class Connection:
             self._abandoned_because = None
             attempt = self._attempt = asyncio.create_task(self.source.run(self._sink))
             await asyncio.wait([attempt])
+            quiet_by_design = self._expecting_since is None
+            self._lost()
             error = None if attempt.cancelled() else attempt.exception()
             if not error and not attempt.cancelled():
                 self._change("ended", None)
                 return
-            if self._state == "connected" and self.last_block_at - self._connected_at > _STEADY_S:
+            alive_at = host_time() if quiet_by_design else self.last_block_at
+            if self._state == "connected" and alive_at - self._connected_at > _STEADY_S:
                 retry_s = _FIRST_RETRY_S
             problem = self._abandoned_because or explain(error or asyncio.CancelledError())
             if problem != self.problem:

@@ -1,18 +1,23 @@
 """Keeps what users define across restarts, in SQLite."""
 
 import asyncio
+import logging
 import sqlite3
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel
 
 from cagelink.errors import Damaged, DiskFailure, Invalid
 
+log = logging.getLogger(__name__)
+
 FILE = "cagelink.db"
 VERSION = 1
+_PUT = "INSERT INTO items VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET json = excluded.json"
+_DELETE = "DELETE FROM items WHERE kind = ? AND id = ?"
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
@@ -29,7 +34,10 @@ class Database:
             if version == 0:
                 self._connection.executescript(
                     "BEGIN; CREATE TABLE items (kind TEXT, id TEXT, json TEXT NOT NULL,"
-                    f" PRIMARY KEY (kind, id)); PRAGMA user_version = {VERSION}; COMMIT"
+                    " PRIMARY KEY (kind, id));"
+                    " CREATE TABLE commands (id TEXT PRIMARY KEY, device TEXT, json TEXT NOT NULL);"
+                    " CREATE INDEX commands_by_device ON commands (device);"
+                    f" PRAGMA user_version = {VERSION}; COMMIT"
                 )
             self._at_start = self._connection.execute(
                 "SELECT kind, id, json FROM items ORDER BY rowid"
@@ -44,12 +52,23 @@ class Database:
     def at_start(self, kind: str) -> dict[str, str]:
         return {key: json for row_kind, key, json in self._at_start if row_kind == kind}
 
-    async def write(self, statement: str, *values: str) -> None:
-        loop = asyncio.get_running_loop()
+    async def execute(self, statement: str, *values: str | int) -> list[Any]:
         try:
-            await loop.run_in_executor(self._thread, self._connection.execute, statement, values)
+            return await asyncio.wrap_future(self._submit(statement, values))
         except sqlite3.Error as error:
             raise DiskFailure.from_os(OSError(str(error))) from error
+
+    def write_soon(self, statement: str, *values: str) -> None:
+        """For what has already happened, and must not wait for the disk nor be undone by it."""
+
+        def report(done: Future[Any]) -> None:
+            if error := done.exception():
+                log.error("A change will be forgotten at a restart: %s", error)
+
+        self._submit(statement, values).add_done_callback(report)
+
+    def _submit(self, statement: str, values: tuple[str | int, ...]) -> Future[list[Any]]:
+        return self._thread.submit(lambda: self._connection.execute(statement, values).fetchall())
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -79,12 +98,13 @@ class Table(Generic[ModelT]):
         return {key: self._model.model_validate_json(json) for key, json in stored.items()}
 
     async def put(self, key: str, item: ModelT) -> None:
-        await self._database.write(
-            "INSERT INTO items VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET json = excluded.json",
-            self._kind,
-            key,
-            item.model_dump_json(),
-        )
+        await self._database.execute(_PUT, self._kind, key, item.model_dump_json())
+
+    def put_soon(self, key: str, item: ModelT) -> None:
+        self._database.write_soon(_PUT, self._kind, key, item.model_dump_json())
 
     async def delete(self, key: str) -> None:
-        await self._database.write("DELETE FROM items WHERE kind = ? AND id = ?", self._kind, key)
+        await self._database.execute(_DELETE, self._kind, key)
+
+    def delete_soon(self, key: str) -> None:
+        self._database.write_soon(_DELETE, self._kind, key)

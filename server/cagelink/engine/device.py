@@ -3,7 +3,6 @@
 import asyncio
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from cagelink.dsp.clock import Rebooted
 from cagelink.engine.connection import Connection
+from cagelink.engine.control.remote import Remote
 from cagelink.engine.drivers import explain
 from cagelink.engine.events import Emit, Event
 from cagelink.engine.recorder import Recorder
@@ -18,6 +18,7 @@ from cagelink.engine.recording import BATCH_S
 from cagelink.engine.specs import DeviceSpec
 from cagelink.engine.timeline import Timeline
 from cagelink.engine.views import DeviceView, StreamView
+from cagelink.engine.vitals import Vitals
 from cagelink_drivers import (
     Capabilities,
     Controls,
@@ -45,16 +46,21 @@ class Device:
     """The sink of its source."""
 
     def __init__(
-        self, spec: DeviceSpec, source: Source[Any], recorder: Recorder, emit: Emit
+        self, spec: DeviceSpec, source: Source[Any], recorder: Recorder, remote: Remote, emit: Emit
     ) -> None:
-        self.spec, self.recorder, self._emit = spec, recorder, emit
-        self.timeline: Timeline | None = None
-        self._announced: tuple[DeviceClock, tuple[Stream, ...]] | None = None
+        self.spec, self.recorder, self.remote, self._emit = spec, recorder, remote, emit
         self._layouts: dict[str, tuple[tuple[int], np.dtype[Any]]] = {}
+        self._order: list[int] | None = None
         self._listeners: tuple[Listener, ...] = ()
-        self._status: dict[str, Any] = asdict(Status())
         self._batch_timer: asyncio.TimerHandle | None = None
-        self.connection = Connection(spec.id, source, self, emit)
+        self._connect(source)
+
+    def _connect(self, source: Source[Any]) -> None:
+        self.timeline: Timeline | None = None
+        self.announced: tuple[DeviceClock, tuple[Stream, ...]] | None = None
+        self.vitals = Vitals()
+        self.connection = Connection(self.spec.id, source, self, self._emit, self.remote.lost)
+        self.remote.attach(self.connection)
 
     def listen(self, listener: Listener, *, first: bool = False) -> None:
         self._listeners = (listener, *self._listeners) if first else (*self._listeners, listener)
@@ -65,11 +71,11 @@ class Device:
         self._listeners = tuple(other for other in self._listeners if other is not listener)
 
     def connected(self, clock: DeviceClock, streams: Sequence[Stream], *, reset: bool) -> None:
-        before, self._announced = self._announced, (clock, tuple(streams))
         if "neural" not in (stream.name for stream in streams):
             self.connection.abandon("The driver has no stream named 'neural'. Tell its author.")
             return
-        if self._announced != before:
+        before, self.announced = self.announced, (clock, tuple(streams))
+        if self.announced != before:
             self._restart("The device's rate, channels or gain changed.")
         elif reset:
             self._restart("The device restarted.")
@@ -83,10 +89,14 @@ class Device:
             self.connection.abandon(explain(error))
 
     def status(self, status: Status) -> None:
-        self._status |= {name: value for name, value in vars(status).items() if value is not None}
+        self.vitals.update(status)
 
     def confirmed(self, capabilities: Capabilities, controls: Controls) -> None:
-        pass
+        before = self.remote.controls
+        differs = before is not None and before != controls.model_copy(update={"mode": before.mode})
+        if differs:
+            self._split("The device's settings changed.")
+        self.remote.confirmed(capabilities, controls)
 
     def event(self, kind: str, stamp: int, details: dict[str, Any]) -> None:
         if (timeline := self.timeline) and timeline.stamps.last is not None:
@@ -109,18 +119,31 @@ class Device:
             timeline.streams if timeline else {}, timeline.take() if timeline else {}
         )
 
-    async def stop_recording(self) -> str | None:
+    def stop_recording(self, reason: str) -> str | None:
         """Gives the id of the recording that was running."""
         self.flush()
         recording = self.recorder.current
-        await self.recorder.stop()
+        self.recorder.stop(reason)
         return recording.id if recording else None
 
-    async def replace_source(self, spec: DeviceSpec, source: Source[Any]) -> None:
-        await self.close()
-        self.spec, self.timeline, self._announced = spec, None, None
-        self._status = asdict(Status())
-        self.connection = Connection(spec.id, source, self, self._emit)
+    async def change(self, spec: DeviceSpec, source: Source[Any]) -> None:
+        before, reason = self.spec, "The device's settings or subject changed."
+        if (spec.driver, spec.options) != (before.driver, before.options):
+            await self.close()
+            if (spec.driver, source.claim()) != (before.driver, self.connection.source.claim()):
+                self.remote.forget()
+            self.spec = spec
+            self._connect(source)
+        self.flush()
+        self.spec = spec
+        if spec.subject != before.subject:
+            self.recorder.count_anew()
+        self.recorder.split(reason)
+        if self.announced and (spec.montage, spec.link_delay_ms) != (
+            before.montage,
+            before.link_delay_ms,
+        ):
+            self._restart(reason)
 
     async def close(self) -> None:
         await self.connection.close()
@@ -135,6 +158,7 @@ class Device:
                 StreamView.model_construct(
                     name=name,
                     channels=info.channels,
+                    pairs=info.pairs,
                     rate_hz=timeline.rate_hz(name),
                     nominal_rate_hz=info.nominal_rate_hz,
                 )
@@ -145,7 +169,13 @@ class Device:
         )
         return DeviceView(
             **vars(self.spec),
-            **self._status,
+            **self.vitals.fields(),
+            capabilities=self.remote.capabilities,
+            controls=self.remote.controls,
+            wanted=self.remote.wanted,
+            pending=self.remote.pending,
+            control_problem=self.remote.problem,
+            impedance_kohm=self.remote.impedance_kohm,
             state=state,
             problem=self.connection.problem,
             streams=streams,
@@ -177,6 +207,8 @@ class Device:
                 timeline = self._restart("The device restarted.")
                 ticks = timeline.stamps.advance(stamps, left)
             self.connection.last_block_at = arrival
+            if self._order:
+                counts = counts.take(self._order, axis=1)
         for listener in self._listeners:
             listener.block(stream, counts, ticks)
         timeline.add(stream, counts, ticks)
@@ -186,15 +218,21 @@ class Device:
         if not self._batch_timer:
             self._batch_timer = asyncio.get_running_loop().call_later(BATCH_S, self.flush)
 
-    def _restart(self, reason: str) -> Timeline:
-        assert self._announced
+    def _split(self, reason: str) -> None:
         self.flush()
         if self.recorder.current and self.recorder.current.streams:
             self.recorder.split(reason)
-        self.timeline = Timeline(*self._announced)
-        self._layouts = {
-            s.name: ((len(s.channels),), np.dtype(s.dtype)) for s in self._announced[1]
-        }
+
+    def _restart(self, reason: str) -> Timeline:
+        assert self.announced
+        self._split(reason)
+        (clock, streams), montage = self.announced, self.spec.montage
+        arranged = {stream.name: montage.arrange(stream) for stream in streams}
+        neural, self._order = arranged["neural"]
+        self.timeline = Timeline(
+            clock, [stream for stream, _ in arranged.values()], montage.pairs_in(neural)
+        )
+        self._layouts = {s.name: ((len(s.channels),), np.dtype(s.dtype)) for s in streams}
         for listener in self._listeners:
             listener.restart(self.timeline)
         return self.timeline

@@ -1,12 +1,18 @@
 """The node's devices and subjects, and the commands that change them."""
 
 import asyncio
-from typing import Any
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from cagelink.engine import drivers
+from cagelink.engine.control.records import CommandLog, Remembered
+from cagelink.engine.control.remote import Remote
 from cagelink.engine.database import Database, Table
 from cagelink.engine.device import Device
-from cagelink.engine.events import Emit
+from cagelink.engine.events import Emit, Event
+from cagelink.engine.montage import Montage
 from cagelink.engine.recorder import Recorder, Wanted
 from cagelink.engine.recording import Recordings
 from cagelink.engine.roster import Roster
@@ -15,8 +21,13 @@ from cagelink.engine.views import DeviceView, FoundView
 from cagelink.errors import CagelinkError, Conflict, Invalid, Unavailable
 from cagelink.store.manifest import DeviceInfo
 from cagelink.store.subject import Subject
-from cagelink_drivers import DriverError, Options, Sink, Source
+from cagelink_drivers import Controls, DriverError, Options, Sink, Source
 from cagelink_drivers.registry import SOURCES
+
+if TYPE_CHECKING:
+    from cagelink.engine.lsl_outlet import Outlets
+
+log = logging.getLogger(__name__)
 
 _DISCOVERY_S = 30.0
 
@@ -38,41 +49,58 @@ class Devices:
         self._stored = Table(database, "device", DeviceSpec)
         self._stored_subjects = Table(database, "subject", Subject)
         self._wanted = Table(database, "recording", Wanted)
+        self._remembered = Table(database, "controls", Remembered)
+        self._outlets: dict[str, Outlets] = {}
+        self.commands = CommandLog(database)
         self.all: Roster[Device] = Roster("device", 512)
         self.subjects: Roster[Subject] = Roster("subject", 100_000)
 
     async def restore(self) -> None:
         self.subjects.update(self._stored_subjects.at_start())
+        wanted, remembered = self._wanted.at_start(), self._remembered.at_start()
         for spec in self._stored.at_start().values():
             try:
                 source = await drivers.build(SOURCES, spec)
             except CagelinkError as error:
                 source = _Unloadable(error)
-            self._start(spec, source)
-
-    def resume_recording(self) -> None:
-        for key, wanted in self._wanted.at_start().items():
-            if key in self.all:
-                self.all[key].recorder.resume(wanted)
+            device = self._start(spec, source, remembered.get(spec.id, Remembered()))
+            if spec.id in wanted:
+                device.recorder.restore(wanted[spec.id])
+            try:
+                self._republish(device, await self._outlets_for(spec))
+            except CagelinkError as error:
+                log.error("%s is not republished: %s", spec.id, error)
 
     async def add(self, spec: DeviceSpec) -> DeviceView:
         self.all.require_room_for(spec.id)
-        source = await self._source_for(spec)
+        source, outlets = await self._source_for(spec), await self._outlets_for(spec)
         await self._stored.put(spec.id, spec)
-        return self._start(spec, source).view()
+        device = self._start(spec, source, Remembered())
+        self._republish(device, outlets)
+        return device.view()
 
-    async def change(self, key: str, changes: dict[str, Any]) -> DeviceView:
+    async def change(
+        self, key: str, changes: dict[str, Any], disturb: Callable[[str], None]
+    ) -> DeviceView:
+        """`disturb` is called once the change is known to be sound."""
         device = self.all.find(key)
         before, spec = device.spec, changed(device.spec, changes)
         if spec == before:
             return device.view()
         source = await self._source_for(spec)
+        if spec.montage != before.montage and spec.options == before.options:
+            _require_channels(device, spec.montage)
+        outlets = (
+            self._outlets.get(key)
+            if spec.lsl_outlet == before.lsl_outlet
+            else await self._outlets_for(spec)
+        )
         await self._stored.put(key, spec)
-        if spec.model_copy(update={"subject": before.subject}) != before:
-            await device.replace_source(spec, source)
-        device.flush()
+        if spec.model_copy(update={"lsl_outlet": before.lsl_outlet}) != before:
+            disturb(key)
+            await device.change(spec, source)
         device.spec = spec
-        device.recorder.split("The device's settings or subject changed.")
+        self._republish(device, outlets)
         return device.view()
 
     async def remove(self, key: str) -> None:
@@ -81,12 +109,20 @@ class Devices:
             raise Conflict(f"{key} is being recorded.", "Stop its recording first.")
         await self._stored.delete(key)
         del self.all[key]
-        await device.close()
+        await self._close(device)
+        device.remote.forget()
+        self._remembered.delete_soon(key)
 
     async def close(self) -> None:
-        await asyncio.gather(*(device.close() for device in self.all.values()))
+        await asyncio.gather(*map(self._close, self.all.values()))
         for device in self.all.values():
             device.recorder.end("The server was shut down.")
+
+    def hear(self, event: Event) -> None:
+        if device := self.all.get(event.device or ""):
+            device.record_event(event)
+            if outlets := self._outlets.get(device.spec.id):
+                outlets.event(event)
 
     def recording(self, recording: str) -> Device | None:
         """The device that is being recorded under this id."""
@@ -95,11 +131,12 @@ class Devices:
                 return device
         return None
 
-    async def discover(self, driver: str) -> list[FoundView]:
+    async def discover(self, driver: str, where: dict[str, Any]) -> list[FoundView]:
         source = await drivers.load(SOURCES, driver)
+        place = validated(source.discovery_model, where)
         try:
             async with asyncio.timeout(_DISCOVERY_S):
-                found = await source.discover(source.discovery_model())
+                found = await source.discover(place)
         except Exception as error:
             raise Unavailable(drivers.explain(error), "") from error
         views = []
@@ -143,15 +180,67 @@ class Devices:
         users = (key for key, other in self.all.items() if other.connection.source.claim() == claim)
         return next(users, None) if claim else None
 
-    def _start(self, spec: DeviceSpec, source: Source[Any]) -> Device:
+    async def _close(self, device: Device) -> None:
+        await device.close()
+        self._republish(device, None)
+
+    @staticmethod
+    async def _outlets_for(spec: DeviceSpec) -> "Outlets | None":
+        if not spec.lsl_outlet:
+            return None
+        from cagelink.engine.lsl_outlet import open_outlets
+
+        return await open_outlets(spec.id)
+
+    def _republish(self, device: Device, outlets: "Outlets | None") -> None:
+        if outlets is self._outlets.get(device.spec.id):
+            return
+        if before := self._outlets.pop(device.spec.id, None):
+            device.unlisten(before)
+            before.close()
+        if outlets:
+            self._outlets[device.spec.id] = outlets
+            device.listen(outlets)
+
+    def _start(self, spec: DeviceSpec, source: Source[Any], remembered: Remembered) -> Device:
         def describe() -> tuple[DeviceInfo, Subject | None]:
-            now = device.spec
-            options = device.connection.source.options.model_dump(mode="json") or now.options
+            now, controls = device.spec, device.remote.controls or Controls()
             info = DeviceInfo(
-                id=now.id, driver=now.driver, options=options, link_delay_ms=now.link_delay_ms
+                id=now.id,
+                driver=now.driver,
+                options=device.connection.source.options.model_dump(mode="json") or now.options,
+                link_delay_ms=now.link_delay_ms,
+                external_gain=now.montage.external_gain,
+                controls=controls.model_dump(mode="json", exclude_defaults=True),
             )
             return info, self.subjects.get(now.subject or "")
 
         recorder = Recorder(spec.id, describe, self._recordings, self._wanted, self._emit)
-        device = self.all[spec.id] = Device(spec, source, recorder, self._emit)
+        keep = partial(self._remembered.put_soon, spec.id)
+        remote = Remote(spec.id, remembered, keep, self.commands, self._emit)
+        device = self.all[spec.id] = Device(spec, source, recorder, remote, self._emit)
         return device
+
+
+def _require_channels(device: Device, montage: Montage) -> None:
+    """As far as can be known: it may not have connected yet, and some may be switched off."""
+    if not device.announced:
+        return
+    neural = next(stream for stream in device.announced[1] if stream.name == "neural")
+    selectable = device.remote.capabilities.selectable_channels if device.remote.capabilities else 0
+    sources = {channel.name for channel in neural.channels} | {
+        f"ch{n + 1}" for n in range(selectable)
+    }
+    for number, channel in enumerate(montage.channels):
+        if channel.source not in sources:
+            cause = f"{device.spec.id} has no channel {channel.source!r}."
+            raise Invalid(cause, f"It has {len(sources)}.", f"montage.channels.{number}.source")
+    renamed = {channel.source: channel.name or channel.source for channel in montage.channels}
+    names = {renamed.get(source, source) for source in sources}
+    for number, pair in enumerate(montage.pairs):
+        for field in ("channel", "reference"):
+            if (name := getattr(pair, field)) not in names:
+                remedy = "Use the name that the montage gives it."
+                raise Invalid(
+                    f"There is no channel {name!r}.", remedy, f"montage.pairs.{number}.{field}"
+                )

@@ -10,6 +10,7 @@ from cagelink.engine import drivers
 from cagelink.engine import messages as m
 from cagelink.engine.documents import read_document
 from cagelink.engine.rules.spec import RuleSpec
+from cagelink.engine.schedules.spec import ScheduleSpec
 from cagelink.engine.specs import DeviceSpec, Settings, narrowed, validated
 from cagelink.engine.stimulation.spec import OutputSpec
 from cagelink.errors import CagelinkError, Invalid, NotFound
@@ -31,11 +32,12 @@ class Lab(Options):
     devices: list[LabDevice] = []
     outputs: list[OutputSpec] = []
     rules: list[RuleSpec] = []
+    schedules: list[ScheduleSpec] = []
 
 
 def read_lab(path: Path) -> Lab:
     lab = validated(Lab, read_document(path))
-    for kind in ("subjects", "devices", "outputs", "rules"):
+    for kind in ("subjects", "devices", "outputs", "rules", "schedules"):
         for key, times in Counter(item.id for item in getattr(lab, kind)).items():
             if times > 1:
                 raise Invalid(f"The id {key!r} is used twice.", "Give each its own.", kind)
@@ -61,6 +63,7 @@ async def apply_lab(lab: Lab, node: "Node") -> None:
         ("devices", devices, m.GetDevice, m.AddDevice, m.ChangeDevice),
         ("outputs", lab.outputs, m.GetOutput, m.AddOutput, m.ChangeOutput),
         ("rules", lab.rules, m.GetRule, m.AddRule, m.ChangeRule),
+        ("schedules", lab.schedules, m.GetSchedule, m.AddSchedule, m.ChangeSchedule),
     ]
     for kind, specs, get, add, change in kinds:
         for number, spec in enumerate(specs):
@@ -71,7 +74,7 @@ async def apply_lab(lab: Lab, node: "Node") -> None:
                 command = add(spec=spec)
             with _located(f"{kind}.{number}"):
                 await node.handle(command)
-    node.resume_recording()
+    await node.resume()
     for device in lab.devices:
         if device.record and not (await node.handle(m.GetDevice(id=device.id))).recording_wanted:
             await node.handle(m.StartRecording(device=device.id))

@@ -6,7 +6,9 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, TypeAdapter
 
+from cagelink.engine.control.records import CommandRecord
 from cagelink.engine.rules.spec import RuleSpec
+from cagelink.engine.schedules.spec import ScheduleSpec
 from cagelink.engine.specs import DeviceSpec, Settings
 from cagelink.engine.stimulation.spec import LoopBack, OutputSpec
 from cagelink.engine.views import (
@@ -17,10 +19,11 @@ from cagelink.engine.views import (
     OutputView,
     Overview,
     RuleView,
+    ScheduleView,
     Unfinished,
 )
 from cagelink.store.subject import Subject
-from cagelink_drivers import Stimulus
+from cagelink_drivers import Controls, Stimulus
 
 ReplyT = TypeVar("ReplyT")
 
@@ -91,6 +94,29 @@ class RemoveDevice(About[None]): ...
 
 class Discover(Command[list[FoundView]]):
     driver: str
+    where: dict[str, Any]
+
+
+class SendCommand(Command[list[CommandRecord]]):
+    devices: list[str]
+    controls: Controls
+    by: str
+
+
+class ListCommands(Command[list[CommandRecord]]):
+    device: str | None
+    limit: int
+
+
+class GetCommand(About[CommandRecord]): ...
+
+
+class CancelCommand(About[CommandRecord]):
+    by: str
+
+
+class MeasureImpedance(About[dict[int, float]]):
+    by: str
 
 
 class Watch(Command[None]):
@@ -163,6 +189,23 @@ class Disarm(About[RuleView]): ...
 class StopAll(Command[list[str]]): ...
 
 
+class AddSchedule(Command[ScheduleView]):
+    spec: ScheduleSpec
+
+
+class GetSchedule(About[ScheduleView]): ...
+
+
+class ChangeSchedule(Change[ScheduleView]): ...
+
+
+class RemoveSchedule(About[None]): ...
+
+
+class ConfirmSchedule(About[ScheduleView]):
+    version: int | None = None
+
+
 @dataclass(frozen=True)
 class LiveBlock:
     """About 50 ms of one stream. The arrays travel as little-endian bytes."""
@@ -175,3 +218,4 @@ class LiveBlock:
     breaks: list[int]
     scale: list[float]
     offset: list[float]
+    pairs: list[list[int]]

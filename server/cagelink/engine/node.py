@@ -2,23 +2,28 @@
 
 import asyncio
 import inspect
+import itertools
 import logging
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from cagelink.engine import messages as m
 from cagelink.engine.closed_loop import ClosedLoop
+from cagelink.engine.control.dispatch import Dispatch
 from cagelink.engine.database import Database, Table
 from cagelink.engine.devices import Devices
 from cagelink.engine.disk import Disk
 from cagelink.engine.events import UNIX_MINUS_HOST_S, Event
+from cagelink.engine.licence import Licence
 from cagelink.engine.recording import Recordings
+from cagelink.engine.schedules.planner import Planner
 from cagelink.engine.sealer import Sealer
 from cagelink.engine.specs import Settings, changed
 from cagelink.engine.viewers import Viewers
-from cagelink.engine.views import DeviceView, LiveEvent, Overview, RuleView
+from cagelink.engine.views import LiveEvent, Overview, RuleView, ScheduleView
 from cagelink.errors import Conflict, Unavailable
 from cagelink.store.catalogue import Catalogue
 from cagelink_drivers import host_time
@@ -27,6 +32,8 @@ log = logging.getLogger(__name__)
 
 Handlers = dict[type[m.Command[Any]], Callable[[Any], Any]]
 _TEND_S = 0.5
+_FORECAST_EVERY = 20
+_BY_A_USER = "Stopped by a user."
 
 
 class Node:
@@ -40,6 +47,9 @@ class Node:
         self._recordings = Recordings(catalogue, self._sealer, self._disk)
         self._devices = Devices(self._database, self._recordings, self._emit)
         self._loop = ClosedLoop(self._database, self._devices.all, self._emit)
+        self._dispatch = Dispatch(self._devices.all, self._devices.commands)
+        self._planner = Planner(self._database, self._devices, self._loop.rules, self._emit)
+        self._licence = Licence(self._devices, self._loop, self._emit)
         self.viewers = Viewers(self._devices.all)
         self._changing = asyncio.Lock()
         self._tasks: list[asyncio.Task[None]] = []
@@ -51,12 +61,19 @@ class Node:
         await self._disk.check(self._settings.min_free_mb)
         await self._devices.restore()
         await self._loop.outputs.restore()
-        duties = (self._tend_devices(), self._watch_disk(), self.viewers.run())
-        self._tasks = list(map(asyncio.create_task, duties))
 
-    def resume_recording(self) -> None:
-        """Apart from `start`, so that a lab.toml can take effect first."""
-        self._devices.resume_recording()
+    async def resume(self) -> None:
+        """Apart from `start`, so that a lab.toml takes effect before recording goes on."""
+        self._licence.enforce()
+        await self._planner.tick(self._settings, _now())
+        self._tend()
+        duties = (
+            self._tend_devices(),
+            self._watch_disk(),
+            self._follow_schedules(),
+            self.viewers.run(),
+        )
+        self._tasks = list(map(asyncio.create_task, duties))
 
     async def close(self) -> bool:
         """Stimulation ends first. Says whether every recording was sealed."""
@@ -101,7 +118,14 @@ class Node:
             m.GetRule: lambda c: rules.view(c.id),
             m.GetSubject: lambda c: devices.subjects.find(c.id),
             m.ListSubjects: lambda c: list(devices.subjects.values()),
-            m.Discover: lambda c: devices.discover(c.driver),
+            m.Discover: lambda c: devices.discover(c.driver, c.where),
+            m.SendCommand: self._dispatch.send,
+            m.CancelCommand: self._dispatch.cancel,
+            m.ListCommands: lambda c: devices.commands.latest(c.device, c.limit),
+            m.GetCommand: lambda c: devices.commands.find(c.id),
+            m.MeasureImpedance: lambda c: devices.all.find(c.id).remote.measure_impedance(c.by),
+            m.GetSchedule: lambda c: self._planner.view(c.id),
+            m.ConfirmSchedule: self._confirm_schedule,
             m.Watch: lambda c: self.viewers.watch(c.devices),
         }
 
@@ -113,7 +137,9 @@ class Node:
             m.ChangeSubject: lambda c: devices.change_subject(c.id, c.changes),
             m.RemoveSubject: lambda c: devices.remove_subject(c.id),
             m.AddDevice: lambda c: devices.add(c.spec),
-            m.ChangeDevice: self._change_device,
+            m.ChangeDevice: lambda c: devices.change(
+                c.id, c.changes, self._loop.before_changing_device
+            ),
             m.RemoveDevice: self._remove_device,
             m.StartRecording: lambda c: devices.all.find(c.device, "device").recorder.start(),
             m.AddOutput: lambda c: outputs.add(c.spec),
@@ -121,7 +147,14 @@ class Node:
             m.RemoveOutput: self._loop.remove_output,
             m.AddRule: lambda c: rules.add(c.spec),
             m.ChangeRule: lambda c: rules.change(c.id, c.changes),
-            m.RemoveRule: lambda c: rules.remove(c.id),
+            m.RemoveRule: self._remove_rule,
+            m.AddSchedule: lambda c: self._planned(
+                self._planner.add(c.spec, self._settings, _now())
+            ),
+            m.ChangeSchedule: lambda c: self._planned(
+                self._planner.change(c.id, c.changes, self._settings, _now())
+            ),
+            m.RemoveSchedule: lambda c: self._planner.remove(c.id, _now()),
         }
 
     @asynccontextmanager
@@ -133,8 +166,7 @@ class Node:
 
     def _emit(self, event: Event) -> None:
         self._loop.hear(event)
-        if device := self._devices.all.get(event.device or ""):
-            device.record_event(event)
+        self._devices.hear(event)
         self.viewers.event(event)
 
     async def _arm(self, command: m.Arm) -> RuleView:
@@ -152,14 +184,36 @@ class Node:
     async def _stop_recording(self, recording: str) -> None:
         async with self._turn():
             if device := self._devices.recording(recording):
-                await device.stop_recording()
+                device.stop_recording(_BY_A_USER)
         await self._recordings.whole(recording)
 
     async def _stop_device_recording(self, command: m.StopDeviceRecording) -> None:
         async with self._turn():
-            recording = await self._devices.all.find(command.id).stop_recording()
+            recording = self._devices.all.find(command.id).stop_recording(_BY_A_USER)
         if recording:
             await self._recordings.whole(recording)
+
+    async def _remove_rule(self, command: m.RemoveRule) -> None:
+        self._planner.require_unused(rule=command.id)
+        await self._loop.rules.remove(command.id)
+
+    async def _confirm_schedule(self, command: m.ConfirmSchedule) -> ScheduleView:
+        self._planner.confirm(
+            command.id, command.version
+        )  # before waiting, so a later stop overrules it
+        async with self._turn():
+            await self._planner.tick(self._settings, _now())
+        return self._planner.view(command.id)
+
+    async def _planned(self, change: Awaitable[ScheduleView]) -> ScheduleView:
+        key = (await change).id
+        await self._forecast()
+        return self._planner.view(key)
+
+    async def _forecast(self) -> None:
+        free_mb = self._disk.view().free_mb
+        usable_mb = None if free_mb is None else free_mb - self._settings.min_free_mb
+        await self._planner.forecast(self._settings, _now(), usable_mb)
 
     async def _change_settings(self, command: m.ChangeSettings) -> Settings:
         settings = changed(self._settings, command.changes)
@@ -168,14 +222,9 @@ class Node:
         await self._disk.check(settings.min_free_mb)
         return settings
 
-    async def _change_device(self, command: m.ChangeDevice) -> DeviceView:
-        before = self._devices.all.find(command.id).spec
-        if changed(before, command.changes) != before:
-            self._loop.before_changing_device(command.id)
-        return await self._devices.change(command.id, command.changes)
-
     async def _remove_device(self, command: m.RemoveDevice) -> None:
         self._loop.before_removing_device(command.id)
+        self._planner.require_unused(device=command.id)
         await self._devices.remove(command.id)
 
     async def _overview(self) -> Overview:
@@ -189,22 +238,47 @@ class Node:
             devices=devices,
             outputs=[output.view() for output in self._loop.outputs.all.values()],
             rules=[self._loop.rules.view(rule) for rule in self._loop.rules.all],
+            schedules=self._planner.views(),
         )
 
     async def _tend_devices(self) -> None:
         while True:
             await asyncio.sleep(_TEND_S)
-            for device in self._devices.all.values():
-                try:
-                    device.connection.check_silence()
-                    device.recorder.tend(self._settings.rollover_h * 3600)
-                except Exception:
-                    log.exception("%s could not be tended", device.spec.id)
+            try:
+                self._licence.enforce()
+                self._planner.close_due(self._settings, _now())
+            except Exception:
+                log.exception("A limit or a schedule could not be followed")
+                self._loop.stop_all("A limit or a schedule could not be followed.")
+            self._tend()
+
+    def _tend(self) -> None:
+        for device in self._devices.all.values():
+            try:
+                device.connection.check_silence()
+                device.recorder.tend(self._settings.rollover_h * 3600)
+            except Exception:
+                log.exception("%s could not be tended", device.spec.id)
+
+    async def _follow_schedules(self) -> None:
+        for number in itertools.count():
+            await asyncio.sleep(_TEND_S)
+            try:
+                async with self._changing:
+                    await self._planner.tick(self._settings, _now())
+                    if not number % _FORECAST_EVERY:
+                        await self._forecast()
+            except Exception:
+                log.exception("The schedules could not be followed")
 
     async def _watch_disk(self) -> None:
         while True:
             await asyncio.sleep(1)
             await self._disk.check(self._settings.min_free_mb)
+
+
+def _now() -> datetime:
+    return datetime.now(UTC)
 
 
 async def _result(outcome: Any) -> Any:

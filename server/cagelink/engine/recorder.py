@@ -29,6 +29,7 @@ class Wanted(BaseModel):
     """Stored for each device that is to be recorded after a restart."""
 
     latest: str | None
+    since: datetime
 
 
 class Recorder:
@@ -46,10 +47,16 @@ class Recorder:
         self.wanted = False
         self.problem: str | None = None
         self._latest: str | None = None
+        self._since = 0.0
         self._paused_because: str | None = None
         self._written_until = 0.0
         self._retry_at, self._retry_s = 0.0, _FIRST_RETRY_S
         self._remembering: set[asyncio.Task[None]] = set()
+
+    @property
+    def elapsed_s(self) -> float:
+        """Since recording was asked for, through every rollover, reboot and restart."""
+        return host_time() - self._since
 
     async def start(self) -> str:
         if self.current:
@@ -57,7 +64,8 @@ class Recorder:
             raise Conflict(cause, "Stop that recording first.", "device")
         if obstacle := self._recordings.disk.obstacle:
             raise DiskFailure(obstacle, "")
-        self._latest = self._latest if self.wanted else None
+        if not self.wanted:
+            self._latest, self._since = None, host_time()
         recording = self._begin()
         try:
             await asyncio.wrap_future(recording.writer.created)
@@ -68,17 +76,25 @@ class Recorder:
         await self._remember(recording)
         return recording.id
 
-    def resume(self, wanted: Wanted) -> None:
-        self.wanted, self._latest = True, wanted.latest
+    def start_when_possible(self) -> None:
+        self.wanted, self._latest = True, None
+        self.count_anew()
         self._resume_if_possible()
 
-    async def stop(self) -> None:
-        self.end("Stopped by a user.")
+    def restore(self, wanted: Wanted) -> None:
+        """It begins at the next `tend`."""
+        self.wanted, self._latest = True, wanted.latest
+        self._since = host_time() - max(0, (datetime.now(UTC) - wanted.since).total_seconds())
+
+    def count_anew(self) -> None:
+        self._since = host_time()
+        if self.wanted:
+            self._table.put_soon(self._device, self._to_store())
+
+    def stop(self, reason: str) -> None:
+        self.end(reason)
         self.wanted, self._paused_because, self.problem = False, None, None
-        try:
-            await self._table.delete(self._device)
-        except CagelinkError as error:
-            log.error("%s will be recorded again after a restart: %s", self._device, error)
+        self._table.delete_soon(self._device)
 
     def end(self, reason: str) -> None:
         if self.current:
@@ -94,7 +110,9 @@ class Recorder:
 
     def write(self, streams: dict[str, StreamInfo], samples: dict[str, Samples]) -> None:
         if self.current:
-            self.current.write(streams, samples)
+            if samples and self.current.streams is None:
+                self.current.describe(self._describe()[0], streams)
+            self.current.write(samples)
         if samples:
             self._written_until = min(int(part.time[-1]) for part in samples.values()) / 1e6
 
@@ -115,6 +133,11 @@ class Recorder:
         elif self.wanted and not current and now >= self._retry_at:
             self._resume_if_possible()
         self._report(self._paused_because or (self.current.problem if self.current else None))
+
+    def _to_store(self) -> Wanted:
+        return Wanted(
+            latest=self._latest, since=datetime.now(UTC) - timedelta(seconds=self.elapsed_s)
+        )
 
     def _resume_if_possible(self) -> None:
         if obstacle := self._recordings.disk.obstacle:
@@ -158,6 +181,6 @@ class Recorder:
         self._latest = recording.id
         try:
             if self.wanted:
-                await self._table.put(self._device, Wanted(latest=recording.id))
+                await self._table.put(self._device, self._to_store())
         except CagelinkError as error:
             log.error("%s may not be continued after a restart: %s", recording.id, error)

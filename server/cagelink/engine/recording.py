@@ -12,7 +12,7 @@ from cagelink.engine.views import Unfinished
 from cagelink.errors import CagelinkError, DiskFailure
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.journal import Batch, Samples, StoredEvent
-from cagelink.store.manifest import Ending, Manifest
+from cagelink.store.manifest import DeviceInfo, Ending, Manifest
 from cagelink.store.streams import StreamInfo
 from cagelink.store.writer import JournalWriter
 
@@ -83,13 +83,15 @@ class OpenRecording:
     def add_event(self, event: Event) -> None:
         self._events.append(event.stored(self.origin_us))
 
-    def write(self, streams: dict[str, StreamInfo], samples: dict[str, Samples]) -> None:
+    def describe(self, device: DeviceInfo, streams: dict[str, StreamInfo]) -> None:
+        """With the first samples, when the device has shown how it is set."""
+        self.streams = streams
+        self.writer.describe(device, streams)
+
+    def write(self, samples: dict[str, Samples]) -> None:
         if self._batches - self.writer.committed_batches >= MOST_BATCHES:
             self._dropped |= samples.keys()
             return
-        if samples and self.streams is None:
-            self.streams = streams
-            self.writer.describe(streams)
         batch = Batch()
         for name, part in samples.items():
             shifted = Samples(part.data, part.time - self.origin_us, part.device_time, part.breaks)

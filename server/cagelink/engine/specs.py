@@ -1,10 +1,14 @@
 """What users define. The API, lab.toml and the database all hold these same models."""
 
-from typing import Annotated, Any, TypeVar
+from datetime import time
+from typing import Annotated, Any, Self, TypeVar
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, ValidationError
+from pydantic import AfterValidator, Field, ValidationError, model_validator
 
+from cagelink.engine.montage import Montage
 from cagelink.errors import Invalid
+from cagelink.store.manifest import local_time_zone
 from cagelink_drivers import Options
 
 Id = Annotated[
@@ -18,6 +22,15 @@ Id = Annotated[
 SpecT = TypeVar("SpecT", bound=Options)
 
 
+def _without_offset(local: time) -> time:
+    if local.tzinfo:
+        raise ValueError("Give a local time, with no offset")
+    return local
+
+
+LocalTime = Annotated[time, AfterValidator(_without_offset)]
+
+
 class DriverSpec(Options):
     id: Id
     driver: str = Field(max_length=64)
@@ -26,6 +39,8 @@ class DriverSpec(Options):
 
 class DeviceSpec(DriverSpec):
     subject: str | None = Field(default=None, max_length=100, description="A subject's id.")
+    montage: Montage = Montage()
+    lsl_outlet: bool = Field(default=False, title="Republish on LSL")
     link_delay_ms: float = Field(
         default=0,
         ge=0,
@@ -44,6 +59,26 @@ class Settings(Options):
     min_free_mb: float = Field(
         default=500, ge=0, le=1e12, description="Recording pauses below this much free disk space."
     )
+    lights_on: LocalTime = time(7)
+    lights_off: LocalTime = time(19)
+    time_zone: str | None = Field(
+        default=None,
+        max_length=64,
+        description="Of schedules, such as Europe/Paris. Else the server's.",
+    )
+
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone or local_time_zone())
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.lights_on == self.lights_off:
+            raise ValueError("lights_on and lights_off must differ")
+        try:
+            self.zone()
+        except (LookupError, ValueError, OSError):
+            raise ValueError(f"There is no time_zone {self.time_zone!r}") from None
+        return self
 
 
 def validated(model: type[SpecT], values: dict[str, Any], *within: str) -> SpecT:

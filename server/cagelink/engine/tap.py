@@ -46,5 +46,6 @@ class Tap:
                 time_s=little_endian(time_s),
                 breaks=np.flatnonzero(steps > min(timeline.longest_step(stream), 2**60)).tolist(),
                 scale=[channel.scale for channel in info.channels],
+                pairs=[list(info.columns(pair.name)) for pair in info.pairs],
                 offset=[channel.offset for channel in info.channels],
             )

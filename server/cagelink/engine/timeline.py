@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cagelink.dsp.clock import StampTracker
 from cagelink.dsp.gaps import GapFinder, strictly_increasing
 from cagelink.store.journal import Samples
-from cagelink.store.streams import StreamInfo, Tally
+from cagelink.store.streams import Pair, StreamInfo, Tally
 from cagelink_drivers import DeviceClock, Stream
 
 Block = tuple[NDArray[Any], NDArray[np.int64]]
@@ -23,7 +23,7 @@ _LOSS_WINDOW_S = 10.0
 
 class _Track:
     def __init__(self, info: StreamInfo) -> None:
-        self.gaps = GapFinder(info.ticks_per_sample, info.jitter_ticks)
+        self.gaps = GapFinder(info.ticks_per_sample if info.regular else np.inf, info.jitter_ticks)
         self.tally = Tally()
         self.pending: list[Block] = []
 
@@ -31,8 +31,15 @@ class _Track:
 class Timeline:
     """Samples wait here for a moment, since later arrivals show how late the earlier ones were."""
 
-    def __init__(self, clock: DeviceClock, streams: Sequence[Stream]) -> None:
-        self.streams = {stream.name: StreamInfo.describe(stream, clock) for stream in streams}
+    def __init__(
+        self, clock: DeviceClock, streams: Sequence[Stream], pairs: tuple[Pair, ...] = ()
+    ) -> None:
+        self.streams = {
+            stream.name: StreamInfo.describe(
+                stream, clock, pairs if stream.name == "neural" else ()
+            )
+            for stream in streams
+        }
         step = self.streams["neural"].ticks_per_sample or 1
         self.stamps = StampTracker(clock.tick_hz, clock.wraps_at, clock.tolerance_ppm, step)
         self._tracks = {name: _Track(info) for name, info in self.streams.items()}

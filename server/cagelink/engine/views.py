@@ -1,13 +1,17 @@
 """What the engine reports."""
 
+from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from cagelink.engine.control.records import CommandRecord
 from cagelink.engine.rules.spec import StoredRule
+from cagelink.engine.schedules.spec import ScheduleSpec
 from cagelink.engine.specs import DeviceSpec
 from cagelink.engine.stimulation.spec import OutputSpec
-from cagelink_drivers import Channel, Limits
+from cagelink.store.streams import Pair
+from cagelink_drivers import Capabilities, Channel, Controls, Limits
 
 LinkState = Literal["connecting", "connected", "streaming", "lost", "ended"]
 OutputState = Literal["opening", "ready", "lost"]
@@ -20,6 +24,7 @@ class View(BaseModel):
 class StreamView(View):
     name: str
     channels: tuple[Channel, ...]
+    pairs: tuple[Pair, ...]
     rate_hz: float | None = Field(description="Measured.")
     nominal_rate_hz: float | None
 
@@ -30,8 +35,16 @@ class DeviceView(DeviceSpec, View):
     streams: list[StreamView]
     loss_percent: float | None = Field(description="Over the last 10 s of samples.")
     battery_percent: float | None
+    battery_left_h: float | None = Field(description="Once it has been seen to drain.")
+    card_left_h: float | None
     temperature_c: float | None
     firmware: str | None
+    capabilities: Capabilities | None = Field(description="Null until it has first connected.")
+    controls: Controls | None = Field(description="As the device last confirmed them.")
+    wanted: Controls = Field(description="What it is brought to whenever it connects.")
+    pending: list[CommandRecord]
+    control_problem: str | None
+    impedance_kohm: dict[int, float] = Field(description="By channel number, from the last test.")
     recording: str | None
     recorded_s: float | None = Field(description="How far the recording is safely on disk.")
     recording_wanted: bool = Field(description="True also while a disk problem pauses recording.")
@@ -64,6 +77,15 @@ class RuleView(StoredRule, View):
     suppressed_because: dict[str, int]
 
 
+class ScheduleView(ScheduleSpec, View):
+    open: bool = Field(description="It has acted on the window that is now open.")
+    window_start: datetime | None = Field(description="Of the present window, or else the next.")
+    window_stop: datetime | None
+    needs_confirmation: bool
+    problem: str | None
+    warnings: list[str] = Field(description="Where the plan outlasts a battery, card or disk.")
+
+
 class DiskView(View):
     free_mb: float | None
     left_h: float | None = Field(description="At the present rate, before compression.")
@@ -76,6 +98,7 @@ class Overview(View):
     devices: list[DeviceView]
     outputs: list[OutputView]
     rules: list[RuleView]
+    schedules: list[ScheduleView]
 
 
 class Unfinished(View):

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from cagelink.api.context import Changes, Engine, changes_to
 from cagelink.engine import messages as m
+from cagelink.engine.montage import READY, ReadyMontage
 from cagelink.engine.specs import Settings
 from cagelink.engine.views import FoundView, Overview
 from cagelink_drivers import DriverError, Source
@@ -26,6 +27,7 @@ class DriverView(BaseModel):
     summary: str
     options_schema: dict[str, Any] = Field(description="JSON Schema.")
     discovers: bool
+    discovery_schema: dict[str, Any] | None = Field(description="Of the body that discovery takes.")
 
 
 class Drivers(BaseModel):
@@ -45,6 +47,9 @@ def _describe(registry: Registry[Any]) -> list[DriverView]:
                 name=name,
                 summary=(inspect.getdoc(driver) or "").partition("\n")[0],
                 options_schema=driver.options_model.model_json_schema(),
+                discovery_schema=driver.discovery_model.model_json_schema()
+                if issubclass(driver, Source)
+                else None,
                 discovers=issubclass(driver, Source)
                 and inspect.getattr_static(driver, "discover") is not vars(Source)["discover"],
             )
@@ -73,9 +78,17 @@ def list_drivers() -> Drivers:
 
 
 @router.post("/drivers/{name}/discover")
-async def discover(name: str, engine: Engine) -> list[FoundView]:
+async def discover(
+    name: str, engine: Engine, where: dict[str, Any] | None = None
+) -> list[FoundView]:
     """Looks for devices within reach, which takes a few seconds."""
-    return await engine.ask(m.Discover(driver=name))
+    return await engine.ask(m.Discover(driver=name, where=where or {}))
+
+
+@router.get("/montages")
+async def list_montages() -> list[ReadyMontage]:
+    """Ready values for a device's `montage`."""
+    return READY
 
 
 @router.post("/session", status_code=204)

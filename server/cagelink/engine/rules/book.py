@@ -69,14 +69,16 @@ class RuleBook:
     def disarmings(self, key: str) -> int:
         return self.all.find(key).disarmings
 
+    def require_version(self, key: str, version: int | None) -> None:
+        if version not in (None, self.all.find(key).rule.version):
+            remedy = "Look at it again first."
+            raise Conflict(f"{key} has been changed since.", remedy, "version")
+
     async def arm(self, key: str, disarmings: int, version: int | None) -> RuleView:
         """`disarmings` is the count when the request came: a later stop overrules it."""
         entry = self.all.find(key)
         rule = entry.rule
-        if version not in (None, rule.version):
-            raise Conflict(
-                f"{key} has been changed since.", "Look at it again, then arm it.", "version"
-            )
+        self.require_version(key, version)
         if self._runner(key):
             return self.view(key)
         output = self._outputs[rule.output]
@@ -91,10 +93,21 @@ class RuleBook:
         runner.begin()
         return self.view(key)
 
-    def disarm(self, key: str, because: str, *, fault: bool = False, cut: bool = True) -> None:
-        """`cut`: also end a stimulus of this rule that is under way."""
+    def disarm(
+        self,
+        key: str,
+        because: str,
+        *,
+        fault: bool = False,
+        cut: bool = True,
+        routine: bool = False,
+    ) -> None:
+        """`cut`: also end a stimulus of this rule that is under way.
+
+        `routine`: it ends as planned, so a schedule may arm it again.
+        """
         entry = self.all.find(key)
-        entry.disarmings += 1
+        entry.disarmings += not routine
         rule = entry.rule
         if runner := self._armed.get(rule.device, {}).pop(key, None):
             runner.close()
@@ -157,7 +170,7 @@ class RuleBook:
     def _new_runner(self, rule: StoredRule, shot: GuardedShot) -> Runner:
         def ended(because: str, fault: bool) -> None:
             # The last stimulus of a finished series is given whole.
-            self.disarm(rule.id, because, fault=fault, cut=fault)
+            self.disarm(rule.id, because, fault=fault, cut=fault, routine=not fault)
 
         runner = Runner(rule, shot, self._clock, self._emit, ended)
         if timeline := self._devices.find(rule.device, "device").timeline:

@@ -1,10 +1,10 @@
 """What can hold a stimulus back."""
 
-from datetime import time
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from cagelink.engine.specs import LocalTime
 from cagelink_drivers import Options
 
 
@@ -37,13 +37,11 @@ class ArtefactVeto(Options):
 class TimeOfDay(Options):
     """Only between these local times, which may span midnight."""
 
-    start: time
-    stop: time
+    start: LocalTime
+    stop: LocalTime
 
     @model_validator(mode="after")
-    def _local_and_apart(self) -> Self:
-        if self.start.tzinfo or self.stop.tzinfo:
-            raise ValueError("Give the server's local time, with no offset")
+    def _apart(self) -> Self:
         if self.start == self.stop:
             raise ValueError("start and stop must differ")
         return self

@@ -59,10 +59,10 @@ class _Movement:
         if not (info := trace.signals.streams.get("accel")):
             remedy = "Remove the gate, or give a brain-state gate an emg_channel."
             raise Invalid("The device has no accelerometer.", remedy, field)
-        self._scale, self._swing = info.conversion()[0], _Swing(info.tick_hz)
+        self._axes, self._swing = info.select(None)[1], _Swing(info.tick_hz)
 
     def of(self, counts: NDArray[Any], ticks: Ticks) -> Floats:
-        size: Floats = np.sqrt((self._swing.of(counts * self._scale, ticks) ** 2).sum(axis=1))
+        size: Floats = np.sqrt((self._swing.of(self._axes.values(counts), ticks) ** 2).sum(axis=1))
         return size
 
 

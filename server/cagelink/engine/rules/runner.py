@@ -21,6 +21,7 @@ from cagelink.engine.rules.triggers import make_trigger
 from cagelink.engine.rules.triggers.base import Cue, Readings
 from cagelink.engine.stimulation.guard import GuardedShot, Refused
 from cagelink.errors import CagelinkError
+from cagelink_drivers.source import SPIKES
 
 log = logging.getLogger(__name__)
 
@@ -105,6 +106,8 @@ class Runner:
     def block(self, stream: str, counts: NDArray[Any], ticks: Ticks) -> None:
         if stream == "neural":
             self._safely(self._neural, counts, ticks)
+        elif stream == SPIKES:
+            self._safely(self._trigger.spikes, counts[:, 0], ticks)
         elif stream == "accel":
             for gate in self._gates:
                 self._safely(gate.accel, counts, ticks)

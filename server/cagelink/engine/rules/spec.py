@@ -54,7 +54,7 @@ Sham = Annotated[ShamByChance | ShamInBlocks, Field(discriminator="type")]
 class RuleSpec(Options):
     id: Id
     device: Id
-    channel: str = Field(default="ch1", max_length=64)
+    channel: str = Field(default="ch1", min_length=1, max_length=64, description="Or a pair.")
     reference: str | None = Field(
         default=None, max_length=64, description="Watch the channel minus this one."
     )

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink.errors import Invalid
+from cagelink.errors import Invalid, NotFound
 from cagelink.store.streams import StreamInfo
 
 Floats = NDArray[np.float64]
@@ -36,18 +36,18 @@ class Trace:
     def __init__(self, signals: Signals, channel: str, reference: str | None = None) -> None:
         self.signals = signals
         self.tick_hz = signals.streams["neural"].tick_hz
-        self._column, self._scale, self._offset = self._find(channel, "channel")
-        self._minus = self._find(reference, "reference") if reference else None
+        terms = self._terms(channel, "channel")
+        terms += [(c, -scale, -offset) for c, scale, offset in self._terms(reference, "reference")]
+        (self._column, self._scale, self._offset), *self._others = terms
 
     def values(self, counts: NDArray[Any]) -> Floats:
-        if len(counts) == 1 and not self._minus:  # a radio's usual block, at a third of the cost
+        if len(counts) == 1 and not self._others:  # a radio's usual block, at a third of the cost
             return np.array([counts.item(0, self._column) * self._scale + self._offset])
         values: Floats = np.multiply(counts[:, self._column], self._scale, dtype=float)
         if self._offset:
             values += self._offset
-        if self._minus:
-            column, scale, offset = self._minus
-            values -= counts[:, column] * scale + offset
+        for column, scale, offset in self._others:
+            values += counts[:, column] * scale + offset
         return values
 
     @property
@@ -60,14 +60,16 @@ class Trace:
             cause = f"This needs a rate of {least_hz:g} Hz; the device has {self.rate_hz:.0f} Hz."
             raise Invalid(cause, "Choose a lower band, or a faster rate.", "trigger")
 
-    def _find(self, name: str, field: str) -> tuple[int, float, float]:
-        channels = self.signals.streams["neural"].channels
-        for column, channel in enumerate(channels):
-            if channel.name == name:
-                if not (factor := _MICROVOLTS.get(channel.unit)):
-                    raise Invalid(
-                        f"{name} is in {channel.unit}, not volts.", "Choose another.", field
-                    )
-                return column, channel.scale * factor, channel.offset * factor
-        names = ", ".join(channel.name for channel in channels)
-        raise Invalid(f"The device has no channel {name!r}.", f"Use one of: {names}.", field)
+    def _terms(self, name: str | None, field: str) -> list[tuple[int, float, float]]:
+        """A column, its scale and its offset; for a pair, a second with the other sign."""
+        info, terms = self.signals.streams["neural"], []
+        try:
+            columns = info.columns(name, field) if name else ()
+        except NotFound as error:
+            raise Invalid(*error.args) from None
+        for column, sign in zip(columns, (1, -1), strict=False):
+            channel = info.channels[column]
+            if not (factor := sign * _MICROVOLTS.get(channel.unit, 0)):
+                raise Invalid(f"{name} is in {channel.unit}, not volts.", "Choose another.", field)
+            terms.append((column, channel.scale * factor, channel.offset * factor))
+        return terms

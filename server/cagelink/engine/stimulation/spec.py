@@ -60,7 +60,7 @@ class LoopBack(Options):
     """An output wired, or heard, back into a recorded channel."""
 
     device: Id
-    channel: str = Field(max_length=64)
+    channel: str = Field(min_length=1, max_length=64)
     stimulus: Stimulus
     count: int = Field(default=7, ge=1, le=50)
     max_delay_ms: float = Field(default=200, ge=10, le=1000)

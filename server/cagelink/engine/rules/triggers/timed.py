@@ -3,6 +3,7 @@
 import random
 
 from cagelink.engine.events import Event
+from cagelink.engine.rules.trace import Ticks
 from cagelink.engine.rules.trigger_specs import OnEvent, Series
 from cagelink.engine.rules.triggers.base import Cue, Owner, Trigger
 
@@ -13,6 +14,13 @@ class EventTrigger(Trigger):
         self._spec = spec
         self._delaying = False
 
+    def spikes(self, channels: Ticks, ticks: Ticks) -> None:
+        if self._spec.kind == "spike":
+            for tick in (
+                ticks[channels == self._spec.channel] if self._spec.channel else ticks
+            ).tolist():
+                self._answer(self._cue(tick, cause="spike"))
+
     def hear(self, event: Event) -> None:
         spec, details = self._spec, event.details
         if (
@@ -22,13 +30,16 @@ class EventTrigger(Trigger):
             or details.get("high") is False  # a digital input falling back
         ):
             return
-        cue = Cue(event.at, details.get("device_time"), details={"cause": event.kind})
-        if not spec.delay_ms:
+        self._answer(Cue(event.at, details.get("device_time"), details={"cause": event.kind}))
+
+    def _answer(self, cue: Cue) -> None:
+        assert cue.caused_at is not None
+        if not self._spec.delay_ms:
             self._owner.fire(cue)
         elif self._delaying:
             self._owner.suppress(cue, "busy")
         else:
-            cue.planned, self._delaying = event.at + spec.delay_ms / 1e3, True
+            cue.planned, self._delaying = cue.caused_at + self._spec.delay_ms / 1e3, True
             self._owner.plan(cue)
 
     def decided(self, cue: Cue, acted: bool) -> None:

@@ -1,0 +1,51 @@
+"""Schedules."""
+
+from typing import TYPE_CHECKING
+
+from fastapi import APIRouter
+
+from cagelink.api.context import Changes, Engine, changes_to
+from cagelink.engine import messages as m
+from cagelink.engine.schedules.spec import ScheduleSpec
+from cagelink.engine.views import ScheduleView
+
+router = APIRouter(prefix="/schedules", tags=["schedules"])
+
+if TYPE_CHECKING:
+    ScheduleChanges = Changes
+else:
+    ScheduleChanges = changes_to(ScheduleSpec)
+
+
+@router.get("")
+async def list_schedules(engine: Engine) -> list[ScheduleView]:
+    return (await engine.ask(m.GetOverview())).schedules
+
+
+@router.post("", status_code=201)
+async def add_schedule(spec: ScheduleSpec, engine: Engine) -> ScheduleView:
+    """It takes effect at once."""
+    return await engine.ask(m.AddSchedule(spec=spec))
+
+
+@router.get("/{id}")
+async def get_schedule(id: str, engine: Engine) -> ScheduleView:
+    return await engine.ask(m.GetSchedule(id=id))
+
+
+@router.patch("/{id}")
+async def change_schedule(id: str, changes: ScheduleChanges, engine: Engine) -> ScheduleView:
+    """Closes an open window first, and withdraws its confirmation."""
+    return await engine.ask(m.ChangeSchedule(id=id, changes=changes.given()))
+
+
+@router.delete("/{id}", status_code=204)
+async def delete_schedule(id: str, engine: Engine) -> None:
+    """Closes an open window first."""
+    await engine.ask(m.RemoveSchedule(id=id))
+
+
+@router.post("/{id}/confirm")
+async def confirm_schedule(id: str, engine: Engine, version: int | None = None) -> ScheduleView:
+    """Lets it arm its rule until a restart, stop, change or fault. `version` is the rule's."""
+    return await engine.ask(m.ConfirmSchedule(id=id, version=version))

@@ -1,0 +1,82 @@
+"""What a schedule does as a window opens and closes."""
+
+from cagelink.engine.control.offer import require_offered
+from cagelink.engine.devices import Devices
+from cagelink.engine.rules.book import RuleBook
+from cagelink.engine.schedules.spec import ArmRule, Record, ScheduleSpec, SwitchMode
+from cagelink.errors import CagelinkError, Conflict, Invalid
+from cagelink_drivers import Controls
+
+
+class Actions:
+    def __init__(self, devices: Devices, rules: RuleBook) -> None:
+        self._devices, self._rules = devices, rules
+        # By schedule, how often its rule had been disarmed when a person confirmed it. Any stop,
+        # change or fault raises that count, and a restart empties this.
+        self._confirmed: dict[str, int] = {}
+
+    def devices_of(self, spec: ScheduleSpec) -> tuple[str, ...]:
+        if isinstance(spec.action, ArmRule):
+            return (self._rules.all.find(spec.action.rule, "action.rule").rule.device,)
+        return spec.action.devices
+
+    def check(self, spec: ScheduleSpec) -> None:
+        action = spec.action
+        for key in self.devices_of(spec):
+            capabilities = self._devices.all.find(key, "action.devices").remote.capabilities
+            for field in ("mode", "otherwise") if isinstance(action, SwitchMode) else ():
+                try:
+                    require_offered(key, capabilities, Controls(mode=getattr(action, field)))
+                except CagelinkError as error:
+                    raise type(error)(error.cause, error.remedy, f"action.{field}") from None
+
+    def confirm(self, spec: ScheduleSpec, version: int | None) -> None:
+        if not isinstance(spec.action, ArmRule):
+            raise Invalid(f"{spec.id} arms no rule.", "It needs no confirmation.")
+        self._rules.require_version(spec.action.rule, version)
+        self._confirmed[spec.id] = self._rules.disarmings(spec.action.rule)
+
+    def withdraw(self, key: str) -> None:
+        self._confirmed.pop(key, None)
+
+    def lacks_confirmation(self, spec: ScheduleSpec) -> bool:
+        action = spec.action
+        return isinstance(action, ArmRule) and self._confirmed.get(
+            spec.id
+        ) != self._rules.disarmings(action.rule)
+
+    async def open(self, spec: ScheduleSpec, started: list[str]) -> None:
+        """Adds what it starts to `started`. It may be called again after a failure."""
+        match spec.action:
+            case SwitchMode(devices=keys, mode=mode):
+                self._switch(spec, keys, Controls(mode=mode))
+            case Record(devices=keys):
+                for key in keys:
+                    if not (recorder := self._devices.all[key].recorder).wanted:
+                        recorder.start_when_possible()
+                        started.append(key)
+            case ArmRule(rule=rule):
+                if self.lacks_confirmation(spec):
+                    raise Conflict(
+                        f"{rule} is not armed: no person has confirmed it.", "Confirm the schedule."
+                    )
+                if not self._rules.view(rule).armed:
+                    await self._rules.arm(rule, self._confirmed[spec.id], None)
+                    started.append(rule)
+
+    def close(self, spec: ScheduleSpec, started: list[str]) -> None:
+        """What a person started is left to that person."""
+        because = f"The window of the schedule {spec.id} closed."
+        match spec.action:
+            case SwitchMode(devices=keys, otherwise=mode):
+                self._switch(spec, keys, Controls(mode=mode))
+            case Record():
+                for key in started:
+                    self._devices.all[key].stop_recording(because)
+            case ArmRule():
+                for rule in started:
+                    self._rules.disarm(rule, because, routine=True, cut=False)
+
+    def _switch(self, spec: ScheduleSpec, keys: tuple[str, ...], controls: Controls) -> None:
+        for key in keys:  # one device that refuses does not hold up the others
+            self._devices.all[key].remote.send(controls, f"the schedule {spec.id}")

@@ -1,0 +1,223 @@
+"""Opens and closes the schedules' windows, at their edges only, so that a person can overrule."""
+
+import asyncio
+import logging
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+from pydantic import BaseModel
+
+from cagelink.engine.database import Database, Table
+from cagelink.engine.devices import Devices
+from cagelink.engine.events import Emit, Event
+from cagelink.engine.roster import Roster
+from cagelink.engine.rules.book import RuleBook
+from cagelink.engine.schedules.actions import Actions
+from cagelink.engine.schedules.forecast import disk_need_mb, shortfalls
+from cagelink.engine.schedules.spec import ArmRule, ScheduleSpec, SwitchMode
+from cagelink.engine.schedules.windows import Window, outlook, windows
+from cagelink.engine.specs import Settings, changed
+from cagelink.engine.views import ScheduleView
+from cagelink.errors import CagelinkError, Conflict
+
+log = logging.getLogger(__name__)
+
+_RETRY = timedelta(seconds=10)
+
+
+class Progress(BaseModel):
+    """Kept, so that after a restart an edge is neither repeated nor lost."""
+
+    since: datetime
+    opened: datetime | None = None
+    """The start of the window that is open."""
+    started: list[str] = []
+
+
+@dataclass
+class _Entry:
+    spec: ScheduleSpec
+    progress: Progress
+    window: Window | None = None
+    problem: str | None = None
+    retry_at: datetime | None = None
+    reopen: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+class Planner:
+    def __init__(self, database: Database, devices: Devices, rules: RuleBook, emit: Emit) -> None:
+        self._stored = Table(database, "schedule", ScheduleSpec)
+        self._progress = Table(database, "schedule progress", Progress)
+        self._devices, self._emit = devices, emit
+        self._actions = Actions(devices, rules)
+        self._entries: Roster[_Entry] = Roster("schedule", 1024)
+        progress = self._progress.at_start()
+        for key, spec in self._stored.at_start().items():
+            entry = self._entries[key] = _Entry(spec, progress[key])
+            if isinstance(spec.action, ArmRule):  # arming did not survive
+                entry.progress.opened, entry.progress.started = None, []
+
+    async def add(self, spec: ScheduleSpec, settings: Settings, now: datetime) -> ScheduleView:
+        self._entries.require_room_for(spec.id)
+        self._actions.check(spec)
+        return await self._keep(spec, settings, now)
+
+    async def change(
+        self, key: str, changes: dict[str, Any], settings: Settings, now: datetime
+    ) -> ScheduleView:
+        entry = self._entries.find(key)
+        if (spec := changed(entry.spec, changes)) == entry.spec:
+            return self.view(key)
+        self._actions.check(spec)
+        self._retire(entry, now)
+        return await self._keep(spec, settings, now)
+
+    async def remove(self, key: str, now: datetime) -> None:
+        self._retire(self._entries.find(key), now)
+        await self._stored.delete(key)
+        await self._progress.delete(key)
+        del self._entries[key]
+
+    def confirm(self, key: str, version: int | None) -> None:
+        entry = self._entries.find(key)
+        self._actions.confirm(entry.spec, version)
+        entry.retry_at = entry.problem = None
+        if entry.progress.opened:  # it is opened anew, unless it closes first
+            entry.reopen = True
+
+    def require_unused(self, *, device: str | None = None, rule: str | None = None) -> None:
+        for key, entry in self._entries.items():
+            action = entry.spec.action
+            if action.rule == rule if isinstance(action, ArmRule) else device in action.devices:
+                raise Conflict(
+                    f"{device or rule} is used by the schedule {key}.", "Change that first."
+                )
+
+    def close_due(self, settings: Settings, now: datetime) -> None:
+        """Never waits, so that nothing can keep a rule armed past its window."""
+        for entry in self._entries.values():
+            self._look_ahead(entry, settings, now)
+        for entry in self._entries.values():
+            if entry.progress.opened not in (None, self._current_start(entry, now)):
+                self._close(entry, now)
+
+    async def tick(self, settings: Settings, now: datetime) -> None:
+        self.close_due(settings, now)  # first, so that the window that follows has the last word
+        for entry in list(self._entries.values()):
+            start = self._current_start(entry, now)
+            if start and (entry.reopen or not entry.progress.opened):
+                await self._open(entry, start, now)
+
+    async def forecast(self, settings: Settings, now: datetime, usable_mb: float | None) -> None:
+        found = []
+        for entry in list(self._entries.values()):
+            plan, need_mb, warnings = outlook(entry.spec, settings, now), 0.0, []
+            for key in self._actions.devices_of(entry.spec):
+                device = self._devices.all[key]
+                subject = self._devices.subjects.get(device.spec.subject or "")
+                need_mb += disk_need_mb(entry.spec, plan, device)
+                warnings += list(shortfalls(entry.spec, plan, device, subject))
+            found.append((entry, need_mb, warnings))
+            await asyncio.sleep(0)  # a block may be waiting for its rules
+        total_mb = sum(need_mb for _, need_mb, _ in found)
+        for entry, need_mb, warnings in found:
+            if need_mb and usable_mb is not None and total_mb > usable_mb:
+                room = f"the disk has room for {max(0, usable_mb):,.0f}"
+                warnings.append(f"The schedules will record {total_mb:,.0f} MB; {room}.")
+            if len(warnings) > len(entry.warnings):
+                self._alert(entry.spec.id, " ".join(warnings))
+            entry.warnings = warnings
+
+    def view(self, key: str) -> ScheduleView:
+        entry = self._entries.find(key)
+        return ScheduleView(
+            **vars(entry.spec),
+            open=bool(entry.progress.opened),
+            window_start=entry.window and entry.window.start,
+            window_stop=entry.window and entry.window.stop,
+            needs_confirmation=self._actions.lacks_confirmation(entry.spec),
+            problem=entry.problem,
+            warnings=entry.warnings,
+        )
+
+    def views(self) -> list[ScheduleView]:
+        return [self.view(key) for key in self._entries]
+
+    async def _keep(self, spec: ScheduleSpec, settings: Settings, now: datetime) -> ScheduleView:
+        entry = _Entry(spec, Progress(since=now))
+        await self._progress.put(spec.id, entry.progress)
+        await self._stored.put(spec.id, spec)
+        self._entries[spec.id] = entry
+        await self.tick(settings, now)
+        if (
+            spec.enabled
+            and isinstance(spec.action, SwitchMode)
+            and entry.window
+            and not entry.progress.opened
+        ):
+            self._actions.close(spec, [])
+        return self.view(spec.id)
+
+    def _retire(self, entry: _Entry, now: datetime) -> None:
+        entry.window = None
+        self._actions.withdraw(entry.spec.id)
+        if entry.progress.opened:
+            self._close(entry, now)
+
+    def _look_ahead(self, entry: _Entry, settings: Settings, now: datetime) -> None:
+        if not entry.spec.enabled:
+            return
+        progress = entry.progress
+        upcoming = windows(entry.spec, settings, min(progress.since, now))
+        window = next(upcoming, None)
+        if window and window.stop <= now:
+            passed = next(upcoming, None) if window.start == progress.opened else window
+            if passed and passed.stop <= now:
+                began = passed.start.astimezone(settings.zone())
+                self._report(entry, f"The window of {began:%Y-%m-%d %H:%M} was missed.")
+            progress.since, window = now, next(windows(entry.spec, settings, now), None)
+            self._progress.put_soon(entry.spec.id, progress)
+        entry.window = window
+
+    @staticmethod
+    def _current_start(entry: _Entry, now: datetime) -> datetime | None:
+        return entry.window.start if entry.window and entry.window.start <= now else None
+
+    async def _open(self, entry: _Entry, start: datetime, now: datetime) -> None:
+        if entry.retry_at and now < entry.retry_at <= now + _RETRY:
+            return
+        try:
+            await self._actions.open(entry.spec, entry.progress.started)
+        except CagelinkError as error:
+            entry.retry_at = now + _RETRY
+            self._report(entry, f"{error.cause} {error.remedy}")
+            return
+        entry.progress.opened, entry.retry_at, entry.reopen = start, None, False
+        self._progress.put_soon(entry.spec.id, entry.progress)
+        self._report(entry, None)
+
+    def _close(self, entry: _Entry, now: datetime) -> None:
+        started, entry.progress.started, entry.progress.opened = entry.progress.started, [], None
+        for other in self._entries.values():
+            alike = other is not entry and type(other.spec.action) is type(entry.spec.action)
+            if alike and self._current_start(other, now):  # it takes over without a break
+                action = other.spec.action
+                other.reopen |= isinstance(action, SwitchMode)
+                wanted = (action.rule,) if isinstance(action, ArmRule) else action.devices
+                if not self._actions.lacks_confirmation(other.spec):
+                    other.progress.started += [key for key in started if key in wanted]
+                    started = [key for key in started if key not in wanted]
+                    self._progress.put_soon(other.spec.id, other.progress)
+        self._actions.close(entry.spec, started)
+        self._progress.put_soon(entry.spec.id, entry.progress)
+
+    def _report(self, entry: _Entry, problem: str | None) -> None:
+        if problem != entry.problem:
+            entry.problem = problem
+            self._alert(entry.spec.id, problem)
+
+    def _alert(self, key: str, problem: str | None) -> None:
+        log.warning("The schedule %s: %s", key, problem or "It is in order again.")
+        self._emit(Event(None, "alert", {"about": "schedule", "schedule": key, "problem": problem}))
