@@ -61,7 +61,7 @@ class Card:
 
     async def open(self, dongle: Dongle, board: Board, settings: Settings) -> None:
         if self._opened >= MOST_FILES:
-            raise commands.RefusedError(
+            raise commands.NoFileError(
                 f"The Cyton has written {MOST_FILES} files, and would now overwrite the first: "
                 "copy and empty its card, then restart Cagelink."
             )

@@ -17,15 +17,19 @@ LISTEN_S = 1.0
 
 _CHANNEL_LETTERS = b"12345678QWERTYUI"
 # `D` changes nothing and is always answered, so its reply shows that what went before is done.
-_PING, _PONG = b"D", b"060110"
+_PING, _DEFAULT_CODE = b"D", b"060110"
 
 
 class RefusedError(DriverError):
     """The board is within reach, and has not done what was asked."""
 
 
+class NoFileError(RefusedError):
+    pass
+
+
 async def ping(dongle: Dongle, after: bytes = b"") -> None:
-    await dongle.ask(after + _PING, opening=_PONG)
+    await dongle.ask(after + _PING, opening=_DEFAULT_CODE)
 
 
 async def reset(dongle: Dongle, *, close_file: bool) -> Board:
@@ -65,7 +69,7 @@ async def set_inputs(dongle: Dongle, board: Board, settings: Settings) -> None:
         # Power down, gain, input, bias, SRB2, SRB1. An unused input is shorted, as TI advises.
         code = b"0%d0110" if channel in settings.active_channels else b"1%d1000"
         code %= GAINS.index(settings.gain)
-        if code != _PONG:
+        if code != _DEFAULT_CODE:
             await _demand(dongle, b"x%c%bX" % (_CHANNEL_LETTERS[channel - 1], code))
     if signal := TEST_SIGNALS[settings.test_signal]:
         # Early firmware has no reply to these.
@@ -96,7 +100,7 @@ async def open_file(dongle: Dongle, minutes: int) -> str:
     name = re.search(rb"OBCI_\w\w\.TXT", reply)
     # The firmware can name a file after it has failed to make room for it.
     if not name or b"fail" in reply:
-        raise RefusedError(
+        raise NoFileError(
             f"The Cyton cannot open a file on its card ({_text(reply)}): check that a FAT32 card "
             "is in and has room, or choose a shorter card_file_min."
         )

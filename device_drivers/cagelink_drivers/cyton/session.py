@@ -12,7 +12,7 @@ from cagelink_drivers.control import Controls
 from cagelink_drivers.cyton import commands, impedance
 from cagelink_drivers.cyton.card import Card, capacity_s
 from cagelink_drivers.cyton.codec import CLOCK, Board, Decoder
-from cagelink_drivers.cyton.commands import RefusedError
+from cagelink_drivers.cyton.commands import NoFileError, RefusedError
 from cagelink_drivers.cyton.dongle import POLL_S, Dongle
 from cagelink_drivers.cyton.settings import Settings, capabilities
 from cagelink_drivers.source import Sink, Status, Stream
@@ -22,8 +22,6 @@ logger = logging.getLogger(__name__)
 CHECK_S = 0.25
 # As long as the engine waits in the modes where it can watch the samples itself.
 SILENCE_S = 5.0
-# Time for `run` to end, so that a command is taken for interrupted and not for refused.
-LOSS_GRACE_S = 2.0
 
 
 class Session:
@@ -109,7 +107,6 @@ class Session:
             raise
         except DriverError as error:
             self._failure = error
-            await asyncio.sleep(LOSS_GRACE_S)
             raise
 
     async def _connect(self, wanted: Controls) -> None:
@@ -159,10 +156,15 @@ class Session:
             await self._fall_back(error)
 
     async def _fall_back(self, error: RefusedError) -> None:
-        """Samples that cannot go to the card can still go to the host."""
+        """Do without what was refused: with no card, samples can still go to the host."""
+        if isinstance(error, NoFileError):
+            self._settings = replace(self._settings, mode="stream")
+        elif self._settings.radio_channel:
+            self._settings = replace(self._settings, radio_channel=None)
+        else:
+            raise DriverError(str(error))
         logger.warning("%s: %s", self._dongle.port, error)
-        mode = "stream" if self._settings.logs else self._settings.mode
-        await self._change(replace(self._settings, mode=mode, radio_channel=None))
+        await self._settle()
 
     async def _change(self, target: Settings) -> None:
         # An idle board may have been switched off and on unseen.

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 pytest.importorskip("termios", reason="the emulator needs a pseudo-terminal")
 
+from cagelink_drivers.control import Controls
 from cagelink_drivers.cyton.driver import CytonOptions, CytonSource
 from cagelink_drivers.cyton.emulator import CytonEmulator
 from tests.drivers.sink import supervised, until
@@ -22,12 +23,14 @@ import sys, time
 import numpy as np
 from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
 
-port, name, samples, out = sys.argv[1:]
+port, name, samples, out, config = sys.argv[1:]
 kind = BoardIds[name]
 params = BrainFlowInputParams()
 params.serial_port = port
 board = BoardShim(kind, params)
 board.prepare_session()
+if config:
+    board.config_board(config)
 board.start_stream()
 while board.get_board_data_count() < int(samples):
     time.sleep(0.01)
@@ -37,9 +40,9 @@ np.savez(out, uv=data[:, board.get_eeg_channels(kind)], g=data[:, board.get_acce
 """
 
 
-async def read_with_brainflow(board, name, samples, out):
+async def read_with_brainflow(board, name, samples, out, config):
     client = await asyncio.create_subprocess_exec(
-        sys.executable, "-c", CLIENT, board.port, name, str(samples), out
+        sys.executable, "-c", CLIENT, board.port, name, str(samples), out, config
     )
     try:
         await until(lambda: board.streaming.is_set() or client.returncode is not None, 60)
@@ -53,18 +56,22 @@ async def read_with_brainflow(board, name, samples, out):
         return saved["uv"], saved["g"]
 
 
-@pytest.mark.parametrize("daisy", [False, True])
-async def test_brainflow_and_our_driver_agree(daisy, tmp_path):
+@pytest.mark.parametrize(("daisy", "gain"), [(False, 4), (True, 24)])
+async def test_brainflow_and_our_driver_agree(daisy, gain, tmp_path):
     name, samples = ("CYTON_DAISY_BOARD", PACKETS // 2) if daisy else ("CYTON_BOARD", PACKETS)
     # BrainFlow keeps the sample made from a Daisy's invalid first packet.
     invalid = int(daisy)
     with CytonEmulator(daisy=daisy, paced=False, signal=COUNTS.__getitem__) as board:
-        async with supervised(CytonSource(CytonOptions(port=board.port))) as sink:
+        source = CytonSource(CytonOptions(port=board.port))
+        source.wanted = Controls(gain=gain)
+        async with supervised(source) as sink:
             await until(board.streaming.is_set)
+            # BrainFlow takes its scale from the channel commands that pass through it: ours.
+            config = board.commands.removeprefix(b"svd").removesuffix(b"b").decode()
             board.send(PACKETS)
             await sink.received(samples - invalid)
         await until(lambda: not board.streaming.is_set())
-        uv, g = await read_with_brainflow(board, name, samples, tmp_path / "read.npz")
+        uv, g = await read_with_brainflow(board, name, samples, tmp_path / "read.npz", config)
 
     def physical(stream):
         return sink.counts(stream) * sink.streams[stream].channels[0].scale
