@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink_drivers import DriverError
-from cagelink_drivers.nbs.codec import FRAME
+from cagelink_drivers.nbs.codec import FRAME, UV_PER_COUNT
+from cagelink_drivers.nbs.extension import decode_card_scale
 
 _DATA_FILE = re.compile(r"data_(\d+)\.bin", re.IGNORECASE)
 _DEEPEST = 3
@@ -42,6 +43,7 @@ def read_session(
     folder: Path, warn: Callable[[str], None], progress: Callable[[int], None]
 ) -> Iterator[NDArray[np.void]]:
     """Its frames, a few megabytes at a time. `progress` is told of each lot of bytes read."""
+    _check_scale(folder, warn)
     held: list[bytes] = []
     size = 0
     for content in _contents(folder, warn, progress):
@@ -52,6 +54,21 @@ def read_session(
             held, size = [], 0
     if size:
         yield _frames(b"".join(held), folder)
+
+
+def _check_scale(folder: Path, warn: Callable[[str], None]) -> None:
+    """Only firmware with the control extension can change its gain, and it leaves a file."""
+    for path in (file for file in folder.iterdir() if file.name.lower() == "run.bin"):
+        try:
+            scale = decode_card_scale(path.read_bytes())
+        except ValueError:
+            warn(f"{folder.name}: {path.name} is cut short, so the gain is unknown.")
+            continue
+        if scale != UV_PER_COUNT:
+            warn(
+                f"{folder.name} was logged at {scale:g} uV per count and is read at "
+                f"{UV_PER_COUNT}: multiply its microvolts by {scale / UV_PER_COUNT:g}."
+            )
 
 
 def _contents(

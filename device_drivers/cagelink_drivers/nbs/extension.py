@@ -26,6 +26,8 @@ _STATE = struct.Struct("<BBBBHBII")
 _OHMS = struct.Struct("<I")
 _SAMPLES = struct.Struct("<BBI")
 _KEEP, _NO_CARD, _NUMBER_WRAP = 0xFF, 0xFFFF_FFFF, 2**32
+# A repeat follows its original closely. Any other step is a loss, however long.
+_REPEATS = 4096
 _INT16 = np.dtype("<i2")
 
 
@@ -106,6 +108,11 @@ def decode_state(body: bytes) -> State:
 
 def decode_ohms(body: bytes) -> float:
     return float(_unpack(_OHMS, body)[0])
+
+
+def decode_card_scale(run_file: bytes) -> float:
+    """Microvolts per count in the card's folder that holds this file."""
+    return decode_option(run_file[_STATE.size + _OPTION.size :])[1] / 1e6
 
 
 @dataclass(frozen=True)
@@ -201,7 +208,7 @@ class Unpacker:
         frames, rest = divmod(len(values), self._frame_bytes)
         if rest:
             raise ValueError(f"{len(values)} bytes are not frames of {self._frame_bytes}")
-        is_repeat = self._due is not None and (number - self._due) % _NUMBER_WRAP >= 2**31
+        is_repeat = self._due is not None and 0 < (self._due - number) % _NUMBER_WRAP <= _REPEATS
         if not frames or is_repeat:
             return None
         self._due = number + frames

@@ -21,8 +21,6 @@ from cagelink_drivers.source import Sink, Status
 # Asking for the state shows that a quiet logger is alive, and mends a lost report.
 POLL_S = 10.0
 COMMAND_TIMEOUT_S = 18.0
-# Time for `run` to end, so that a command is taken for interrupted and not for refused.
-LOSS_GRACE_S = 1.0
 
 # Outlasts every retry of a lost reply, even with three notifications to a frame at 1 kHz.
 _MOST_HELD = 20_000
@@ -120,8 +118,6 @@ class Session:
         except DriverError:
             # It may have obeyed, and only its replies were lost.
             self._in_doubt.set()
-            if not self._client.is_connected:
-                await asyncio.sleep(LOSS_GRACE_S)
             raise
 
     async def _read_offer(self) -> Offer:
