@@ -5,6 +5,11 @@ import pytest
 
 from cagelink import open_recording
 from cagelink.store.verify import verify
+from cagelink_drivers.osi.driver import OsiSource
+from cagelink_drivers.osi.emulated_air import Animal, Replay
+from cagelink_drivers.osi.emulator import EmulatedReceiver
+from cagelink_drivers.osi.options import OsiOptions
+from tests.drivers.sink import supervised
 from tests.recordings import plain
 from tests.server import cagelink
 
@@ -38,3 +43,21 @@ def test_all_but_a_few_messages_become_evenly_spaced_samples(rats, number, messa
     assert recording.attrs["start_time"] == "2013-02-23T13:35:36Z"
     assert recording.attrs["notes"].endswith("spanning 200.0-500.0 s.")
     assert verify(recording.path) == []
+
+
+async def test_the_live_driver_equals_the_vendor_and_the_import(rats, real_data):
+    replay = Replay(real_data / "osi/M1361626536.ndf")
+    assert replay.transmitters == [7, 8]
+    stored = [plain(rats[number]["path"])["data"][:10_000] for number in (7, 8)]
+    with EmulatedReceiver(replay, speed=10) as receiver:
+        sources = [OsiSource(OsiOptions(**receiver.options(Animal(n)))) for n in (7, 8)]
+        async with supervised(sources[0]) as seven, supervised(sources[1]) as eight:
+            await seven.received(len(stored[0]))
+            await eight.received(len(stored[1]))
+    for sink, data, vendors in zip(
+        (seven, eight), stored, [(4, 21776304), (3, 21781042)], strict=True
+    ):
+        windows = np.rint((sink.stamps() - sink.stamps()[0]) / 64)
+        latest = np.searchsorted(windows, np.arange(512), "right") - 1
+        assert (np.count_nonzero(np.diff(latest) == 0), sink.counts()[latest].sum()) == vendors
+        np.testing.assert_array_equal(sink.counts()[: len(data)], data)

@@ -1,0 +1,78 @@
+"""One transmitter on a receiver, as a device."""
+
+import asyncio
+from typing import Any
+
+from cagelink_drivers import Capabilities, Controls, DriverError, Found, Leds, Sink, Source
+from cagelink_drivers.osi.messages import TICK_HZ, Messages
+from cagelink_drivers.osi.options import OsiOptions, Where
+from cagelink_drivers.osi.receiver import join
+from cagelink_drivers.osi.reconstruction import Reconstructor
+from cagelink_drivers.osi.session import IMPLANT, PLAIN, Progress, Session
+
+_SURVEY_TICKS = 3 * TICK_HZ
+
+
+class OsiSource(Source[OsiOptions]):
+    """An Open Source Instruments transmitter, through its receiver on the network."""
+
+    options_model = OsiOptions
+    discovery_model = Where
+    # The session keeps watch: being cancelled would close a lone animal's receiver.
+    first_data_timeout_s = silence_timeout_s = None
+
+    def __init__(self, options: OsiOptions) -> None:
+        super().__init__(options)
+        self._progress = Progress()
+        self._session: Session | None = None
+
+    def capabilities(self) -> Capabilities:
+        return IMPLANT if self.options.implant else PLAIN
+
+    def claim(self) -> str:
+        options = self.options
+        return f"transmitter {options.transmitter} of {options.host.lower()}:{options.port}"
+
+    @property
+    def leds(self) -> Leds | None:
+        return self._session.implant if self._session else None
+
+    async def run(self, sink: Sink) -> None:
+        options = self.options
+        claims = [f"transmitter {options.transmitter}"]
+        if options.implant:  # two devices would each have the whole of its limits
+            claims.append(f"implant {options.implant}")
+        async with join(options, *claims) as receiver:
+            self._session = Session(receiver, options, sink, self._progress)
+            try:
+                await self._session.run()
+            finally:
+                self._session = None
+
+    async def apply(self, changes: Controls) -> None:
+        if not self.options.implant:
+            raise DriverError(PLAIN.note)
+        if not self._session:
+            raise DriverError("The implant is not connected. Wait for its return.")
+        if changes.mode:
+            await self._session.switch(changes.mode)
+
+    @classmethod
+    async def discover(cls, where: Any) -> list[Found]:
+        async with join(where) as receiver:
+            while receiver.until - receiver.first_tick < _SURVEY_TICKS:
+                if (await asyncio.wait([receiver.task], timeout=0.05))[0]:
+                    raise receiver.failure
+            heard = receiver.recent()
+        place = {"host": where.host, "port": where.port} | where.model_dump(exclude_defaults=True)
+        return [
+            Found(f"Transmitter {number} at {rate_hz} Hz", place | {"transmitter": number})
+            for number, rate_hz in (await asyncio.to_thread(_rates, heard)).items()
+        ]
+
+
+def _rates(heard: Messages) -> dict[int, int]:
+    """Of the ids that keep a rhythm, which stray ones do not."""
+    late = heard.ticks >= heard.until - _SURVEY_TICKS
+    latest = Messages(heard.ids[late], heard.values[late], heard.ticks[late], heard.until)
+    return {run.transmitter: TICK_HZ // run.period for run in Reconstructor().feed(latest)}

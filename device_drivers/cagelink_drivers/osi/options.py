@@ -1,0 +1,65 @@
+"""Where a receiver is, and which of its transmitters a device is."""
+
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from cagelink_drivers import Options
+from cagelink_drivers.osi.instructions import AUXILIARY, EVERY_IMPLANT
+from cagelink_drivers.osi.lwdaq import PORT
+from cagelink_drivers.osi.reconstruction import USUAL_UV_PER_COUNT
+
+
+class Where(Options):
+    host: str = Field(min_length=1, max_length=253, description="The receiver's name or address.")
+    port: int = Field(default=PORT, ge=1, le=65535)
+    socket: int = Field(default=1, ge=1, le=15, description="The receiver's, on a LWDAQ driver.")
+    branch: int = Field(default=2, ge=0, le=15)
+
+    @property
+    def address(self) -> int:
+        return self.socket * 16 + self.branch
+
+
+class OsiOptions(Where):
+    transmitter: int = Field(ge=1, le=254, description="Its id, also called its channel number.")
+    uv_per_count: float = Field(
+        default=USUAL_UV_PER_COUNT,
+        gt=0,
+        title="Scale",
+        description="From the transmitter's data sheet.",
+    )
+    implant: str | None = Field(
+        default=None,
+        pattern="^[0-9A-Fa-f]{4}$",
+        description="The four hexadecimal digits of an implant that takes commands.",
+    )
+    rate_hz: Literal[128, 256, 512, 1024, 2048] = Field(
+        default=512, title="Rate", description="At which an implant is switched on."
+    )
+    command_socket: int = Field(default=8, ge=1, le=15, description="The command transmitter's.")
+    command_branch: int = Field(default=1, ge=0, le=15)
+
+    @property
+    def command_address(self) -> int:
+        return self.command_socket * 16 + self.command_branch
+
+    @field_validator("transmitter")
+    @classmethod
+    def _carries_a_signal(cls, number: int) -> int:
+        if number % 16 in (0, AUXILIARY):
+            raise ValueError("Ids that leave 0 or 15 when divided by 16 carry no signal")
+        return number
+
+    @field_validator("implant")
+    @classmethod
+    def _is_one_implant(cls, digits: str | None) -> str | None:
+        if digits and not 0 < int(digits, 16) < EVERY_IMPLANT:
+            raise ValueError("Give one implant's id: FFFF would reach every animal in range")
+        return digits and digits.upper()
+
+    @model_validator(mode="after")
+    def _commands_miss_the_receiver(self) -> Self:
+        if self.implant and self.command_socket == self.socket:
+            raise ValueError("command_socket must differ from socket, or commands could reset it")
+        return self
