@@ -1,7 +1,7 @@
 """Runs tests in a network of their own with only loopback, since LSL multicasts.
 
 A module whose tests need it says `pytestmark = only_inside`, and `run_inside` runs them from an
-ordinary test. To run one directly: `python -m tests.namespace pytest tests/drivers/lsl`.
+ordinary test. To run one directly: `python -m tests.namespace pytest PATH`.
 """
 
 import os

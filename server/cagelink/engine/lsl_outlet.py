@@ -183,7 +183,7 @@ class _Publisher:
             return
         info, outlet = self._outlets[stream]
         if outlet.have_consumers():
-            scale, offset = info.conversion()
+            scale, offset = np.array([(c.scale, c.offset) for c in info.channels]).T
             dtype = np.float32 if np.can_cast(info.dtype, np.float32) else np.float64
             values = np.ascontiguousarray(counts * scale + offset, dtype)
             outlet.push_chunk(values, (times + self._shift_s).tolist())
