@@ -51,7 +51,7 @@ class Receiver:
         self.task = asyncio.create_task(self._run())
 
     def recent(self) -> Messages:
-        return Messages.join(list(self._history), self.until)
+        return Messages.join(list(self._history), self._history[-1].until)
 
     def linger(self) -> None:
         """A silent animal's device will be back, and a reset would split its recording."""
@@ -124,7 +124,7 @@ class Receiver:
                 )
             if decoder.first_tick is not None and messages.until > self.until:
                 self.first_tick, unclocked = decoder.first_tick, 0
-                self._publish(messages)
+                await self._publish(messages)
             elif (unclocked := unclocked + len(replies[1])) > 2 * _MOST_PROBE_BYTES:
                 raise self._no_clock()
             pacer.observe(count, (self.until - self.first_tick) / TICK_HZ, host_time())
@@ -137,15 +137,17 @@ class Receiver:
             self.link = await Link.open(self._host, self.where.port, _RESUMING_S)
             return await self.link.ask(request, _RESUMING_S + longest_s)
 
-    def _publish(self, messages: Messages) -> None:
-        self.until = messages.until
+    async def _publish(self, messages: Messages) -> None:
         self._history.append(messages)
-        while self._history[0].until < self.until - _HISTORY_TICKS:
+        while self._history[0].until < messages.until - _HISTORY_TICKS:
             self._history.popleft()
         answers = self._answers.feed(messages)
-        self.ready.set()
         for hear in tuple(self.listeners):
-            hear(messages, answers)
+            if hear in self.listeners:
+                hear(messages, answers)
+                await asyncio.sleep(0)  # another cage's rule need not wait for a whole room
+        self.until = messages.until  # only now, or a backlog would pass for an animal's silence
+        self.ready.set()
 
     def _no_clock(self) -> DriverError:
         return DriverError(
