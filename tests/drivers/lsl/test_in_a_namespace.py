@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -7,5 +8,7 @@ from tests.namespace import INSIDE, run_inside
 
 @pytest.mark.skipif(INSIDE, reason="they run by themselves here")
 def test_all_that_use_liblsl():
-    here = Path(__file__).parent
-    run_inside(here / "inside_driver.py", here / "inside_outlet.py")
+    modules = list(Path(__file__).parent.glob("inside_*.py"))
+    assert modules
+    with ThreadPoolExecutor(len(modules)) as namespaces:  # side by side, as they mostly wait
+        list(namespaces.map(run_inside, modules))
