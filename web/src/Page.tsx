@@ -2,6 +2,7 @@ import type { JSX } from "preact";
 import type { Overview } from "./api/types";
 import { CagePage } from "./cage/CagePage";
 import { DevicePage } from "./devices/DevicePage";
+import { MontageEditor } from "./montage/MontageEditor";
 import { OutputEditor } from "./outputs/OutputEditor";
 import { OutputsPage } from "./outputs/OutputsPage";
 import { TestPage } from "./outputs/TestPage";
@@ -10,16 +11,20 @@ import { ReportPage } from "./reports/ReportPage";
 import { href, type Route } from "./route";
 import { RuleEditor } from "./rules/RuleEditor";
 import { RulesPage } from "./rules/RulesPage";
+import { RoomEditor } from "./schedules/RoomEditor";
+import { ScheduleEditor } from "./schedules/ScheduleEditor";
+import { SchedulesPage } from "./schedules/SchedulesPage";
 import { SubjectEditor } from "./subjects/SubjectEditor";
 import { SubjectsPage } from "./subjects/SubjectsPage";
 import { Wall } from "./wall/Wall";
 
 /** The page that an address stands for. */
 export function Page({ page, id, status }: Route & { status: Overview }): JSX.Element {
-  const [device, rule, output] = [
+  const [device, rule, output, schedule] = [
     status.devices.find((each) => each.id === id),
     status.rules.find((each) => each.id === id),
     status.outputs.find((each) => each.id === id),
+    status.schedules.find((each) => each.id === id),
   ];
   const missing = (what: string) => (
     <p>
@@ -35,6 +40,20 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return device ? <CagePage device={device} status={status} /> : missing("device");
     case "changeDevice":
       return device ? <DevicePage device={device} /> : missing("device");
+    case "montage":
+      return device ? <MontageEditor device={device} /> : missing("device");
+    case "schedules":
+      return <SchedulesPage status={status} />;
+    case "addSchedule":
+      return <ScheduleEditor status={status} />;
+    case "changeSchedule":
+      return schedule ? (
+        <ScheduleEditor status={status} schedule={schedule} />
+      ) : (
+        missing("schedule")
+      );
+    case "room":
+      return <RoomEditor />;
     case "rules":
       return <RulesPage status={status} />;
     case "addRule":

@@ -9,6 +9,12 @@ export function duration(seconds: number): string {
   return `${days ? `${days} d ` : ""}${hours}:${two((seconds / 60) % 60)}:${two(seconds % 60)}`;
 }
 
+/** An estimate, so with few digits. */
+export function hoursLeft(hours: number): string {
+  if (hours < 1) return `${Math.floor(hours * 60)} min`;
+  return hours < 48 ? `${figures(hours, 2)} h` : `${figures(hours / 24, 2)} d`;
+}
+
 /** Local time, written the same way in every country. */
 export const timeOfDay = (at: Date) =>
   `${two(at.getHours())}:${two(at.getMinutes())}:${two(at.getSeconds())}`;

@@ -5,6 +5,7 @@ const PATTERNS = {
   addDevice: "/add-device",
   cage: "/devices/*",
   changeDevice: "/devices/*/change",
+  montage: "/devices/*/montage",
   addRuleTo: "/devices/*/add-rule",
   rules: "/rules",
   addRule: "/add-rule",
@@ -14,6 +15,10 @@ const PATTERNS = {
   addOutput: "/add-output",
   changeOutput: "/outputs/*/change",
   testOutput: "/outputs/*/test",
+  schedules: "/schedules",
+  addSchedule: "/add-schedule",
+  changeSchedule: "/schedules/*/change",
+  room: "/room",
   subjects: "/subjects",
   addSubject: "/add-subject",
   changeSubject: "/subjects/*/change",
@@ -24,7 +29,7 @@ export type PageName = keyof typeof PATTERNS;
 
 export interface Route {
   page: PageName | "unknown";
-  /** Of the device, rule, output, subject or recording that the page is about. */
+  /** Of the device, rule, output, schedule, subject or recording that the page is about. */
   id: string;
 }
 

@@ -1,10 +1,13 @@
 import { signal } from "@preact/signals";
 import type { Device, Overview } from "../api/types";
+import { CommandLog, useCommandLog } from "../control/CommandLog";
+import { ControlPanel } from "../control/ControlPanel";
 import { LinkState } from "../devices/LinkState";
 import { RecordButton } from "../devices/RecordButton";
 import { Remarks, Vitals } from "../devices/Vitals";
 import { href } from "../route";
 import { RuleList } from "../rules/RuleList";
+import { SpikePanel } from "../spikes/SpikePanel";
 import { useSubjectsOf } from "../subjects/subjects";
 import { StimulusKey } from "../traces/StimulusKey";
 import { MarkerForm } from "./MarkerForm";
@@ -17,6 +20,7 @@ const spanS = signal(5);
 
 export function CagePage({ device, status }: { device: Device; status: Overview }) {
   const subject = useSubjectsOf([device])(device);
+  const log = useCommandLog(device.id);
   const details = [
     device.subject ? device.id : "No subject",
     subject?.cage && `cage ${subject.cage}`,
@@ -41,12 +45,16 @@ export function CagePage({ device, status }: { device: Device; status: Overview 
           <a class="button" href={href("addRuleTo", device.id)}>
             Add a rule
           </a>
+          <a class="button" href={href("montage", device.id)}>
+            Montage
+          </a>
           <a class="button" href={href("changeDevice", device.id)}>
             Change
           </a>
         </div>
       </div>
       <Remarks device={device} />
+      <ControlPanel device={device} newest={log.commands[0]} />
       <RuleList status={status} device={device.id} />
       <div class="toolbar">
         <MarkerForm device={device} />
@@ -69,15 +77,20 @@ export function CagePage({ device, status }: { device: Device; status: Overview 
       </div>
       {!device.streams.length && <p class="no-samples panel">No samples yet</p>}
       {device.streams.flatMap((stream) =>
-        [...new Set(stream.channels.map(({ unit }) => unit))].map((unit) => (
-          <StreamPanel
-            key={`${stream.name}/${unit}/${stream.channels.length}`}
-            {...{ device, stream, unit }}
-            spanS={spanS.value}
-          />
-        )),
+        stream.name === "spikes" ? (
+          <SpikePanel key={stream.name} {...{ device, stream }} />
+        ) : (
+          [...new Set(stream.channels.map(({ unit }) => unit))].map((unit) => (
+            <StreamPanel
+              key={`${stream.name}/${unit}/${stream.channels.map(({ name }) => name)}`}
+              {...{ device, stream, unit }}
+              spanS={spanS.value}
+            />
+          ))
+        ),
       )}
       <Recordings device={device} />
+      <CommandLog {...log} />
     </div>
   );
 }

@@ -65,14 +65,13 @@ function Row({ recording, device }: { recording: Recording; device: Device }) {
   const running = recording.id === device.recording;
   return (
     <tr>
-      <td class={TONES[state]} title={recording.end_reason ?? undefined}>
-        {running && !isLive.value ? "Unknown" : capitalised(state)}
-      </td>
+      <td class={TONES[state]}>{running && !isLive.value ? "Unknown" : capitalised(state)}</td>
       <td>{start_time ? dateAndTime(new Date(start_time)) : "–"}</td>
       <td>{duration(running ? (device.recorded_s ?? 0) : recording.duration_s)}</td>
       <td>{start_time && <a href={href("report", recording.id)}>How did it go?</a>}</td>
       <td class="path">
         <code>{recording.path}</code>
+        {recording.end_reason && <p class="hint">{recording.end_reason}</p>}
         {problem && <p class="problem">{problem}</p>}
       </td>
     </tr>

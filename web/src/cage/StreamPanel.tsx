@@ -15,8 +15,18 @@ interface Props {
   spanS: number;
 }
 
-/** The channels of a stream that have this unit, at one gain. */
-export function StreamPanel({ device, stream, unit, spanS }: Props) {
+/** On the WebSocket, pairs take the positions after the stream's channels. */
+function withPairs(stream: Stream): Stream {
+  const pairs = stream.pairs.map(({ name, channel }) => ({
+    ...(stream.channels.find((each) => each.name === channel) as Channel),
+    name,
+  }));
+  return { ...stream, channels: [...stream.channels, ...pairs] };
+}
+
+/** The channels and pairs of a stream that have this unit, at one gain. */
+export function StreamPanel({ device, stream: stored, unit, spanS }: Props) {
+  const stream = withPairs(stored);
   const positions = stream.channels.flatMap((channel, at) => (channel.unit === unit ? [at] : []));
   const [gain] = useState(() => new Gain(stream.channels[positions[0] ?? 0] as Channel));
   const banks = Array.from({ length: Math.ceil(positions.length / BANK) }, (_, bank) =>
@@ -26,12 +36,15 @@ export function StreamPanel({ device, stream, unit, spanS }: Props) {
   const lanePx = Math.min(tallestPx, Math.max(32, 2 * Math.round(240 / positions.length)));
   const rateHz = stream.rate_hz ?? stream.nominal_rate_hz;
   const bars = unit === "uV" ? stepsBetween(5, 200_000) : stepsBetween(0.01, 50_000);
+  const pairs = positions.filter((at) => at >= stored.channels.length).length;
+  const longest = Math.max(...stream.channels.map(({ name }) => name.length));
   return (
-    <section class="stream panel" aria-label={stream.name}>
+    <section style={{ "--letters": longest }} class="stream panel" aria-label={stream.name}>
       <header>
         <h2>{stream.name}</h2>
         <span class="muted">
-          {counted(positions.length, "channel")}
+          {counted(positions.length - pairs, "channel")}
+          {pairs ? ` · ${counted(pairs, "pair")}` : ""}
           {rateHz ? ` · ${rate(rateHz)}` : ""}
         </span>
         <label class="row" title="What the scale bar is worth">

@@ -6,7 +6,7 @@ import { DriverChoice } from "../forms/DriverChoice";
 import { Field } from "../forms/Field";
 import { Form } from "../forms/Form";
 import { SchemaFields } from "../forms/SchemaFields";
-import type { Values } from "../forms/schema";
+import { fieldsOf, type Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
 import { show } from "../live/connection";
 import { go, href } from "../route";
@@ -27,15 +27,26 @@ export function DevicePage({ device }: { device?: Device }) {
   });
   const [chosenSubject, setChosenSubject] = useState<ChosenSubject>(device?.subject ?? null);
   const { model } = useModel("DeviceSpec");
-  const [link, setLink] = useState<Values>({ link_delay_ms: device?.link_delay_ms });
+  const [link, setLink] = useState<Values>({
+    link_delay_ms: device?.link_delay_ms,
+    lsl_outlet: device?.lsl_outlet,
+  });
   const chosen = drivers.value?.sources.find(({ name }) => name === driver);
+  const asked = chosen?.discovers ? fieldsOf(chosen.discovery_schema) : [];
   const options = optionsOf[driver] ?? {};
   const setOptions = (values: Values) => setOptionsOf({ ...optionsOf, [driver]: values });
 
   async function submit() {
     const subject = await settleSubject(chosenSubject);
     setChosenSubject(subject); // it exists now, even if the device is refused
-    const body = { driver, options, subject, link_delay_ms: (link.link_delay_ms ?? 0) as number };
+    // The montage is left out, and so stays as it is.
+    const body = {
+      driver,
+      options,
+      subject,
+      link_delay_ms: (link.link_delay_ms ?? 0) as number,
+      lsl_outlet: Boolean(link.lsl_outlet),
+    };
     if (!device) return addDevice({ ...body, id: id.trim() });
     show(
       "devices",
@@ -69,16 +80,22 @@ export function DevicePage({ device }: { device?: Device }) {
           <fieldset class="panel" key={driver}>
             <legend>Options</legend>
             {chosen.discovers && (
-              <Discovery driver={driver} options={options} onChoose={setOptions} />
+              <Discovery driver={chosen} options={options} onChoose={setOptions} />
             )}
             <SchemaFields
               schema={chosen.options_schema}
               path="options"
+              only={fieldsOf(chosen.options_schema).filter((name) => !asked.includes(name))}
               values={options}
               onChange={setOptions}
             />
             {model && (
-              <SchemaFields {...model} only={["link_delay_ms"]} values={link} onChange={setLink} />
+              <SchemaFields
+                {...model}
+                only={["link_delay_ms", "lsl_outlet"]}
+                values={link}
+                onChange={setLink}
+              />
             )}
           </fieldset>
         )}

@@ -1,22 +1,43 @@
-import { useState } from "preact/hooks";
+import { useContext, useState } from "preact/hooks";
 import { answer, api, Problem } from "../api/client";
-import type { Found } from "../api/types";
-import type { Values } from "../forms/schema";
+import type { Driver, Found } from "../api/types";
+import { FormProblem } from "../forms/Form";
+import { SchemaFields } from "../forms/SchemaFields";
+import { fieldsOf, type Values } from "../forms/schema";
 
 interface Props {
-  driver: string;
+  driver: Driver;
   options: Values;
   onChoose: (options: Values) => void;
 }
 
+const pick = (values: Values, names: string[]) =>
+  Object.fromEntries(Object.entries(values).filter(([name]) => names.includes(name)));
+
+/** What it must be told, such as a receiver's address, is often an option too: it is asked once. */
 export function Discovery({ driver, options, onChoose }: Props) {
   const [result, setResult] = useState<Found[] | Problem | "looking" | null>(null);
+  const [told, setTold] = useState<Values>({});
+  const formProblem = useContext(FormProblem);
+  const asked = fieldsOf(driver.discovery_schema);
+  const shared = fieldsOf(driver.options_schema).filter((name) => asked.includes(name));
+  const where = { ...told, ...pick(options, shared) };
+  const field =
+    result instanceof Problem && result.field?.split(".").find((name) => asked.includes(name));
+  const beside = field && new Problem(result.message, `options.${field}`);
+
+  function tell(values: Values) {
+    setTold(values);
+    onChoose({ ...options, ...pick(values, shared) });
+    if (beside) setResult(null);
+  }
 
   async function discover() {
     if (result === "looking") return;
     setResult("looking");
     const request = api.POST("/api/v1/drivers/{name}/discover", {
-      params: { path: { name: driver } },
+      params: { path: { name: driver.name } },
+      body: where,
     });
     setResult(await answer(request).catch(Problem.from));
   }
@@ -24,6 +45,16 @@ export function Discovery({ driver, options, onChoose }: Props) {
   const found = Array.isArray(result) ? result : null;
   return (
     <div class="discovery">
+      {driver.discovery_schema && asked.length > 0 && (
+        <FormProblem.Provider value={beside || formProblem}>
+          <SchemaFields
+            schema={driver.discovery_schema}
+            path="options"
+            values={where}
+            onChange={tell}
+          />
+        </FormProblem.Provider>
+      )}
       <div class="row">
         <button type="button" aria-disabled={result === "looking"} onClick={discover}>
           Discover devices
@@ -35,7 +66,7 @@ export function Discovery({ driver, options, onChoose }: Props) {
           {found?.length ? `${found.length} found.` : ""}
         </span>
       </div>
-      {result instanceof Problem && (
+      {result instanceof Problem && !beside && (
         <p class="problem" role="alert">
           {result.message}
         </p>

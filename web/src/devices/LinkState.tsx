@@ -1,10 +1,15 @@
 import type { Device } from "../api/types";
+import { isQuiet } from "../control/modes";
 import { isLive } from "../live/connection";
 import { Icon, type IconName } from "../shell/Icon";
 
-const LOOKS: Record<Device["state"] | "unknown", [text: string, icon: IconName, tone: string]> = {
+const LOOKS: Record<
+  Device["state"] | "quiet" | "unknown",
+  [text: string, icon: IconName, tone: string]
+> = {
   connecting: ["Connecting", "waiting", "muted"],
   connected: ["Connected, no samples", "silent", "warn"],
+  quiet: ["Connected", "done", "good"],
   streaming: ["Streaming", "wave", "good"],
   lost: ["Lost", "warning", "bad"],
   ended: ["Ended", "ended", "muted"],
@@ -12,7 +17,8 @@ const LOOKS: Record<Device["state"] | "unknown", [text: string, icon: IconName, 
 };
 
 export function LinkState({ device }: { device: Device }) {
-  const [text, icon, tone] = LOOKS[isLive.value ? device.state : "unknown"];
+  const state = device.state === "connected" && isQuiet(device) ? "quiet" : device.state;
+  const [text, icon, tone] = LOOKS[isLive.value ? state : "unknown"];
   return (
     <span class={`state ${tone}`}>
       <Icon name={icon} />

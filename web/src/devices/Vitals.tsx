@@ -1,6 +1,6 @@
 import type { ComponentChildren } from "preact";
 import type { Device } from "../api/types";
-import { duration } from "../format";
+import { duration, hoursLeft } from "../format";
 import { isLive } from "../live/connection";
 import { Icon } from "../shell/Icon";
 import { losesMuch, runsLow } from "./trouble";
@@ -30,6 +30,12 @@ export function Vitals({ device, detailed }: { device: Device; detailed?: boolea
       <Vital name="Battery" warn={live && runsLow(device)}>
         {percent(device.battery_percent, 0)}
       </Vital>
+      {detailed && device.battery_left_h !== null && (
+        <Vital name="Battery left">{hoursLeft(device.battery_left_h)}</Vital>
+      )}
+      {detailed && device.card_left_h !== null && (
+        <Vital name="Card left">{hoursLeft(device.card_left_h)}</Vital>
+      )}
       <Vital name="Recording" warn={live && device.recording_wanted && !device.recording}>
         {device.recording ? (
           <>
@@ -56,6 +62,7 @@ export function Remarks({ device }: { device: Device }) {
     <>
       {device.problem && <p class="problem">{device.problem}</p>}
       {device.recording_problem && <p class="problem">{device.recording_problem}</p>}
+      {device.control_problem && <p class="problem">{device.control_problem}</p>}
     </>
   );
 }

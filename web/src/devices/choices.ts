@@ -13,8 +13,18 @@ export function animalOn(id: string): string {
 export const deviceChoices = (devices: Device[]) =>
   Object.fromEntries(devices.map(({ id }) => [id, animalOn(id)]));
 
+export const neuralOf = (device?: Device) => device?.streams.find(({ name }) => name === "neural");
+
+/** As its montage names the channel that the device knows by this number. */
+export function channelName(device: Device, number: number): string {
+  const own = `ch${number}`;
+  return device.montage.channels?.find(({ source }) => source === own)?.name ?? own;
+}
+
 /** None until the device has streamed: then the name must be typed. */
-export function channelChoices(id: unknown): Record<string, string> | undefined {
-  const neural = findDevice(id)?.streams.find(({ name }) => name === "neural");
-  return neural && Object.fromEntries(neural.channels.map(({ name }) => [name, name]));
+export function channelChoices(id: unknown, { pairs = false } = {}) {
+  const neural = neuralOf(findDevice(id));
+  if (!neural) return undefined;
+  const offered = [...neural.channels, ...(pairs ? neural.pairs : [])];
+  return Object.fromEntries(offered.map(({ name }) => [name, name]));
 }

@@ -16,6 +16,8 @@ interface Props {
 /** The control for one value. */
 export function SchemaInput(props: Props) {
   const { control, schema, offered, value, onChange } = props;
+  if (offered && schema.type === "array")
+    return <Several {...props} choices={Object.keys(offered)} />;
   if (offered) return <Choice {...props} choices={Object.keys(offered)} />;
   if (schema.items?.enum) return <Several {...props} choices={schema.items.enum} />;
   if (schema.enum) return <Choice {...props} choices={schema.enum} />;
@@ -33,10 +35,12 @@ export function SchemaInput(props: Props) {
 
 type ChoiceProps = Props & { choices: unknown[] };
 
-function Several({ control, schema, value, onChange, choices }: ChoiceProps) {
+function Several({ control, schema, offered, value, onChange, choices }: ChoiceProps) {
   const chosen = (value ?? schema.default ?? []) as unknown[];
-  const toggle = (choice: unknown) =>
-    onChange(choices.filter((each) => chosen.includes(each) !== (each === choice)));
+  const toggle = (choice: unknown) => {
+    const next = choices.filter((each) => chosen.includes(each) !== (each === choice));
+    onChange(schema.nullable && !next.length ? null : next);
+  };
   return (
     <div class="row several">
       {choices.map((choice, index) => (
@@ -48,7 +52,7 @@ function Several({ control, schema, value, onChange, choices }: ChoiceProps) {
             checked={chosen.includes(choice)}
             onChange={() => toggle(choice)}
           />
-          {inWords(written(choice))}
+          {offered?.[written(choice)] ?? inWords(written(choice))}
         </label>
       ))}
     </div>
@@ -105,6 +109,7 @@ function Typed({ control, schema, value, onChange }: Props) {
     },
   };
   if (schema.format === "date") return <input {...shared} type="date" />;
+  if (schema.format === "date-time") return <input {...shared} type="datetime-local" />;
   if (schema.format === "time") return <input {...shared} type="time" />;
   return (
     <input

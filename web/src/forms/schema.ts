@@ -33,6 +33,7 @@ const UNITS: Record<string, string> = {
   us: "µs",
   ms: "ms",
   s: "s",
+  min: "min",
   h: "h",
   days: "days",
   uv: "µV",
@@ -47,6 +48,8 @@ const UNITS: Record<string, string> = {
   ppm: "ppm",
   percent: "%",
 };
+
+export const fieldsOf = (schema: Schema | null) => Object.keys(schema?.properties ?? {});
 
 /** Follows a reference into `root`, and takes null out of a choice. */
 export function resolve(schema: Schema, root: object): Schema & { nullable?: boolean } {

@@ -1,13 +1,26 @@
-/** The rules' problems that have not been dismissed in this page. */
+/** Alerts that have not been dismissed in this page. */
 
 import { signal } from "@preact/signals";
 import type { LiveEvent, Rule } from "../api/types";
 
 const dismissed = signal<ReadonlySet<string>>(new Set());
 
+/** By device, why its subject's limit ended a recording. No status holds this. */
+export const limitsReached = signal<Record<string, string>>({});
+
+/** By schedule, the trouble that was dismissed. */
+export const dismissedTroubles = signal<Record<string, string>>({});
+
 /** A new alert shows again, even in the same words. */
-export function hearAlert({ kind, details }: LiveEvent): void {
-  if (kind !== "alert" || details.about !== "rule") return;
+export function hearAlert({ kind, device, details }: LiveEvent): void {
+  if (kind !== "alert") return;
+  if (details.about === "subject" && device) {
+    limitsReached.value = { ...limitsReached.value, [device]: String(details.problem) };
+  }
+  if (details.about === "schedule") {
+    dismissedTroubles.value = { ...dismissedTroubles.value, [String(details.schedule)]: "" };
+  }
+  if (details.about !== "rule") return;
   dismissed.value = new Set([...dismissed.value].filter((rule) => rule !== details.rule));
 }
 

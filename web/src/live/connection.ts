@@ -6,6 +6,7 @@ import { isRefused, session } from "../api/session";
 import type { LiveEvent, Overview } from "../api/types";
 import { hearAlert } from "./alerts";
 import { observe } from "./clock";
+import { hearCommand } from "./commands";
 import { keepEvent } from "./events";
 import { decodeFrame } from "./frame";
 import { deliver, subscribeOn } from "./subscriptions";
@@ -71,7 +72,9 @@ export function connect(): () => void {
       if (typeof data !== "string") return deliver(decodeFrame(data));
       const message: Message = JSON.parse(data);
       if (message.type === "status") onStatus(message.status, statuses++ === 0);
-      if (message.type === "event") for (const hear of [keepEvent, hearAlert]) hear(message.event);
+      if (message.type === "event") {
+        for (const hear of [keepEvent, hearAlert, hearCommand]) hear(message.event);
+      }
       if (message.type === "error") console.error(`Subscription refused: ${message.detail}`);
     };
     expectStatus();
@@ -105,7 +108,7 @@ export function connect(): () => void {
   };
 }
 
-type Listed = "devices" | "outputs" | "rules";
+type Listed = "devices" | "outputs" | "rules" | "schedules";
 
 /** Shows what a reply holds at once, rather than with the next status. */
 export function show<List extends Listed>(list: List, item: Overview[List][number]): void {

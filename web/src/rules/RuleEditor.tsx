@@ -60,7 +60,7 @@ export function RuleEditor({ status, rule, device }: Props) {
   const offered = {
     device: deviceChoices(status.devices),
     output: Object.fromEntries(outputs),
-    channel: channels,
+    channel: channelChoices(values.device, { pairs: true }),
     reference: channels,
     "gates.brain_state.emg_channel": channels,
   };

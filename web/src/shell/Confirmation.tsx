@@ -5,7 +5,7 @@ import { useLayoutEffect, useRef } from "preact/hooks";
 import { route } from "../route";
 import { type Fact, Facts } from "./Facts";
 
-interface Question {
+export interface Question {
   title: string;
   facts?: Fact[];
   warnings?: string[];

@@ -4,7 +4,7 @@ import { confirmed } from "./Confirmation";
 import { useAction } from "./Notices";
 
 interface Props {
-  kind: "device" | "rule" | "output" | "subject";
+  kind: "device" | "rule" | "output" | "schedule" | "subject";
   id: string;
   consequence: string;
   /** The page to show afterwards. */

@@ -2,9 +2,10 @@ import { isLive, overview } from "../live/connection";
 import { href, type PageName, route } from "../route";
 
 const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
-  ["Cages", ["wall", "cage", "addDevice", "changeDevice", "report"]],
+  ["Cages", ["wall", "cage", "addDevice", "changeDevice", "montage", "report"]],
   ["Rules", ["rules", "addRule", "addRuleTo", "changeRule", "backtest"]],
   ["Outputs", ["outputs", "addOutput", "changeOutput", "testOutput"]],
+  ["Schedules", ["schedules", "addSchedule", "changeSchedule", "room"]],
   ["Subjects", ["subjects", "addSubject", "changeSubject"]],
 ];
 

@@ -1,3 +1,4 @@
+import { useState } from "preact/hooks";
 import type { Overview } from "../api/types";
 import { trouble } from "../devices/trouble";
 import { byId, counted, diskSpace } from "../format";
@@ -5,26 +6,50 @@ import { isLive } from "../live/connection";
 import { href } from "../route";
 import { useSubjectsOf } from "../subjects/subjects";
 import { Card } from "./Card";
+import { Selection } from "./Selection";
 import { Welcome } from "./Welcome";
 
 export function Wall({ status }: { status: Overview }) {
   const subjectOf = useSubjectsOf(status.devices);
+  const [selection, setSelection] = useState<string[]>();
   if (!status.devices.length) return <Welcome />;
   const devices = status.devices.toSorted(byId);
+  const toggle = (id: string) =>
+    setSelection((ids = []) =>
+      ids.includes(id) ? ids.filter((each) => each !== id) : [...ids, id],
+    );
   return (
     <>
       <div class="heading">
         <h1>Cages</h1>
         <Summary status={status} />
-        <a class="button" href={href("addDevice")}>
-          Add a device
-        </a>
+        <div class="row">
+          <button type="button" onClick={() => setSelection(selection ? undefined : [])}>
+            {selection ? "Done" : "Switch modes…"}
+          </button>
+          <a class="button" href={href("addDevice")}>
+            Add a device
+          </a>
+        </div>
       </div>
       <div class="wall">
         {devices.map((device) => (
-          <Card key={device.id} device={device} subject={subjectOf(device)} />
+          <Card
+            key={device.id}
+            device={device}
+            subject={subjectOf(device)}
+            selected={selection?.includes(device.id)}
+            onToggle={() => toggle(device.id)}
+          />
         ))}
       </div>
+      {selection && (
+        <Selection
+          devices={devices}
+          selected={devices.filter(({ id }) => selection.includes(id))}
+          onChange={setSelection}
+        />
+      )}
     </>
   );
 }

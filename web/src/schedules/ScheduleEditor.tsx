@@ -1,0 +1,86 @@
+import { useState } from "preact/hooks";
+import { answer, api, withId } from "../api/client";
+import type { Overview, Schedule, Schemas } from "../api/types";
+import { sharedModes } from "../control/modes";
+import { MODES } from "../control/wording";
+import { animalOn, deviceChoices } from "../devices/choices";
+import { byId } from "../format";
+import { Form } from "../forms/Form";
+import { Offered, SchemaFields } from "../forms/SchemaFields";
+import { freeId, replacing, type Values } from "../forms/schema";
+import { useModel } from "../forms/useModel";
+import { show } from "../live/connection";
+import { go, href } from "../route";
+import { DeleteButton } from "../shell/DeleteButton";
+
+/** Adds a schedule, or changes the one given. */
+export function ScheduleEditor({ status, schedule }: { status: Overview; schedule?: Schedule }) {
+  const { model, problem } = useModel("ScheduleSpec");
+  const [values, setValues] = useState<Values>(
+    schedule ?? {
+      id: freeId("schedule", status.schedules),
+      action: { type: "record" },
+      when: { type: "daily" },
+    },
+  );
+  if (!model) return problem ? <p class="problem">{problem.message}</p> : null;
+  const body = replacing(model.schema, values);
+
+  async function submit() {
+    const spec = { ...body, id: values.id } as Schemas["ScheduleSpec"];
+    const request = schedule
+      ? api.PATCH("/api/v1/schedules/{id}", { ...withId(schedule.id), body })
+      : api.POST("/api/v1/schedules", { body: spec });
+    show("schedules", await answer(request));
+    go(href("schedules"));
+  }
+
+  const chosen = (values.action as { devices?: string[] } | null)?.devices ?? [];
+  const shared = sharedModes(status.devices.filter(({ id }) => chosen.includes(id)));
+  const modes = Object.fromEntries(shared.map((mode) => [mode, MODES[mode].name]));
+  const offered = {
+    "action.type": { record: "Record", mode: "Switch mode", arm: "Arm a rule" },
+    "action.devices": deviceChoices(status.devices.toSorted(byId)),
+    "action.mode": modes,
+    "action.otherwise": modes,
+    "action.rule": Object.fromEntries(
+      status.rules.map(({ id, device }) => [id, `${id} · ${animalOn(device)}`]),
+    ),
+    "when.type": { daily: "Daily", duty_cycle: "Duty cycle", light_phase: "Light phase" },
+  };
+  const own = { ...model, values, onChange: setValues };
+  return (
+    <div class="narrow">
+      <div class="heading">
+        <h1>{schedule ? `Change ${schedule.id}` : "Add a schedule"}</h1>
+        {schedule && (
+          <DeleteButton
+            kind="schedule"
+            id={schedule.id}
+            consequence="An open window is closed first, which ends what the schedule started."
+            leaveTo={href("schedules")}
+          />
+        )}
+      </div>
+      <Form
+        action={schedule ? "Save changes" : "Add schedule"}
+        submit={submit}
+        cancelHref={href("schedules")}
+      >
+        <Offered.Provider value={offered}>
+          <SchemaFields {...own} only={["action", "when"]} />
+        </Offered.Provider>
+        <div class="panel stack">
+          <SchemaFields {...own} only={["begins", "ends"]} />
+          <SchemaFields {...own} only={schedule ? ["enabled"] : ["id", "enabled"]} />
+        </div>
+        <p class="muted">
+          Times are the room's.{" "}
+          {schedule
+            ? "Saving closes an open window first, and withdraws a confirmation to arm."
+            : "It takes effect at once, but arms no rule until a person confirms it."}
+        </p>
+      </Form>
+    </div>
+  );
+}

@@ -1,0 +1,67 @@
+import { answer, api } from "../api/client";
+import type { Overview } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { byId, diskSpace } from "../format";
+import { href } from "../route";
+import { Facts } from "../shell/Facts";
+import { ScheduleEntry } from "./ScheduleEntry";
+import { awaitsPerson, clockTime } from "./wording";
+
+export function SchedulesPage({ status }: { status: Overview }) {
+  const { value: room, problem } = useFetched(() => answer(api.GET("/api/v1/settings")));
+  const zone = room && (room.time_zone ?? Intl.DateTimeFormat().resolvedOptions().timeZone);
+  const schedules = status.schedules
+    .toSorted(byId)
+    .sort((a, b) => Number(awaitsPerson(b)) - Number(awaitsPerson(a)));
+  return (
+    <div class="narrow">
+      <div class="heading">
+        <h1>Schedules</h1>
+        <a class="button" href={href("addSchedule")}>
+          Add a schedule
+        </a>
+      </div>
+      <div class="stack">
+        <div class="list panel">
+          {!schedules.length && (
+            <p class="muted">
+              None yet. A schedule records, switches mode or arms a rule at set times.
+            </p>
+          )}
+          {schedules.map((schedule) => (
+            <ScheduleEntry key={schedule.id} {...{ schedule, status, zone }} />
+          ))}
+        </div>
+        {problem && <p class="problem">{problem.message}</p>}
+        {room && (
+          <div class="list panel">
+            <article class="entry" aria-label="The room">
+              <header>
+                <h2>The room</h2>
+              </header>
+              <div class="row actions">
+                <a class="button quiet" href={href("room")}>
+                  Change
+                </a>
+              </div>
+              <Facts
+                facts={[
+                  [
+                    "Lights on",
+                    `${clockTime(room.lights_on ?? "")} to ${clockTime(room.lights_off ?? "")}`,
+                  ],
+                  [
+                    "Time zone",
+                    room.time_zone ?? `The server's. Windows are shown in this browser's, ${zone}`,
+                  ],
+                  ["Rollover", `A recording is continued in a new one after ${room.rollover_h} h`],
+                  ["Free space", `Recording pauses below ${diskSpace(room.min_free_mb ?? 0)}`],
+                ]}
+              />
+            </article>
+          </div>
+        )}
+      </div>
+    </div>
+  );
+}

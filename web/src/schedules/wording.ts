@@ -1,0 +1,48 @@
+/** Schedules in words. */
+
+import type { Schedule } from "../api/types";
+import { MODES } from "../control/wording";
+import { animalOn } from "../devices/choices";
+import { capitalised, figures, joined } from "../format";
+
+/** Without its seconds, if there are none. */
+export const clockTime = (time: string) => time.replace(/(\d\d:\d\d):00$/, "$1").replace("T", " ");
+
+export function actionInWords({ action }: Schedule): string {
+  if (action.type === "arm") return `Arm ${action.rule}`;
+  const animals = joined(action.devices.map(animalOn));
+  if (action.type === "record") return `Record ${animals}`;
+  const otherwise = MODES[action.otherwise].name.toLowerCase();
+  return `${MODES[action.mode].name}, otherwise ${otherwise}: ${animals}`;
+}
+
+export function whenInWords({ when, begins, ends }: Schedule): string {
+  const span = [begins && `from ${clockTime(begins)}`, ends && `until ${clockTime(ends)}`];
+  switch (when.type) {
+    case "daily": {
+      const days = when.days ? joined(when.days.map(capitalised)) : "Every day";
+      return joined([`${days}, ${clockTime(when.start)} to ${clockTime(when.stop)}`, ...span]);
+    }
+    case "duty_cycle":
+      return joined([
+        `${figures(when.on_min, 6)} min in every ${figures(when.every_min, 6)}`,
+        ...span,
+      ]);
+    case "light_phase":
+      return joined([`In the ${when.phase} phase`, ...span]);
+  }
+}
+
+export function windowInWords(start: string, stop: string, timeZone: string): string {
+  // Sweden writes dates and times as the rest of the dashboard does.
+  const [from = "", to = ""] = [start, stop].map((moment) =>
+    clockTime(new Date(moment).toLocaleString("sv-SE", { timeZone })),
+  );
+  return `${from} to ${to.replace(from.slice(0, 11), "")}`;
+}
+
+/** It has a window to come, in which it would fail to arm its rule. */
+export const awaitsPerson = (schedule: Schedule) =>
+  schedule.needs_confirmation && schedule.enabled && schedule.window_start !== null;
+
+export const troubleOf = ({ problem, warnings }: Schedule) => joined([problem, ...warnings], " ");
