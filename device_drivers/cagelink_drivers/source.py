@@ -1,7 +1,7 @@
 """The interface of a device that gives samples."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Protocol
 
@@ -121,7 +121,11 @@ class Sink(Protocol):
 
 
 class Leds(Protocol):
-    """A device's own lights, numbered from 1. The device itself must end each pulse."""
+    """A device's own lights, numbered from 1. The device itself must end each pulse.
+
+    A shot that later proves to have failed is reported as the event `led_fault`, with `led` (None
+    for any) and `problem`, which disarms the rules that use it.
+    """
 
     @property
     def count(self) -> int: ...
@@ -130,6 +134,18 @@ class Leds(Protocol):
         """As `Output.prepare`. A shot that cannot go out at once must raise, and never queue."""
 
     def silence(self, led: int) -> None: ...
+
+
+@dataclass
+class Memory:
+    """A little text that outlives a restart, for what a device cannot be asked."""
+
+    text: str | None = None
+    changed: Callable[[str | None], None] = lambda _: None
+
+    def keep(self, text: str | None) -> None:
+        self.text = text
+        self.changed(text)
 
 
 class Source(ABC, Generic[OptionsT]):
@@ -152,6 +168,8 @@ class Source(ABC, Generic[OptionsT]):
 
     def __init__(self, options: OptionsT) -> None:
         self.options = options
+        self.memory = Memory()
+        """The engine puts the stored one here before `run`."""
 
     @abstractmethod
     async def run(self, sink: Sink) -> None:

@@ -75,7 +75,9 @@ def test_events_arrive_and_a_bad_subscription_is_explained(server):
         client.send(b"\xff")
         assert text(client, "error")["remedy"]
         server.post(f"/recordings/{recording['id']}/markers", text="now")
-        assert text(client, "event")["event"]["details"] == {"text": "now"}
+        while (event := text(client, "event")["event"])["kind"] != "marker":
+            pass
+        assert event["details"] == {"text": "now"}
 
 
 def test_a_stalled_client_loses_frames_and_nobody_else_does(server):

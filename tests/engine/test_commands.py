@@ -170,3 +170,16 @@ async def test_what_one_device_does_not_offer_goes_to_none(node, logger, control
     with pytest.raises(CagelinkError, match=message):
         await send(node, devices=["able", "cage"], **controls)
     assert await node.handle(m.ListCommands(device=None, limit=9)) == []
+
+
+async def test_a_schedule_may_name_a_device_that_has_never_connected(node, logger):
+    await leave(node, logger)
+    await node.handle(m.RemoveDevice(id="cage"))
+    await node.handle(m.AddDevice(spec=DeviceSpec(id="cage", driver="logger")))
+    action = {"type": "mode", "devices": ["cage"], "mode": "stream", "otherwise": "stream"}
+    when = {"type": "light_phase", "phase": "dark"}
+    await node.handle(m.AddSchedule(spec={"id": "s", "action": action, "when": when}))
+    (command,) = (await node.handle(m.GetDevice(id="cage"))).pending
+    logger.within_range.set()
+    assert "does not offer stream" in (await outcome(node, command)).problem
+    assert logger.heard == []

@@ -6,7 +6,11 @@ import numpy as np
 
 from cagelink import open_recording
 from cagelink_drivers.cyton.emulator import CytonEmulator
+from cagelink_drivers.electro_optic.emulator import ElectroOpticEmulator
 from cagelink_drivers.nbs.emulator import NbsEmulator
+from cagelink_drivers.osi.emulated_air import Animal, Cages
+from cagelink_drivers.osi.emulator import EmulatedReceiver
+from cagelink_drivers.osi.instructions import Op
 from tests.recordings import plain
 from tests.server import Server, eventually
 
@@ -76,3 +80,60 @@ def test_a_cyton_keeps_its_count_through_loss_and_junk_and_goes_on_after_a_replu
     assert plain(first["path"])["device_time"].tolist() == [*range(20), *range(27, 47)]
     assert len(plain(first["path"])["gaps"]) == 1
     assert len(plain(first["path"], "accel")["time"]) > 0
+
+
+def test_a_restart_of_the_server_leaves_a_cytons_card_log_running(server):
+    with CytonEmulator() as board:
+        server.post("/devices", id="cage", driver="cyton", options={"port": board.port})
+        eventually(lambda: state(server, "cage") == "streaming")
+        server.post("/commands", devices=["cage"], controls={"mode": "stream_and_log"})
+        eventually(lambda: server.get("/commands")[0]["state"] == "confirmed")
+        file, sent = board.card.open_file, board.commands
+        server.kill()
+        server.start()
+        eventually(lambda: state(server, "cage") == "streaming")
+        assert server.get("/devices/cage")["controls"]["mode"] == "stream_and_log"
+        assert (board.card.open_file is file is not None, board.commands) == (True, sent)
+
+
+def arm_light(server, trigger):
+    eventually(lambda: state(server, "cage") == "streaming")
+    server.post("/outputs", id="light", driver="led", options={"device": "cage"})
+    stimulus = {"type": "pulse", "width_ms": 10, "level_percent": 20}
+    limits = {"min_interval_ms": 200, "max_age_ms": 2000}
+    parts = {"trigger": trigger, "stimulus": stimulus, "limits": limits}
+    server.post("/rules", id="r", device="cage", output="light", **parts)
+    server.post("/rules/r/arm")
+
+
+def test_a_spike_lights_the_headstages_own_led(server):
+    with ElectroOpticEmulator() as headstage:
+        server.post("/devices", id="cage", driver="electro_optic", options={"port": headstage.port})
+        recording = server.post("/recordings", device="cage")
+        arm_light(server, {"type": "event", "kind": "spike", "channel": 2})
+        eventually(lambda: len(headstage.pulses) >= 3)
+        server.post("/stop-all")
+        server.post(f"/recordings/{recording['id']}/stop")
+    spikes = plain(recording["path"], "spikes")
+    causes = {
+        e.details["device_time"] for e in open_recording(recording["path"]).events(kind="stimulus")
+    }
+    assert len(causes) >= 3
+    assert causes <= set(spikes["device_time"][spikes["data"][:, 0] == 2])
+
+
+def test_an_implant_that_does_not_confirm_a_stop_loses_its_rules(server):
+    animal = Animal(3, implant=0xA123)
+    with EmulatedReceiver(Cages([animal])) as receiver:
+        server.post("/devices", id="cage", driver="osi", options=receiver.options(animal))
+        arm_light(server, {"type": "event", "kind": "call"})
+        eventually(lambda: server.post("/rules/r/trigger")["counts"].get("delivered"))
+        eventually(lambda: Op.START in [instruction[0] for instruction in animal.obeyed])
+        animal.acknowledges = False
+        long = {"type": "train", "width_ms": 10, "count": 50, "rate_hz": 2, "level_percent": 20}
+        eventually(
+            lambda: server.http.post("/outputs/light/test", json={"stimulus": long}).is_success
+        )
+        server.post("/stop-all")
+        server.post("/rules/r/arm")
+        assert "did not acknowledge a stop" in eventually(lambda: server.get("/rules/r")["problem"])

@@ -1,16 +1,13 @@
 """What the host remembers of the file on the board's card.
 
 The board cannot say whether a file is open, or how it is set, without stopping. So this is kept
-on disk, from where a restarted server can take up a running log.
+in the source's memory, from where a restarted server can take up a running log.
 """
 
-import asyncio
-import hashlib
 import logging
-import os
 import time
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from pydantic import TypeAdapter
 
@@ -18,6 +15,7 @@ from cagelink_drivers.cyton import commands
 from cagelink_drivers.cyton.codec import Board
 from cagelink_drivers.cyton.dongle import Dongle
 from cagelink_drivers.cyton.settings import Settings
+from cagelink_drivers.source import Memory
 
 logger = logging.getLogger(__name__)
 
@@ -54,10 +52,13 @@ class Card:
         """The file that was open when the board was last heard."""
         self._port = port
         self._opened = 0
+        self._memory = Memory()
 
-    async def recall(self) -> None:
-        if self.file is None:
-            self.file = await asyncio.to_thread(self._load)
+    def recall(self, memory: Memory) -> None:
+        self._memory = memory
+        if self.file is None and memory.text:
+            with suppress(ValueError):  # then the log is closed, and the next file opened
+                self.file = _STORED.validate_json(memory.text)
 
     async def open(self, dongle: Dongle, board: Board, settings: Settings) -> None:
         if self._opened >= MOST_FILES:
@@ -70,36 +71,9 @@ class Card:
         self.file = CardFile(name, board, settings, time.time() + capacity_s(board, settings))
         # The file itself holds neither the time nor the gain.
         logger.info("The Cyton on %s logs to %s with %s", self._port, name, settings)
-        await asyncio.to_thread(self._store, self.file)
+        self._memory.keep(_STORED.dump_json(self.file).decode())
 
-    async def forget(self) -> None:
+    def forget(self) -> None:
         if self.file:
             self.file = None
-            await asyncio.to_thread(self._store, None)
-
-    def _path(self) -> Path:
-        folder = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA")
-        name = hashlib.sha256(self._port.encode()).hexdigest()[:16]
-        return Path(folder or Path.home() / ".local/state", "cagelink", f"cyton-{name}.json")
-
-    def _load(self) -> CardFile | None:
-        try:
-            return _STORED.validate_json(self._path().read_bytes())
-        except (OSError, RuntimeError, ValueError):
-            return None
-
-    def _store(self, file: CardFile | None) -> None:
-        try:
-            path = self._path()
-            if file:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(_STORED.dump_json(file))
-            else:
-                path.unlink(missing_ok=True)
-        except (OSError, RuntimeError) as error:
-            logger.warning(
-                "A restart will interrupt the card log on %s: set XDG_STATE_HOME to a folder "
-                "that can be written (%s)",
-                self._port,
-                error,
-            )
+            self._memory.keep(None)

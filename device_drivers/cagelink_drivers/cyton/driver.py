@@ -37,6 +37,7 @@ class CytonSource(Source[CytonOptions]):
         self._session: Session | None = None
 
     async def run(self, sink: Sink) -> None:
+        self._card.recall(self.memory)
         async with open_dongle(self.options.port) as dongle:
             self._session = Session(dongle, self._card, sink)
             try:

@@ -110,7 +110,6 @@ class Session:
             raise
 
     async def _connect(self, wanted: Controls) -> None:
-        await self._card.recall()
         if file := self._card.file:
             self._board = file.board
             target = file.settings.then(wanted, capabilities(file.board))
@@ -122,7 +121,7 @@ class Session:
         # Opening a file over an open one would leave that unfinished.
         may_be_open = bool(file) or wanted.mode in ("log", "stream_and_log")
         self._board = await commands.reset(self._dongle, close_file=may_be_open)
-        await self._card.forget()
+        self._card.forget()
         defaults = Settings(self._board.channels)
         self._settings = defaults.then(wanted, capabilities(self._board))
         try:
@@ -175,7 +174,7 @@ class Session:
     async def _stop(self) -> None:
         self._unsettled = True
         await commands.stop(self._dongle)
-        await self._card.forget()
+        self._card.forget()
 
     async def _start(self, target: Settings, present: Settings | None) -> None:
         dongle, self._unsettled = self._dongle, True

@@ -17,6 +17,9 @@ _TRIES = 3
 _PROMPT_S = 0.15  # a read in progress, and a few other animals' commands
 _OVERDUE_S = 0.3
 
+_OVERDUE = "The receiver held a stimulus back, and may send it late. Check its network."
+_NOT_STOPPED = "The implant did not acknowledge a stop. Check its range and battery."
+
 
 class Implant:
     """Lasts as long as one connection of its device. Its stimulator is its one LED."""
@@ -102,7 +105,7 @@ class Implant:
             if not sent.done():
                 # What was written cannot be called back, but it can be cut short.
                 self.silence(1)
-                self._report("stimulus_overdue", rule=rule)
+                self._report("led_fault", led=1, problem=_OVERDUE)
             await asyncio.wait([answering], timeout=_ANSWER_S)
             if not answering.done():
                 self._report("stimulus_unacknowledged", rule=rule)
@@ -116,7 +119,7 @@ class Implant:
             if host_time() > self._active_until:
                 return
             if not reported:
-                self._report("stop_unacknowledged")
+                self._report("led_fault", led=1, problem=_NOT_STOPPED)
             sent, reported = self._try(self._stop), True
         self._active_until = 0.0
 

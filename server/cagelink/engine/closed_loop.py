@@ -31,6 +31,8 @@ class ClosedLoop:
         self.rules.hear(event)
         if event.device and event.kind == "link" and event.details["state"] != "connected":
             self.outputs.device_lost(event.device)
+        elif event.device and event.kind == "led_fault":
+            self.outputs.led_failed(event.device, event.details["led"], event.details["problem"])
         elif event.device and event.kind == "command" and _disturbs_the_signal(event.details):
             for rule in self.rules.using(device=event.device):
                 self.rules.disarm(rule.id, "A command changed what its device measures.")

@@ -14,7 +14,8 @@ from cagelink_drivers.cyton import card, commands, impedance, session
 from cagelink_drivers.cyton.driver import CytonOptions, CytonSource
 from cagelink_drivers.cyton.emulated_inputs import UV_PER_COUNT
 from cagelink_drivers.cyton.emulator import CytonEmulator, counting, emulate, theta
-from tests.drivers.cyton.runs import Runs
+from cagelink_drivers.source import Memory
+from tests.drivers.runs import Runs
 from tests.drivers.sink import supervised, until
 
 LOG = Controls(mode="log")
@@ -40,9 +41,9 @@ def board():
 
 
 @asynccontextmanager
-async def running(board, **wanted):
+async def running(board, memory=None, **wanted):
     source = CytonSource(CytonOptions(port=board.port))
-    source.wanted = Controls(**wanted)
+    source.wanted, source.memory = Controls(**wanted), memory or Memory()
     async with supervised(source) as sink:
         runs = Runs(sink)
         await until(lambda: sink.controls)
@@ -161,7 +162,8 @@ async def test_a_loss_is_noticed_in_a_mode_without_samples(board, mode, monkeypa
 
 
 async def test_a_log_outlasts_a_loss_of_range_and_a_restart(board, monkeypatch):
-    async with running(board, mode="log", gain=8) as (_, sink, _):
+    memory = Memory()
+    async with running(board, memory, mode="log", gain=8) as (_, sink, _):
         connecting = board.commands
         with monkeypatch.context() as patch:
             patch.setattr(session, "SILENCE_S", 0.1)
@@ -170,7 +172,7 @@ async def test_a_log_outlasts_a_loss_of_range_and_a_restart(board, monkeypatch):
             await until(lambda: len(sink.failures) > 1)
         sink.controls, board.in_range = None, True
         await until(lambda: sink.controls)
-    async with running(board, mode="stream_and_log", gain=8) as (_, sink, runs):
+    async with running(board, memory, mode="stream_and_log", gain=8) as (_, sink, runs):
         await runs.grown()
     assert set(board.commands.removeprefix(connecting)) == set(b"D")
     assert (sink.controls.mode, sink.controls.gain) == ("stream_and_log", 8)
@@ -182,16 +184,17 @@ async def test_a_log_outlasts_a_loss_of_range_and_a_restart(board, monkeypatch):
 
 @pytest.mark.parametrize("meanwhile", ["gain", "power cut", "note lost"])
 async def test_a_log_that_cannot_be_taken_up_goes_on_in_the_next_file(
-    board, state_folder, monkeypatch, meanwhile
+    board, monkeypatch, meanwhile
 ):
     monkeypatch.setattr(commands, "LISTEN_S", 0.05)
-    async with running(board, mode="log"):
+    memory = Memory()
+    async with running(board, memory, mode="log"):
         pass
     if meanwhile == "power cut":
         board.switch(on=True)
     elif meanwhile == "note lost":
-        next(state_folder.rglob("*.json")).write_text("{")
-    async with running(board, mode="log", gain=8 if meanwhile == "gain" else 24):
+        memory.keep("{")
+    async with running(board, memory, mode="log", gain=8 if meanwhile == "gain" else 24):
         first, second = board.card.files.values()
     assert first.closed == (meanwhile != "power cut")
     assert board.card.open_file is second

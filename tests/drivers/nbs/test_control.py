@@ -19,7 +19,7 @@ from cagelink_drivers.nbs.driver import NbsOptions, NbsSource
 from cagelink_drivers.nbs.emulated_logger import counting
 from cagelink_drivers.nbs.emulator import NbsEmulator, emulate
 from cagelink_drivers.nbs.extension import CONTROL_UUID
-from tests.drivers.cyton.runs import Runs
+from tests.drivers.runs import Runs
 from tests.drivers.sink import supervised, until
 
 ADDRESS = "C0:00:00:00:0B:01"

@@ -228,7 +228,7 @@ async def test_a_stimulus_is_never_repeated_but_a_stop_is():
         (await source.leds.prepare(1, Pulse(type="pulse", width_ms=60_000), 1))(NOW)
         source.leds.silence(1)
         await until(lambda: animal.obeyed.count(b"\0") >= 2)
-        await until(lambda: {"stimulus_unacknowledged", "stop_unacknowledged"} <= set(kinds(sink)))
+        await until(lambda: {"stimulus_unacknowledged", "led_fault"} <= set(kinds(sink)))
     assert len(starts(animal)) == 1
 
 
@@ -237,7 +237,7 @@ async def test_a_stalled_receiver_is_given_no_more_stimuli():
         shot = await source.leds.prepare(1, PULSE, 1)
         receiver.stalled = True
         shot(NOW)
-        await until(lambda: "stimulus_overdue" in kinds(sink))
+        await until(lambda: any("held a stimulus" in str(event) for event in sink.events))
         with pytest.raises(DriverError, match="dropped"):
             shot(NOW)
         receiver.stalled = False

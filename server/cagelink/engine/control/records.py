@@ -30,6 +30,7 @@ class Remembered(BaseModel):
     capabilities: Capabilities | None = None
     settled: Controls = Controls()
     pending: list[CommandRecord] = []
+    memory: str | None = None
 
 
 class CommandLog:

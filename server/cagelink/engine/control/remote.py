@@ -9,11 +9,13 @@ from functools import reduce
 from typing import Any
 
 from cagelink.engine.connection import Connection
+from cagelink.engine.control.offer import require_offered
 from cagelink.engine.control.records import CommandLog, CommandRecord, Remembered
 from cagelink.engine.drivers import explain
 from cagelink.engine.events import Emit, Event
-from cagelink.errors import Conflict, Invalid, Unavailable
+from cagelink.errors import CagelinkError, Conflict, Invalid, Unavailable
 from cagelink_drivers import Capabilities, Controls, DriverError, host_time
+from cagelink_drivers.source import Memory
 
 _ANSWER_S = 30.0
 # A device that does not answer may be out of range, which the watchdog takes 5 s to show.
@@ -56,6 +58,11 @@ class Remote:
     def attach(self, connection: Connection) -> None:
         self._connection, self.controls = connection, None
         connection.source.wanted = self.wanted
+        connection.source.memory = Memory(self._kept.memory, self._memorise)
+
+    def _memorise(self, text: str | None) -> None:
+        self._kept.memory = text
+        self._keep(self._kept)
 
     def forget(self) -> None:
         """What was wanted of one piece of hardware must not reach another."""
@@ -163,10 +170,14 @@ class Remote:
         assert self.controls is not None
         try:
             if changes := wanted.unmet_by(self.controls):
+                # A schedule cannot always know them, and firmware can change during an absence.
+                require_offered(self._device, self.capabilities, changes)
                 async with self._talking():
                     await self._connection.source.apply(changes)
             if wanted.unmet_by(self.controls):
                 raise DriverError("The device did not take the change. Send it again.")
+        except CagelinkError as error:
+            return f"{error.cause} {error.remedy}"
         except Exception as error:
             failed_at = host_time()
             while host_time() < failed_at + DOUBT_S and self._connection.last_block_at < failed_at:  # noqa: ASYNC110

@@ -24,7 +24,9 @@ class Actions:
         action = spec.action
         for key in self.devices_of(spec):
             capabilities = self._devices.all.find(key, "action.devices").remote.capabilities
-            for field in ("mode", "otherwise") if isinstance(action, SwitchMode) else ():
+            for field in (
+                ("mode", "otherwise") if capabilities and isinstance(action, SwitchMode) else ()
+            ):
                 try:
                     require_offered(key, capabilities, Controls(mode=getattr(action, field)))
                 except CagelinkError as error:

@@ -15,6 +15,7 @@ from cagelink.engine.stimulation.spec import OutputSpec
 from cagelink.engine.views import OutputView
 from cagelink.errors import CagelinkError, Conflict, Invalid
 from cagelink_drivers import Output, Stimulus, host_time
+from cagelink_drivers.outputs.on_device import LedOutput
 from cagelink_drivers.registry import OUTPUTS
 
 _REFUSALS = {
@@ -78,6 +79,13 @@ class Outputs:
         for output in self.all.values():
             if output.device == device:
                 output.lose(f"Its device {device} is not connected. It returns with the device.")
+
+    def led_failed(self, device: str, led: int | None, problem: str) -> None:
+        for output in self.all.values():
+            driver = output.driver
+            on_it = output.device == device
+            if on_it and isinstance(driver, LedOutput) and led in (None, driver.options.led):
+                output.lose(problem)
 
     def silence(self) -> None:
         self._silencings += 1
