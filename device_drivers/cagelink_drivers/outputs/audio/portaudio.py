@@ -1,5 +1,7 @@
 """Every call into PortAudio. All of them block: make them off the event loop."""
 
+import subprocess
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -108,6 +110,14 @@ def _library() -> Iterator[Any]:
 
 
 def _import() -> Any:
+    # PortAudio aborts the whole process on some broken ALSA set-ups, so another tries it first.
+    if "sounddevice" not in sys.modules:
+        trial = subprocess.run([sys.executable, "-c", "import sounddevice"], capture_output=True)
+        if trial.returncode < 0:
+            raise DriverError(
+                "PortAudio crashes on this machine's sound set-up. Check ~/.asoundrc and "
+                "/etc/asound.conf, until python -m sounddevice lists the devices."
+            )
     try:
         import sounddevice
     except ImportError as error:
