@@ -109,3 +109,79 @@ def backtest(
 
     span = {"start_s": start_s, "stop_s": stop_s, "block_ms": block_ms}
     run_backtest(rule, locate(recording, data), data, channel, span, json)
+
+
+Devices = Annotated[list[str], Argument(help="Their ids.", metavar="DEVICE...")]
+Url = Annotated[str, Option(envvar="CAGELINK_URL", help="The server's address.")]
+DataForToken = Annotated[
+    Path | None,
+    Option(help="The server's data folder, unless CAGELINK_TOKEN is set.", metavar="DIR"),
+]
+Wait = Annotated[float, Option(min=0, help="How long to wait for the devices to confirm.")]
+LOCAL_SERVER = f"http://{LOOPBACK}:{DEFAULT_PORT}"
+
+
+@app.command()
+def mode(
+    mode: Annotated[str, Argument(help="idle, stream, log, stream_and_log or sleep.")],
+    devices: Devices,
+    url: Url = LOCAL_SERVER,
+    data: DataForToken = None,
+    wait_s: Wait = 30,
+) -> None:
+    """Switch the mode of one device or many."""
+    control(devices, [f"mode={mode}"], url, data, wait_s)
+
+
+@app.command()
+def control(
+    devices: Devices,
+    settings: Annotated[
+        list[str] | None, Option("--set", help="Such as gain=8; repeatable.", metavar="NAME=VALUE")
+    ] = None,
+    url: Url = LOCAL_SERVER,
+    data: DataForToken = None,
+    wait_s: Wait = 30,
+) -> None:
+    """Show what devices can be set to, or set it."""
+    from cagelink.cli import remote
+
+    if settings:
+        remote.send(remote.Server(url, data), devices, remote.parse_controls(settings), wait_s)
+    else:
+        remote.show_controls(remote.Server(url, data), devices)
+
+
+@app.command()
+def impedance(device: str, url: Url = LOCAL_SERVER, data: DataForToken = None) -> None:
+    """Measure a device's electrodes. Its rules are disarmed."""
+    from cagelink.cli import remote
+
+    remote.measure_impedance(remote.Server(url, data), device)
+
+
+@app.command()
+def emulate(
+    family: Annotated[str, Argument(help="cyton, electro_optic, lsl, nbs or osi.")],
+    port: Annotated[int | None, Option(min=0, max=65535, help="For osi, on loopback.")] = None,
+    file: Annotated[
+        Path | None, Option(help="For osi an NDF file; for electro_optic a .npy.")
+    ] = None,
+) -> None:
+    """Run an emulated device, and print a lab.toml for it."""
+    from cagelink.cli.emulate import run_emulator
+
+    run_emulator(family, {"port": port, "file": file})
+
+
+@app.command()
+def doctor(
+    data: Annotated[Path, Option(help="Where you will record.", metavar="DIR")] = Path(),
+    serial: Annotated[
+        list[str] | None, Option(help="Check this port, and not those found.", metavar="PORT")
+    ] = None,
+) -> None:
+    """Check Bluetooth, serial ports, audio and the disk, and say how to mend each."""
+    from cagelink.cli.doctor import run_doctor
+
+    run_doctor(data, serial or [])

@@ -1,0 +1,138 @@
+"""The verbs about devices, each run as a user would."""
+
+import os
+import re
+import subprocess
+from contextlib import contextmanager
+
+import numpy as np
+
+from cagelink import open_recording
+from cagelink.cli import doctor
+from cagelink_drivers.cyton.emulator import CytonEmulator
+from cagelink_drivers.nbs.emulator import NbsEmulator
+from tests.drivers import acme
+from tests.server import CAGELINK, TOKEN, Server, cagelink, eventually, free_port
+
+NO_BUS = {"DBUS_SYSTEM_BUS_ADDRESS": "unix:path=/nonexistent"}
+
+
+def verb(server, *words):
+    return cagelink(*words, CAGELINK_URL=server.url, CAGELINK_TOKEN=TOKEN)
+
+
+@contextmanager
+def emulating(family, lab):
+    with subprocess.Popen(
+        [CAGELINK, "emulate", family], stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            text = "".join(iter(process.stdout.readline, "# The emulator runs until Ctrl-C.\n"))
+            lab.write_text(lab.read_text() + text if lab.exists() else text)
+            yield dict(re.findall(r"server with (\w+)='?([^'\n]+)", text))
+        finally:
+            process.terminate()
+    assert process.returncode == 0
+
+
+def test_what_emulators_print_is_a_lab_file_and_every_family_takes_one_command(tmp_path):
+    lab = tmp_path / "lab.toml"
+    with (
+        emulating("cyton", lab),
+        emulating("electro_optic", lab),
+        emulating("osi", lab),
+        emulating("nbs", lab) as environment,
+        Server(tmp_path / "data", "--config", lab, **environment) as server,
+    ):
+        eventually(lambda: {device["state"] for device in server.get("/devices")} == {"streaming"})
+        recording = server.post("/recordings", device="electro_optic-1")
+        eventually(
+            lambda: (
+                "spikes" in (reader := open_recording(recording["path"])).streams
+                and len(reader.read(stream="spikes").time_s) > 20
+            )
+        )
+        assert "cannot be commanded" in verb(server, "mode", "idle", "cyton-1", "nbs-2").stderr
+        run = verb(server, "mode", "idle", "cyton-1", "electro_optic-1", "nbs-1")
+        assert (run.returncode, run.stdout.count("confirmed")) == (0, 3)
+        assert "mode = idle" in verb(server, "control", "cyton-1").stdout
+        server.post(f"/recordings/{recording['id']}/stop")
+    spikes = open_recording(recording["path"]).read(stream="spikes")
+    assert (spikes.values.shape[1], spikes.rate_hz, len(spikes.gaps_s)) == (49, None, 0)
+    assert set(spikes.values[:, 0]) <= set(range(1, 33))
+    assert np.median(np.abs(spikes.values[:, 1:]).argmax(axis=1)) == 16
+
+
+def test_controls_are_set_shown_refused_and_left_pending(server):
+    server.simulate("cage")
+    assert (
+        verb(
+            server, "control", "cage", "--set", "Gain=2", "--set", "active-channels=1-2, 5"
+        ).returncode
+        == 0
+    )
+    shown = verb(server, "control", "cage").stdout
+    assert "gain = 2  (0.5, 1, 2, 4)" in shown
+    assert "active_channels = 1,2,5  (any of 1-8)" in shown
+    assert re.fullmatch(r"(ch[125]\t[\d,.]+ kOhm\n){3}", verb(server, "impedance", "cage").stdout)
+    assert "Use one of: 0.5" in verb(server, "control", "cage", "--set", "gain=3").stderr
+    assert "not understood" in verb(server, "control", "cage", "--set", "gain").stderr
+
+    with CytonEmulator() as board:
+        server.post("/devices", id="away", driver="cyton", options={"port": board.port})
+        eventually(lambda: server.get("/devices/away")["state"] == "streaming")
+        board.unplug()
+        run = verb(server, "mode", "idle", "away", "--wait-s", 0.3)
+        assert (run.returncode, run.stdout.startswith("away: pending")) == (3, True)
+        board.plug()
+        eventually(lambda: server.get("/commands", device="away")[0]["state"] == "confirmed")
+        assert not board.streaming.is_set()
+
+
+def test_a_missing_server_or_emulator_is_named():
+    run = cagelink(
+        "control", "cage", "--url", f"http://127.0.0.1:{free_port()}", CAGELINK_TOKEN=TOKEN
+    )
+    assert "No Cagelink server answers" in run.stderr
+    assert "Use one of: cyton" in cagelink("emulate", "toaster").stderr
+    assert "--file" in cagelink("emulate", "cyton", "--file", "x").stderr
+
+
+def test_the_driver_in_the_docs_works_once_installed(tmp_path):
+    acme.install(tmp_path)
+    with acme.emulate() as logger, Server(tmp_path / "data", PYTHONPATH=str(tmp_path)) as server:
+        server.post("/devices", id="cage", driver="acme", options=logger.devices[0])
+        recording = server.post("/recordings", device="cage")
+        server.recorded("cage", 0.5)
+        assert verb(server, "mode", "idle", "cage").stdout == "cage: confirmed.\n"
+    assert {tuple(row) for row in open_recording(recording["path"]).read().values} == {
+        (0.25, 0.5, 0.75, -1)
+    }
+
+
+def test_the_doctor_finds_a_sound_room_in_order_and_says_how_to_mend_one_that_is_not(tmp_path):
+    def findings(*words, **environment):
+        run = cagelink("doctor", *words, **environment)
+        return run.returncode, {line.split()[0]: line for line in run.stdout.splitlines()}
+
+    alsa = tmp_path / "alsa.conf"
+    alsa.write_text("pcm.!default { type null }")
+    with NbsEmulator() as room, CytonEmulator() as board:
+        sound = room.environment | {"ALSA_CONFIG_PATH": str(alsa)}
+        _, found = findings("--data", tmp_path / "new", "--serial", board.port, **sound)
+        assert [line.split()[1] for line in found.values()][:3] == ["ok"] * 3
+        assert board.commands == b""
+        room.power("hci0", on=False)
+        assert "bluetoothctl power on" in findings("--serial", board.port, **sound)[1]["Bluetooth"]
+
+    alsa.write_text("")
+    status, found = findings(
+        "--data", alsa / "x", "--serial", tmp_path / "ttyUSB9", ALSA_CONFIG_PATH=str(alsa), **NO_BUS
+    )
+    assert (status, [line.split()[1] for line in found.values()]) == (1, ["PROBLEM"] * 4)
+
+
+def test_the_doctor_names_the_group_of_a_port_that_may_not_be_used(tmp_path, monkeypatch):
+    (port := tmp_path / "ttyUSB0").touch()
+    monkeypatch.setattr(os, "access", lambda *_: False)  # root may use anything
+    assert f"usermod -aG {port.group()}" in doctor._port(port).text

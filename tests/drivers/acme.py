@@ -1,0 +1,55 @@
+"""The made-up logger of docs/drivers.md, and that page's driver installed as a third party's."""
+
+import select
+import socketserver
+import struct
+import threading
+import time
+import tomllib
+from contextlib import contextmanager, suppress
+
+from cagelink_drivers.emulation import Emulated
+from tests.test_docs import examples
+
+
+class _Logger(socketserver.BaseRequestHandler):
+    def handle(self):
+        streaming, sent = False, int(time.monotonic() * 500)
+        with suppress(OSError):
+            while True:
+                if select.select([self.request], [], [], 0.01)[0]:
+                    if not (command := self.request.recv(1)):
+                        return
+                    streaming = command == b"S"
+                    self.request.sendall(struct.pack("<2H8x", 1, streaming))
+                first, sent = sent, int(time.monotonic() * 500)
+                for number in range(first, sent) if streaming else ():
+                    self.request.sendall(struct.pack("<2H4h", 0, number % 2**16, 1, 2, 3, -4))
+
+
+@contextmanager
+def emulate():
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), _Logger) as logger:
+        logger.daemon_threads = True
+        threading.Thread(target=logger.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield Emulated([{"host": "127.0.0.1", "port": logger.server_address[1]}])
+        finally:
+            logger.shutdown()
+
+
+def source_class():
+    names = {"__name__": "acme_driver"}
+    exec(examples("drivers.md", "python")[0], names)
+    return names["AcmeSource"]
+
+
+def install(folder):
+    (folder / "acme_driver.py").write_text(examples("drivers.md", "python")[0])
+    (info := folder / "acme-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: acme\nVersion: 1\n")
+    ((group, points),) = tomllib.loads(examples("drivers.md", "toml")[0])["project"][
+        "entry-points"
+    ].items()
+    lines = [f"[{group}]", *(f"{name} = {target}" for name, target in points.items())]
+    (info / "entry_points.txt").write_text("\n".join(lines))
