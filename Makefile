@@ -13,7 +13,7 @@ demo: web
 
 test: web .venv/.test
 	sh scripts/install-system-packages.sh
-	"$(BIN)/pytest" $(ARGS)
+	"$(BIN)/pytest" --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/.test .venv/.lint web/node_modules/.installed
 	"$(BIN)/ruff" check .
