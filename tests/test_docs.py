@@ -33,6 +33,14 @@ def test_the_rule_and_the_calibrated_output(tmp_path):
         assert "Learning" in server.post("/rules/theta/arm")["notice"]
 
 
+def test_the_montage_and_the_schedules(tmp_path):
+    (tmp_path / "lab.toml").write_text("\n".join(examples("control.md", "toml")))
+    with Server(tmp_path / "data", "--config", tmp_path / "lab.toml") as server:
+        neural = eventually(lambda: server.get("/devices/cage-1")["streams"])[0]
+        assert (neural["channels"][2]["name"], neural["pairs"][0]["name"]) == ("neck", "F-P")
+        assert all(schedule["window_start"] for schedule in server.get("/schedules"))
+
+
 def test_the_lab_file(tmp_path):
     (tmp_path / "lab.toml").write_text(examples("server.md", "toml")[0])
     with Server(tmp_path / "data", "--config", tmp_path / "lab.toml") as server:
