@@ -76,7 +76,7 @@ def test_the_scale_bar_is_true_whatever_the_offset(page, server):
     page.get_by_label("Time span").select_option("1 s")
     bar = page.locator(".scale-bar")
     for gain_uv in (200, 500):
-        page.get_by_label("Gain").select_option(f"{gain_uv} µV")
+        page.get_by_label("Scale").select_option(f"{gain_uv} µV")
         expect(bar).to_have_text(f"{gain_uv} µV")
         line_px = bar.bounding_box()["height"] / 2
         eventually(

@@ -48,7 +48,7 @@ export function StreamPanel({ device, stream: stored, unit, spanS }: Props) {
           {rateHz ? ` · ${rate(rateHz)}` : ""}
         </span>
         <label class="row" title="What the scale bar is worth">
-          Gain
+          Scale
           <select
             value={gain.chosen.value ?? 0}
             onChange={(event) => {

@@ -1,3 +1,4 @@
+import { signal } from "@preact/signals";
 import { answer, api, withId } from "../api/client";
 import type { Command, Device } from "../api/types";
 import { isLive } from "../live/connection";
@@ -6,13 +7,19 @@ import { useAction } from "../shell/Notices";
 import { isPresent } from "./modes";
 import { commandInWords } from "./wording";
 
+const dismissed = signal<string[]>([]);
+
+function dismiss(id: string): void {
+  dismissed.value = [...dismissed.value, id];
+}
+
 /** A line for each command that the device has not yet confirmed. */
 export function Pending({ device }: { device: Device }) {
   const { busy, run } = useAction();
   const present = isPresent(device);
   const cancel = (id: string) =>
     run("The command was not cancelled.", () =>
-      answer(api.POST("/api/v1/commands/{id}/cancel", withId(id))),
+      answer(api.POST("/api/v1/commands/{id}/cancel", withId(id))).then(() => dismiss(id)),
     );
   return (
     <>
@@ -36,10 +43,20 @@ export function Pending({ device }: { device: Device }) {
 }
 
 export function Failure({ command }: { command?: Command }) {
-  if (command?.state !== "failed") return null;
+  if (command?.state !== "failed" || dismissed.value.includes(command.id)) return null;
   return (
-    <p class="problem">
-      <strong>Not done: {commandInWords(command)}.</strong> {command.problem}
+    <p class="problem failure">
+      <span>
+        <strong>Not done: {commandInWords(command)}.</strong> {command.problem}
+      </span>
+      <button
+        type="button"
+        class="quiet"
+        aria-label="Dismiss the failure"
+        onClick={() => dismiss(command.id)}
+      >
+        <Icon name="close" />
+      </button>
     </p>
   );
 }

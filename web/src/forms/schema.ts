@@ -74,7 +74,9 @@ export function variants(schema: Schema, root: object): Map<string, Schema> {
 
 /** Every quantity's name ends in its unit. */
 export function caption(name: string, schema: Schema): { label: string; unit?: string } {
-  const ending = Object.keys(UNITS).find((unit) => `_${name}`.endsWith(`_${unit}`));
+  // A schedule's `days` are weekdays, and no quantity.
+  const units = name === "days" ? [] : Object.keys(UNITS);
+  const ending = units.find((unit) => `_${name}`.endsWith(`_${unit}`));
   const generated = !schema.title || schema.title.toLowerCase() === name.replaceAll("_", " ");
   const stem = ending ? name.slice(0, -ending.length - 1) || "reading" : name;
   const label = generated ? capitalised(inWords(stem)) : (schema.title ?? name);

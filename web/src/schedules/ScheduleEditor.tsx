@@ -75,7 +75,7 @@ export function ScheduleEditor({ status, schedule }: { status: Overview; schedul
           <SchemaFields {...own} only={schedule ? ["enabled"] : ["id", "enabled"]} />
         </div>
         <p class="muted">
-          Times are the room's.{" "}
+          Times are the room's, and no days chosen means every day.{" "}
           {schedule
             ? "Saving closes an open window first, and withdraws a confirmation to arm."
             : "It takes effect at once, but arms no rule until a person confirms it."}

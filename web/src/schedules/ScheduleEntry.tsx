@@ -82,7 +82,7 @@ export function ScheduleEntry({ schedule, status, zone }: Props) {
       </div>
       <Facts
         facts={[
-          ["Action", actionInWords(schedule)],
+          ["Action", actionInWords(schedule, rule)],
           ["When", whenInWords(schedule)],
           [begun ? "Now" : "Next", schedule.enabled && span],
         ]}

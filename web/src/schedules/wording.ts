@@ -1,6 +1,6 @@
 /** Schedules in words. */
 
-import type { Schedule } from "../api/types";
+import type { Rule, Schedule } from "../api/types";
 import { MODES } from "../control/wording";
 import { animalOn } from "../devices/choices";
 import { capitalised, figures, joined } from "../format";
@@ -8,8 +8,9 @@ import { capitalised, figures, joined } from "../format";
 /** Without its seconds, if there are none. */
 export const clockTime = (time: string) => time.replace(/(\d\d:\d\d):00$/, "$1").replace("T", " ");
 
-export function actionInWords({ action }: Schedule): string {
-  if (action.type === "arm") return `Arm ${action.rule}`;
+export function actionInWords({ action }: Schedule, rule?: Rule): string {
+  if (action.type === "arm")
+    return joined([`Arm ${action.rule}`, rule && animalOn(rule.device)], " · ");
   const animals = joined(action.devices.map(animalOn));
   if (action.type === "record") return `Record ${animals}`;
   const otherwise = MODES[action.otherwise].name.toLowerCase();

@@ -20,7 +20,12 @@ export function Navigation() {
           aria-current={pages.some((page) => page === route.value.page) ? "true" : undefined}
         >
           {name}
-          {name === "Rules" && Boolean(armed) && <span class="badge">{armed} armed</span>}
+          {name === "Rules" && Boolean(armed) && (
+            <span class="badge">
+              {armed}
+              <span> armed</span>
+            </span>
+          )}
         </a>
       ))}
     </nav>
