@@ -3,11 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from cagelink.dsp.envelope import Envelope
 from cagelink.engine.views import View
 from cagelink.errors import Invalid
 from cagelink.store.snapshot import Snapshot, microseconds
@@ -35,7 +33,7 @@ def reduce_window(
     pixels: int,
 ) -> WindowView:
     source = Snapshot(path).stream(stream)
-    chosen, selection = source.info.select(channels)
+    chosen, _ = source.info.select(channels)
     if pixels * len(chosen) > _MOST_VALUES:
         cause = f"pixels times channels may be at most {_MOST_VALUES:,}."
         raise Invalid(cause, "Ask for fewer of either.", "pixels")
@@ -43,13 +41,7 @@ def reduce_window(
     stop_us = microseconds(stop_s, max(start_us, source.tally.last_us) + 1)
     if stop_us <= start_us:
         raise Invalid("The window ends before it starts.", "Make stop_s the greater.", "stop_s")
-    width = (stop_us - start_us) / pixels
-    none, no_rows = np.empty(0, np.int64), np.empty((0, len(chosen)))
-    envelope = Envelope(none, no_rows, no_rows, none)
-    for block in source.blocks(start_us, stop_us):
-        data = selection.values(block.data)
-        part = Envelope(block.time, data, data, block.breaks).reduce(start_us, width)
-        envelope = Envelope.join([envelope, part]).reduce(start_us, width)
+    envelope = source.envelope(channels, start_us, stop_us, (stop_us - start_us) / pixels)
 
     def by_channel(values: NDArray[Any]) -> list[list[float | None]]:
         lists: list[list[float | None]] = values.T.round(6).tolist()

@@ -38,8 +38,8 @@ class Envelope:
         wide = breaks[(breaks == 0) | (bucket[breaks] - bucket[breaks - 1] > 1)]
         return Envelope(
             self.time[firsts],
-            np.minimum.reduceat(self.low, firsts),
-            np.maximum.reduceat(self.high, firsts),
+            np.fmin.reduceat(self.low, firsts),
+            np.fmax.reduceat(self.high, firsts),
             np.searchsorted(firsts, wide),
         )
 

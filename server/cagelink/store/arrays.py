@@ -1,5 +1,6 @@
 """Zarr arrays that grow without ever showing rows that were not written."""
 
+import itertools
 import zlib
 from functools import partial
 from pathlib import Path
@@ -68,7 +69,7 @@ def _create(
         dtype=dtype,
         dimension_names=tuple(dimensions),
         # Channel by channel, real LFP compresses a fifth smaller than sample by sample.
-        filters=[TransposeCodec(order=(1, 0))] if columns else None,
+        filters=[TransposeCodec(order=(*range(1, len(dimensions)), 0))] if columns else None,
         compressors=[BloscCodec(cname="zstd", clevel=3, shuffle="shuffle"), Crc32cCodec()],
         overwrite=True,
     )
@@ -84,6 +85,13 @@ def create_stream_arrays(store: DurableStore, group: str, stream: StreamInfo) ->
     for name in ("time", "device_time"):  # these shrink fifty-fold, so their shards can be long
         _create(store, f"{group}/{name}", "int64", {"time": 0}, _TIME_CHUNK_ROWS, 16 * shard)
     _create(store, f"{group}/gaps", "int64", {"gap": 0, "side": 2}, _SMALL_CHUNK_ROWS, 2**18)
+
+
+def create_overview_arrays(store: DurableStore, time: str, extremes: str, columns: int) -> None:
+    _create(store, time, "int64", {"point": 0}, _SMALL_CHUNK_ROWS, 2**23)
+    row_bytes = 2 * columns * 4
+    chunk, shard = (_power_of_two_below(size / row_bytes) for size in (_CHUNK_BYTES, _SHARD_BYTES))
+    _create(store, extremes, "float32", {"point": 0, "extreme": 2, "column": columns}, chunk, shard)
 
 
 def create_event_arrays(store: DurableStore) -> None:
@@ -157,17 +165,26 @@ class SealedArray:
                     what = f"rows {start} to {stop} of {self._name} do not decode ({error})"
                     raise _damaged(self._root, what) from error
 
-    def first_at_or_after(self, value: int) -> int:
-        """Bisect an increasing array, reading one chunk a step."""
+    def first_at_or_after(self, value: int, first: int, last: int) -> int:
+        """Search an array whose last column increases from about `first` to about `last`.
+
+        Times are nearly even, so a guess by proportion mostly reads one chunk. Every third is by
+        halves, which bounds the worst case.
+        """
         low, high = 0, -(-self.rows // self.chunk_rows)
-        while low < high:
-            middle = (low + high) // 2
+        for attempt in itertools.count(1):
+            if low >= high:
+                break
+            share = (value - first) / max(1, last - first) if attempt % 3 else 0.5
+            rows = min(high * self.chunk_rows, self.rows) - low * self.chunk_rows
+            middle = min(max(low + int(share * rows) // self.chunk_rows, low), high - 1)
             start = middle * self.chunk_rows
             chunk = self.read(start, start + self.chunk_rows)
+            chunk = chunk if chunk.ndim == 1 else chunk[:, -1]
             if chunk[-1] < value:
-                low = middle + 1
+                low, first = middle + 1, int(chunk[-1])
             elif chunk[0] > value:
-                high = middle
+                high, last = middle, int(chunk[0])
             else:
                 return start + int(np.searchsorted(chunk, value))
         return min(low * self.chunk_rows, self.rows)

@@ -15,6 +15,7 @@ _ID = re.compile(r"\w[\w.-]{0,199}", re.ASCII)
 class Catalogue:
     def __init__(self, data: Path) -> None:
         self.folder = data.resolve() / "recordings"
+        self._known: dict[str, tuple[tuple[int, int], Manifest]] = {}
 
     def path(self, recording: str) -> Path:
         return self.folder / f"{recording}.zarr"
@@ -29,10 +30,22 @@ class Catalogue:
         found: dict[str, Manifest | CagelinkError] = {}
         for path in self.folder.glob("[!.]*.zarr"):
             try:
-                found[path.stem] = read_manifest(path)
+                found[path.stem] = self._manifest(path)
             except CagelinkError as error:
                 found[path.stem] = error
+        self._known = {key: known for key, known in self._known.copy().items() if key in found}
         return found
+
+    def _manifest(self, path: Path) -> Manifest:
+        """A year of 40 cages is 15,000 recordings, of which few change."""
+        try:
+            found = (path / "zarr.json").stat()
+        except OSError:
+            return read_manifest(path)
+        version, known = (found.st_ino, found.st_mtime_ns), self._known.get(path.stem)
+        if not known or known[0] != version:
+            known = self._known[path.stem] = version, read_manifest(path)
+        return known[1]
 
     def unfinished(self) -> list[Path]:
         return sorted(found.parent for found in self.folder.glob(f"[!.]*.zarr/{journal.FOLDER}"))

@@ -20,7 +20,7 @@ from tzlocal import get_localzone_name
 
 from cagelink.errors import Damaged, Invalid, NotFound
 from cagelink.store.durable import replace_file
-from cagelink.store.streams import Stored, StreamInfo, Tally
+from cagelink.store.streams import Overview, Stored, StreamInfo, Tally
 from cagelink.store.subject import Subject
 
 FORMAT = "cagelink-recording"
@@ -43,6 +43,12 @@ class DeviceInfo(Stored):
     link_delay_ms: float = 0
     external_gain: float = 1
     controls: dict[str, Any] = {}
+
+
+class TimedNote(Stored):
+    id: str
+    time_s: float
+    text: str
 
 
 class Ending(Stored):
@@ -78,7 +84,9 @@ class Manifest(Stored):
     software: dict[str, str] = Field(default_factory=_software)
     continues: str | None = None
     notes: str = ""
+    timed_notes: list[TimedNote] = []
     stream_info: dict[str, StreamInfo] = {}
+    overviews: dict[str, Overview] = {}
     tallies: dict[str, Tally] = {}
     arrays: dict[str, Extent] = {}
     sealed_segments: int = 0

@@ -40,9 +40,15 @@ class Window:
 
 
 def events_between(
-    snapshot: Snapshot, start_s: float | None, stop_s: float | None, kind: str | None = None
+    snapshot: Snapshot,
+    start_s: float | None,
+    stop_s: float | None,
+    kind: str | None = None,
+    backwards: bool = False,
 ) -> Iterator[Event]:
-    for event in snapshot.each_event(microseconds(start_s, EARLIEST), microseconds(stop_s, LATEST)):
+    for event in snapshot.each_event(
+        microseconds(start_s, EARLIEST), microseconds(stop_s, LATEST), backwards
+    ):
         if kind in (None, event.kind):
             yield Event(event.time_us / 1e6, event.kind, json.loads(event.details))
 

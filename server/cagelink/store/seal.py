@@ -8,7 +8,7 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
-from cagelink.store import arrays, journal
+from cagelink.store import arrays, journal, overview
 from cagelink.store.manifest import Ending, Extent, Manifest, exclusively, write_manifest
 from cagelink.store.streams import Tally
 
@@ -32,6 +32,7 @@ class GroupWriter:
             for array, rows in zip(STREAM_ARRAYS, columns, strict=True):
                 self._extend(f"streams/{name}/{array}", rows)
             self._describe_stream(name)
+            self._extend_overview(name, samples)
         events = batch.events
         self._extend("events/time", np.array([event.time_us for event in events], np.int64))
         self._extend("events/kind", np.array([event.kind for event in events], object))
@@ -47,6 +48,23 @@ class GroupWriter:
         if len(rows):
             extents = self.manifest.arrays
             extents[name] = arrays.append(self._store, name, extents[name], rows)
+
+    def _extend_overview(self, name: str, samples: journal.Samples) -> None:
+        manifest, info = self.manifest, self.manifest.stream_info[name]
+        if name not in manifest.overviews:
+            tally = manifest.tallies[name]
+            if tally.samples * len(info.channels) < overview.LEAST_VALUES or not (
+                rate_hz := tally.rate_hz(info)
+            ):
+                return
+            manifest.overviews[name] = overview.plan_overview(rate_hz, int(samples.time[0]))
+            for width_us in manifest.overviews[name].widths_us:
+                names = overview.array_names(name, width_us)
+                arrays.create_overview_arrays(self._store, *names, len(info.names))
+                manifest.arrays |= {each: Extent() for each in names}
+        for width_us, *columns in overview.levels(samples, info, manifest.overviews[name]):
+            for array, rows in zip(overview.array_names(name, width_us), columns, strict=True):
+                self._extend(array, rows)
 
     def _create_missing_arrays(self) -> None:
         extents = self.manifest.arrays

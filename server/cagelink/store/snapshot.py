@@ -2,15 +2,15 @@
 
 import heapq
 from collections.abc import Iterator
-from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cagelink.dsp.envelope import Envelope
 from cagelink.errors import NotFound
-from cagelink.store import journal
+from cagelink.store import journal, overview
 from cagelink.store.arrays import SealedArray
 from cagelink.store.journal import Batch, Samples, StoredEvent
 from cagelink.store.manifest import Manifest, read_manifest
@@ -53,20 +53,28 @@ class Snapshot:
             raise NotFound(f"{self.manifest.id} has no stream {name!r}.", remedy, "stream")
         return StreamSnapshot(self.path, self.manifest, name, self._tail.samples.get(name))
 
-    def each_event(self, start_us: int, stop_us: int) -> Iterator[StoredEvent]:
+    def each_event(
+        self, start_us: int, stop_us: int, backwards: bool = False
+    ) -> Iterator[StoredEvent]:
         """In time order, which is not always the order they were stored in."""
-        tail = [event for event in self._tail.events if start_us <= event.time_us < stop_us]
-        by_time = attrgetter("time_us")
-        return heapq.merge(
-            self._sealed_events(start_us, stop_us), sorted(tail, key=by_time), key=by_time
+        notes = (
+            StoredEvent.of(round(note.time_s * 1e6), "note", {"id": note.id, "text": note.text})
+            for note in self.manifest.timed_notes
         )
+        by_time = attrgetter("time_us")
+        inside = (
+            event for event in (*self._tail.events, *notes) if start_us <= event.time_us < stop_us
+        )
+        loose = sorted(inside, key=by_time, reverse=backwards)
+        sealed = self._sealed_events(start_us, stop_us, backwards)
+        return heapq.merge(sealed, loose, key=by_time, reverse=backwards)
 
-    def _sealed_events(self, start_us: int, stop_us: int) -> Iterator[StoredEvent]:
+    def _sealed_events(self, start_us: int, stop_us: int, backwards: bool) -> Iterator[StoredEvent]:
         if not (rows := self.manifest.rows("events/time")):
             return
         time = SealedArray(self.path, "events/time", rows).read()
         inside = np.flatnonzero((time >= start_us) & (time < stop_us))
-        inside = inside[np.argsort(time[inside], kind="stable")]
+        inside = inside[np.argsort(time[inside], kind="stable")][:: -1 if backwards else 1]
         texts = [SealedArray(self.path, f"events/{name}", rows) for name in ("kind", "details")]
         for at in range(0, len(inside), _EVENTS_AT_ONCE):
             wanted = inside[at : at + _EVENTS_AT_ONCE]
@@ -89,8 +97,52 @@ class StreamSnapshot:
         return self.tally.rate_hz(self.info)
 
     def gaps(self, start_us: int, stop_us: int) -> NDArray[np.int64]:
-        gaps = self._all_gaps
+        parts = [self._tail_gaps]
+        if self._manifest.rows(f"streams/{self._name}/gaps"):
+            first, last = (self._search("gaps", at) for at in (start_us, stop_us))
+            parts.insert(0, self._array("gaps").read(first, last + 1))
+        gaps = np.concatenate(parts)
         return gaps[(gaps[:, 1] > start_us) & (gaps[:, 0] < stop_us)]
+
+    def envelope(
+        self, names: list[str] | None, start_us: int, stop_us: int, width_us: float
+    ) -> Envelope:
+        """Extremes in physical units for each `width_us`, from the coarsest level that will do."""
+        chosen, selection = self.info.select(names)
+        none, no_rows = np.empty(0, np.int64), np.empty((0, len(chosen)))
+
+        def from_samples(start: int, stop: int) -> Iterator[Envelope]:
+            for block in self.blocks(start, stop) if start < stop else ():
+                yield selection.envelope(block.time, block.data, block.breaks, start_us, width_us)
+
+        parts = [Envelope(none, no_rows, no_rows, none)]
+        levels = self._manifest.overviews.get(self._name)
+        if levels and (fitting := [each for each in levels.widths_us if 2 * each <= width_us]):
+            sealed_until = self._manifest.tallies[self._name].last_us + 1
+            columns = [self.info.names.index(channel.name) for channel in chosen]
+            parts += from_samples(start_us, min(stop_us, levels.from_us))
+            parts.append(self._from_level(fitting[-1], columns, start_us, stop_us))
+            parts += from_samples(max(start_us, sealed_until), stop_us)
+        else:
+            parts += from_samples(start_us, stop_us)
+        return Envelope.join(parts).reduce(start_us, width_us)
+
+    def _from_level(
+        self, width_us: int, columns: list[int], start_us: int, stop_us: int
+    ) -> Envelope:
+        times, extremes = (
+            SealedArray(self._path, key, self._manifest.rows(key))
+            for key in overview.array_names(self._name, width_us)
+        )
+        bounds = (
+            self._manifest.overviews[self._name].from_us,
+            self._manifest.tallies[self._name].last_us,
+        )
+        first, stop = (times.first_at_or_after(at, *bounds) for at in (start_us, stop_us))
+        ranges = extremes.read(first, stop)[:, :, columns].astype(float)
+        # At this scale only a gap can leave a pixel empty, so any point may follow one.
+        maybe = np.arange(int(first == 0), stop - first)
+        return Envelope(times.read(first, stop), ranges[:, 0], ranges[:, 1], maybe)
 
     def blocks(self, start_us: int = EARLIEST, stop_us: int = LATEST) -> Iterator[Samples]:
         """The samples from `start_us` up to `stop_us`, a few megabytes at a time."""
@@ -105,26 +157,23 @@ class StreamSnapshot:
             if first < stop:
                 yield self._tail.rows(first, stop)
 
-    @cached_property
-    def _all_gaps(self) -> NDArray[np.int64]:
-        if not self._manifest.rows(f"streams/{self._name}/gaps"):
-            return self._tail_gaps
-        return np.concatenate([self._array("gaps").read(), self._tail_gaps])
+    def _search(self, array: str, time_us: int) -> int:
+        sealed = self._manifest.tallies[self._name]
+        return self._array(array).first_at_or_after(time_us, sealed.first_us, sealed.last_us)
 
     def _sealed_row(self, time_us: int) -> int:
         if not self._sealed_rows or time_us <= self.tally.first_us:
             return 0
         if time_us > self._manifest.tallies[self._name].last_us:
             return self._sealed_rows
-        return self._array("time").first_at_or_after(time_us)
+        return self._search("time", time_us)
 
     def _sealed_samples(self, start: int, stop: int) -> Samples:
         data, time, device_time = (
             self._array(name).read(start, stop) for name in ("data", "time", "device_time")
         )
-        resumed = self._all_gaps[:, 1]
-        first, last = np.searchsorted(resumed, [time[0], time[-1] + 1])
-        return Samples(data, time, device_time, np.searchsorted(time, resumed[first:last]))
+        resumed = self.gaps(int(time[0]) - 1, int(time[-1]))[:, 1]
+        return Samples(data, time, device_time, np.searchsorted(time, resumed[resumed <= time[-1]]))
 
     def _array(self, name: str) -> SealedArray:
         if name not in self._opened:

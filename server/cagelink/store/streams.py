@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
+from cagelink.dsp.envelope import Envelope
 from cagelink.errors import NotFound
 from cagelink_drivers import Channel, DeviceClock, Stream
 from cagelink_drivers.source import SPIKES
@@ -42,6 +43,21 @@ class Selection:
         if self._pairs:
             values[:, self._pairs] -= self._physical(data, self._references)
         return values
+
+    def envelope(
+        self,
+        time: NDArray[Any],
+        data: NDArray[Any],
+        breaks: NDArray[np.int64],
+        origin: float,
+        width: float,
+    ) -> Envelope:
+        if self._pairs:
+            values = self.values(data)
+            return Envelope(time, values, values, breaks).reduce(origin, width)
+        counts = Envelope(time, data, data, breaks).reduce(origin, width)  # far fewer to convert
+        low, high = self.values(counts.low), self.values(counts.high)
+        return Envelope(counts.time, np.fmin(low, high), np.fmax(low, high), counts.breaks)
 
     def _physical(self, data: NDArray[Any], columns: list[int]) -> NDArray[np.float64]:
         values: NDArray[np.float64] = data.take(columns, axis=1) * self._scale[columns]
@@ -89,6 +105,11 @@ class StreamInfo(Stored):
             "pairs": [asdict(pair) for pair in self.pairs],
         }
 
+    @property
+    def names(self) -> list[str]:
+        """Of its channels, then of its pairs."""
+        return [*(channel.name for channel in self.channels), *(pair.name for pair in self.pairs)]
+
     def columns(self, name: str, field: str = "channels") -> tuple[int, ...]:
         """One for a channel, two for a pair."""
         names = [channel.name for channel in self.channels]
@@ -97,7 +118,7 @@ class StreamInfo(Stored):
         for pair in self.pairs:
             if pair.name == name:
                 return names.index(pair.channel), names.index(pair.reference)
-        known = ", ".join([*names, *(pair.name for pair in self.pairs)])
+        known = ", ".join(self.names)
         raise NotFound(f"There is no channel {name!r}.", f"Use one of: {known}.", field)
 
     def select(self, names: list[str] | None) -> tuple[tuple[Channel, ...], Selection]:
@@ -115,6 +136,12 @@ class StreamInfo(Stored):
         )
         scale, offset = [c.scale for c in self.channels], [c.offset for c in self.channels]
         return channels, Selection(columns, scale, offset)
+
+
+class Overview(Stored):
+    from_us: int
+    """Earlier samples are few, and not in it."""
+    widths_us: tuple[int, ...]
 
 
 def _spread(samples: int) -> float:

@@ -1,0 +1,33 @@
+"""Notes at moments of a recording. Unlike markers, they are added afterwards and can be changed."""
+
+import secrets
+from pathlib import Path
+
+from cagelink.errors import Conflict, NotFound
+from cagelink.store.manifest import TimedNote, exclusively, write_manifest
+
+_MOST = 2000  # they live in the root attributes, which every reader loads
+
+
+def add_note(path: Path, time_s: float, text: str) -> TimedNote:
+    note = TimedNote(id=secrets.token_hex(4), time_s=time_s, text=text)
+    with exclusively(path) as manifest:
+        if len(manifest.timed_notes) >= _MOST:
+            raise Conflict(f"A recording holds at most {_MOST:,} notes.", "Delete some.")
+        manifest.timed_notes.append(note)
+        write_manifest(path, manifest)
+    return note
+
+
+def change_note(path: Path, key: str, text: str | None) -> TimedNote:
+    """With no text, it is deleted."""
+    with exclusively(path) as manifest:
+        note = next((each for each in manifest.timed_notes if each.id == key), None)
+        if not note:
+            raise NotFound(f"There is no note {key!r}.", "Choose one of the recording's.")
+        if text is None:
+            manifest.timed_notes.remove(note)
+        else:
+            note.text = text
+        write_manifest(path, manifest)
+    return note
