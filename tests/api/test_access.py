@@ -24,6 +24,7 @@ def test_every_route_but_the_health_check_needs_the_token(server, stranger, head
         if stranger.request(method, re.sub("{.*?}", "x", path), headers=headers).status_code != 401
     ]
     assert admitted == ["/healthz"]
+    assert "/metrics" in paths
     assert len(paths) > 20
 
 

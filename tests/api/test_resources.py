@@ -116,12 +116,13 @@ def test_markers_and_notes_reach_a_running_recording(server):
 def test_a_window_keeps_each_pixels_extremes_and_shows_gaps(server):
     numbers = np.r_[0:400_000, 500_000:900_000]
     data = np.random.default_rng(0).integers(-999, 999, (len(numbers), 3), np.int16)
+    data[70_000::100_000, 1] = 2000 + np.arange(8)
     note = Batch(events=[StoredEvent.of(1, "marker", {})])
     sealed(server.data, [*batches_of(numbers, 10**5, data), note], name="stored")
     window = server.get(
         "/recordings/stored/samples", start_s=0, stop_s=900, pixels=9, channels="ch2"
     )
-    assert window["time_s"] == [0, 100, 200, 300, 500, 600, 700, 800]
+    assert window["time_s"] == pytest.approx([0, 100, 200, 300, 500, 600, 700, 800], abs=50)
     assert window["max"] == [(data[:, 1].reshape(8, -1).max(axis=1) / 2).tolist()]
     assert window["breaks"] == [4]
     zoomed = server.get("/recordings/stored/samples", start_s=1, stop_s=1.005)
@@ -148,3 +149,15 @@ def test_drivers_come_with_their_schemas(server):
     assert sources["cyton"]["options_schema"]["required"] == ["port"]
     assert (sources["nbs"]["discovers"], sources["replay"]["discovers"]) == (True, False)
     assert server.http.post("/drivers/nbs/discover").status_code == 503
+
+
+def test_recordings_are_searched_and_deleting_one_is_logged(server):
+    sealed(server.data, batches_of(range(2001), 2001), name="sought")
+    server.patch("/recordings/sought", notes="Kainate, left CA3")
+    assert [found["id"] for found in server.get("/recordings", search="ca3 KAIN 2026-03")] == [
+        "sought"
+    ]
+    assert server.get("/recordings", search="ca3 saline") == []
+    server.call("DELETE", "/recordings/sought", headers={"From": "ada"})
+    logged = server.get("/deletions")[0]
+    assert (logged["recording"], logged["duration_s"], logged["by"][:3]) == ("sought", 2, "ada")

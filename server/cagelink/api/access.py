@@ -53,13 +53,13 @@ def _from_another_site(connection: HTTPConnection) -> bool:
 
 
 class Guard:
-    """In front of all of /api, so that no route can be added without it."""
+    """In front of all of /api and /metrics, so that no route can be added without it."""
 
     def __init__(self, app: ASGIApp, credentials: Credentials) -> None:
         self._app, self._credentials = app, credentials
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        guarded = scope["type"] != "lifespan" and scope["path"].startswith("/api")
+        guarded = scope["type"] != "lifespan" and scope["path"].startswith(("/api", "/metrics"))
         if not (guarded and (refusal := self._refusal(HTTPConnection(scope)))):
             await self._app(scope, receive, send)
         elif scope["type"] == "websocket":

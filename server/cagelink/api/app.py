@@ -10,12 +10,13 @@ from fastapi.security import HTTPBearer
 from starlette.staticfiles import PathLike, StaticFiles
 from starlette.types import Receive, Scope, Send
 
-from cagelink.api import live, problems
+from cagelink.api import live, metrics, problems
 from cagelink.api.access import Credentials, Guard
 from cagelink.api.bodies import BoundedBody, require_plain_json
 from cagelink.api.context import Engine
 from cagelink.api.jobs import Jobs
 from cagelink.api.routes import (
+    alerts,
     commands,
     devices,
     jobs,
@@ -79,9 +80,21 @@ def create_app(credentials: Credentials) -> FastAPI:
         responses=problems.DOCUMENTED,
         dependencies=[documented_token, Depends(require_plain_json)],
     )
-    for routes in (devices, commands, subjects, recordings, outputs, rules, schedules, jobs, node):
+    for routes in (
+        devices,
+        commands,
+        subjects,
+        recordings,
+        outputs,
+        rules,
+        schedules,
+        alerts,
+        jobs,
+        node,
+    ):
         api.include_router(routes.router)
     app.include_router(api)
+    app.include_router(metrics.router, dependencies=[documented_token])
     app.include_router(live.router, prefix=PREFIX)
 
     @app.get("/healthz", tags=["node"])

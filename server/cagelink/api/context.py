@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import Body, Depends
+from fastapi import Body, Depends, Request
 from pydantic import Field, create_model
 from starlette.requests import HTTPConnection
 
@@ -21,6 +21,16 @@ async def _catalogue(connection: HTTPConnection) -> Any:
 
 Engine = Annotated[WebEnd, Depends(_engine)]
 Folder = Annotated[Catalogue, Depends(_catalogue)]
+
+
+async def _sender(request: Request) -> str:
+    """There is one token, so a name is only what the `From` header claims."""
+    way = "the API" if "authorization" in request.headers else "the dashboard"
+    name = "".join(filter(str.isprintable, request.headers.get("from", "")))[:100] or "admin"
+    return f"{name}, through {way} from {request.client.host if request.client else 'here'}"
+
+
+Sender = Annotated[str, Depends(_sender)]
 
 
 class Changes(Options):

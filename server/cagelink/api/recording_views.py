@@ -22,10 +22,19 @@ class RecordingView(View):
     device: str | None = Field(default=None, description="Null if the recording is unreadable.")
     subject: Subject | None = None
     start_time: datetime | None = None
+    start_time_known: bool = True
     duration_s: float = 0
     continues: str | None = None
     notes: str = ""
     streams: list[StreamView] = []
+
+    def matches(self, search: str) -> bool:
+        subject = self.subject.model_dump().values() if self.subject else ()
+        day = self.start_time and self.start_time.astimezone().date()
+        text = " ".join(
+            str(part) for part in (self.id, self.state, self.notes, day, *subject) if part
+        )
+        return all(word in text.casefold() for word in search.casefold().split())
 
 
 def _view(
@@ -49,6 +58,7 @@ def _view(
         device=manifest.device.id,
         subject=manifest.subject,
         start_time=manifest.start_time,
+        start_time_known=manifest.start_time_known,
         duration_s=max(sealed_s, live.recorded_s if live else 0),
         continues=manifest.continues,
         notes=manifest.notes,

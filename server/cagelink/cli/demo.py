@@ -40,6 +40,8 @@ def demo_lab() -> Lab:
                 "options": usual | options,
                 "subject": subjects[-1]["id"],
                 "record": True,
+                "room": "Room 1",
+                "rack": "Rack A" if species == "Mus musculus" else "Rack B",
             }
         )
     outputs, rules = [], []
@@ -49,7 +51,14 @@ def demo_lab() -> Lab:
         outputs.append({"id": output, "driver": "simulated", "options": {"device": device}})
         rules.append(preset.rule | {"id": preset.name, "device": device, "output": output})
     return validated(
-        Lab, {"subjects": subjects, "devices": devices, "outputs": outputs, "rules": rules}
+        Lab,
+        {
+            "subjects": subjects,
+            "devices": devices,
+            "outputs": outputs,
+            "rules": rules,
+            "alerts": {"seizure": {"enabled": True}},
+        },
     )
 
 

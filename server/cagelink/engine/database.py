@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel
 
-from cagelink.errors import Damaged, DiskFailure, Invalid
+from cagelink.errors import Damaged, DiskFailure, Invalid, NotFound
 
 log = logging.getLogger(__name__)
 
@@ -35,8 +35,10 @@ class Database:
                 self._connection.executescript(
                     "BEGIN; CREATE TABLE items (kind TEXT, id TEXT, json TEXT NOT NULL,"
                     " PRIMARY KEY (kind, id));"
-                    " CREATE TABLE commands (id TEXT PRIMARY KEY, device TEXT, json TEXT NOT NULL);"
-                    " CREATE INDEX commands_by_device ON commands (device);"
+                    " CREATE TABLE log (kind TEXT, id TEXT, device TEXT, json TEXT NOT NULL,"
+                    " PRIMARY KEY (kind, id));"
+                    " CREATE INDEX log_by_kind ON log (kind);"
+                    " CREATE INDEX log_by_device ON log (kind, device);"
                     f" PRAGMA user_version = {VERSION}; COMMIT"
                 )
             self._at_start = self._connection.execute(
@@ -108,3 +110,29 @@ class Table(Generic[ModelT]):
 
     def delete_soon(self, key: str) -> None:
         self._database.write_soon(_DELETE, self._kind, key)
+
+
+class Log(Generic[ModelT]):
+    """What has happened, of one kind. It is never loaded whole."""
+
+    def __init__(self, database: Database, kind: str, model: type[ModelT]) -> None:
+        self._database, self._kind, self._model = database, kind, model
+
+    def enter(self, key: str, device: str | None, entry: ModelT) -> None:
+        """Entered again, it keeps its place."""
+        statement = (
+            "INSERT INTO log VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET json = excluded.json"
+        )
+        self._database.write_soon(statement, self._kind, key, device or "", entry.model_dump_json())
+
+    async def latest(self, device: str | None, limit: int) -> list[ModelT]:
+        also, values = ("AND device = ?", [device]) if device else ("", [])
+        query = f"SELECT json FROM log WHERE kind = ? {also} ORDER BY rowid DESC LIMIT ?"
+        rows = await self._database.execute(query, self._kind, *values, limit)
+        return [self._model.model_validate_json(json) for (json,) in rows]
+
+    async def find(self, key: str) -> ModelT:
+        query = "SELECT json FROM log WHERE kind = ? AND id = ?"
+        for (json,) in await self._database.execute(query, self._kind, key):
+            return self._model.model_validate_json(json)
+        raise NotFound(f"There is no {self._kind} {key!r}.", "Choose one from the list.")

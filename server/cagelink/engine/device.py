@@ -13,6 +13,7 @@ from cagelink.engine.connection import Connection
 from cagelink.engine.control.remote import Remote
 from cagelink.engine.drivers import explain
 from cagelink.engine.events import Emit, Event
+from cagelink.engine.monitor import Monitor
 from cagelink.engine.recorder import Recorder
 from cagelink.engine.recording import BATCH_S
 from cagelink.engine.specs import DeviceSpec
@@ -59,6 +60,7 @@ class Device:
         self.timeline: Timeline | None = None
         self.announced: tuple[DeviceClock, tuple[Stream, ...]] | None = None
         self.vitals = Vitals()
+        self.monitor: Monitor | None = None
         self.connection = Connection(self.spec.id, source, self, self._emit, self.remote.lost)
         self.remote.attach(self.connection)
 
@@ -114,10 +116,10 @@ class Device:
         if self._batch_timer:
             self._batch_timer.cancel()
             self._batch_timer = None
-        timeline = self.timeline
-        self.recorder.write(
-            timeline.streams if timeline else {}, timeline.take() if timeline else {}
-        )
+        batch = self.timeline.take() if self.timeline else {}
+        self.recorder.write(self.timeline.streams if self.timeline else {}, batch)
+        if self.monitor:
+            self.monitor.feed(batch)
 
     def stop_recording(self, reason: str) -> str | None:
         """Gives the id of the recording that was running."""
@@ -167,9 +169,14 @@ class Device:
             if timeline
             else []
         )
+        monitor = self.monitor if state == "streaming" else None
         return DeviceView(
             **vars(self.spec),
             **self.vitals.fields(),
+            quality=monitor.quality if monitor else (),
+            brain_state=monitor.brain_state if monitor else None,
+            seizing=bool(monitor and monitor.seizing),
+            limit_reached=None if self.recorder.wanted else self.recorder.limit_reached,
             capabilities=self.remote.capabilities,
             controls=self.remote.controls,
             wanted=self.remote.wanted,
@@ -232,6 +239,7 @@ class Device:
         self.timeline = Timeline(
             clock, [stream for stream, _ in arranged.values()], montage.pairs_in(neural)
         )
+        self.monitor = Monitor(self.timeline)
         self._layouts = {s.name: ((len(s.channels),), np.dtype(s.dtype)) for s in streams}
         for listener in self._listeners:
             listener.restart(self.timeline)

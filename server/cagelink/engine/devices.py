@@ -7,9 +7,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from cagelink.engine import drivers
-from cagelink.engine.control.records import CommandLog, Remembered
+from cagelink.engine.control.records import CommandRecord, Remembered
 from cagelink.engine.control.remote import Remote
-from cagelink.engine.database import Database, Table
+from cagelink.engine.database import Database, Log, Table
 from cagelink.engine.device import Device
 from cagelink.engine.events import Emit, Event
 from cagelink.engine.montage import Montage
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _DISCOVERY_S = 30.0
+_UNFELT = {"lsl_outlet", "room", "rack"}  # by the recording and the rules
 
 
 class _Unloadable(Source[Options]):
@@ -51,7 +52,7 @@ class Devices:
         self._wanted = Table(database, "recording", Wanted)
         self._remembered = Table(database, "controls", Remembered)
         self._outlets: dict[str, Outlets] = {}
-        self.commands = CommandLog(database)
+        self.commands = Log(database, "command", CommandRecord)
         self.all: Roster[Device] = Roster("device", 512)
         self.subjects: Roster[Subject] = Roster("subject", 100_000)
 
@@ -96,7 +97,7 @@ class Devices:
             else await self._outlets_for(spec)
         )
         await self._stored.put(key, spec)
-        if spec.model_copy(update={"lsl_outlet": before.lsl_outlet}) != before:
+        if spec.model_dump(exclude=_UNFELT) != before.model_dump(exclude=_UNFELT):
             disturb(key)
             await device.change(spec, source)
         device.spec = spec

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from cagelink.engine import drivers
 from cagelink.engine import messages as m
+from cagelink.engine.alerts.spec import AlertSettings, Target
 from cagelink.engine.documents import read_document
 from cagelink.engine.rules.spec import RuleSpec
 from cagelink.engine.schedules.spec import ScheduleSpec
@@ -28,6 +29,8 @@ class LabDevice(DeviceSpec):
 
 class Lab(Options):
     settings: Settings = Settings()
+    alerts: AlertSettings = AlertSettings()
+    alert_targets: list[Target] = []
     subjects: list[Subject] = []
     devices: list[LabDevice] = []
     outputs: list[OutputSpec] = []
@@ -37,7 +40,7 @@ class Lab(Options):
 
 def read_lab(path: Path) -> Lab:
     lab = validated(Lab, read_document(path))
-    for kind in ("subjects", "devices", "outputs", "rules", "schedules"):
+    for kind in ("subjects", "devices", "outputs", "rules", "schedules", "alert_targets"):
         for key, times in Counter(item.id for item in getattr(lab, kind)).items():
             if times > 1:
                 raise Invalid(f"The id {key!r} is used twice.", "Give each its own.", kind)
@@ -57,12 +60,14 @@ async def check_drivers(lab: Lab) -> None:
 async def apply_lab(lab: Lab, node: "Node") -> None:
     """Add or update what the file names, and leave the rest as it is, and start recording."""
     await node.handle(m.ChangeSettings(changes=lab.settings.model_dump(exclude_unset=True)))
+    await node.handle(m.ChangeAlertSettings(changes=lab.alerts.model_dump(exclude_unset=True)))
     devices = [narrowed(DeviceSpec, device) for device in lab.devices]
     kinds: list[tuple[str, list[Any], Any, Any, Any]] = [
         ("subjects", lab.subjects, m.GetSubject, m.AddSubject, m.ChangeSubject),
         ("devices", devices, m.GetDevice, m.AddDevice, m.ChangeDevice),
         ("outputs", lab.outputs, m.GetOutput, m.AddOutput, m.ChangeOutput),
         ("rules", lab.rules, m.GetRule, m.AddRule, m.ChangeRule),
+        ("alert_targets", lab.alert_targets, m.GetTarget, m.AddTarget, m.ChangeTarget),
         ("schedules", lab.schedules, m.GetSchedule, m.AddSchedule, m.ChangeSchedule),
     ]
     for kind, specs, get, add, change in kinds:

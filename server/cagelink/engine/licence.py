@@ -30,3 +30,4 @@ class Licence:
                     remote.send(Controls(mode=without_card), "the subject's limit")
             self._emit(Event(key, "alert", {"about": "subject", "problem": because}))
             device.stop_recording(because)
+            device.recorder.limit_reached = because

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, TypeAdapter
 
+from cagelink.engine.alerts.spec import Alert, AlertSettings, Target, TargetView
 from cagelink.engine.control.records import CommandRecord
 from cagelink.engine.rules.spec import RuleSpec
 from cagelink.engine.schedules.spec import ScheduleSpec
@@ -13,6 +14,7 @@ from cagelink.engine.specs import DeviceSpec, Settings
 from cagelink.engine.stimulation.spec import LoopBack, OutputSpec
 from cagelink.engine.views import (
     Delay,
+    Deletion,
     DeviceView,
     FoundView,
     LiveEvent,
@@ -204,6 +206,49 @@ class RemoveSchedule(About[None]): ...
 
 class ConfirmSchedule(About[ScheduleView]):
     version: int | None = None
+
+
+class ListAlerts(Command[list[Alert]]):
+    device: str | None
+    limit: int
+
+
+class Acknowledge(About[Alert]):
+    by: str
+
+
+class GetAlertSettings(Command[AlertSettings]): ...
+
+
+class ChangeAlertSettings(Command[AlertSettings]):
+    changes: dict[str, Any]
+
+
+class AddTarget(Command[TargetView]):
+    spec: Target
+
+
+class ListTargets(Command[list[TargetView]]): ...
+
+
+class GetTarget(About[TargetView]): ...
+
+
+class ChangeTarget(Change[TargetView]): ...
+
+
+class RemoveTarget(About[None]): ...
+
+
+class TestTarget(About[None]): ...
+
+
+class LogDeletion(Command[None]):
+    deletion: Deletion
+
+
+class ListDeletions(Command[list[Deletion]]):
+    limit: int
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from cagelink.engine import messages as m
+from cagelink.engine.alerts.duty import Alerts
 from cagelink.engine.closed_loop import ClosedLoop
 from cagelink.engine.control.dispatch import Dispatch
-from cagelink.engine.database import Database, Table
+from cagelink.engine.database import Database, Log, Table
 from cagelink.engine.devices import Devices
 from cagelink.engine.disk import Disk
 from cagelink.engine.events import UNIX_MINUS_HOST_S, Event
@@ -23,7 +24,7 @@ from cagelink.engine.schedules.planner import Planner
 from cagelink.engine.sealer import Sealer
 from cagelink.engine.specs import Settings, changed
 from cagelink.engine.viewers import Viewers
-from cagelink.engine.views import LiveEvent, Overview, RuleView, ScheduleView
+from cagelink.engine.views import Deletion, LiveEvent, Overview, RuleView, ScheduleView
 from cagelink.errors import Conflict, Unavailable
 from cagelink.store.catalogue import Catalogue
 from cagelink_drivers import host_time
@@ -50,6 +51,8 @@ class Node:
         self._dispatch = Dispatch(self._devices.all, self._devices.commands)
         self._planner = Planner(self._database, self._devices, self._loop.rules, self._emit)
         self._licence = Licence(self._devices, self._loop, self._emit)
+        self._alerts = Alerts(self._database, self._devices.all, self._emit)
+        self._deletions = Log(self._database, "deletion", Deletion)
         self.viewers = Viewers(self._devices.all)
         self._changing = asyncio.Lock()
         self._tasks: list[asyncio.Task[None]] = []
@@ -72,6 +75,8 @@ class Node:
             self._watch_disk(),
             self._follow_schedules(),
             self.viewers.run(),
+            self._alerts.watch(self._overview),
+            self._alerts.beat(),
         )
         self._tasks = list(map(asyncio.create_task, duties))
 
@@ -79,6 +84,7 @@ class Node:
         """Stimulation ends first. Says whether every recording was sealed."""
         self._closing = True
         self._loop.stop_all("The server was shut down.")
+        self._alerts.targets.close()
         for task in self._tasks:
             task.cancel()
         async with self._changing:
@@ -126,6 +132,16 @@ class Node:
             m.MeasureImpedance: lambda c: devices.all.find(c.id).remote.measure_impedance(c.by),
             m.GetSchedule: lambda c: self._planner.view(c.id),
             m.ConfirmSchedule: self._confirm_schedule,
+            m.ListAlerts: lambda c: self._alerts.board.log.latest(c.device, c.limit),
+            m.Acknowledge: lambda c: self._alerts.board.acknowledge(c.id, c.by),
+            m.GetAlertSettings: lambda c: self._alerts.settings,
+            m.ListTargets: lambda c: self._alerts.targets.views(),
+            m.GetTarget: lambda c: self._alerts.targets.view(c.id),
+            m.TestTarget: lambda c: self._alerts.targets.test(c.id),
+            m.LogDeletion: lambda c: self._deletions.enter(
+                c.deletion.recording, c.deletion.device, c.deletion
+            ),
+            m.ListDeletions: lambda c: self._deletions.latest(None, c.limit),
             m.Watch: lambda c: self.viewers.watch(c.devices),
         }
 
@@ -133,6 +149,10 @@ class Node:
         devices, outputs, rules = self._devices, self._loop.outputs, self._loop.rules
         return {
             m.ChangeSettings: self._change_settings,
+            m.ChangeAlertSettings: lambda c: self._alerts.change_settings(c.changes),
+            m.AddTarget: lambda c: self._alerts.targets.add(c.spec),
+            m.ChangeTarget: lambda c: self._alerts.targets.change(c.id, c.changes),
+            m.RemoveTarget: lambda c: self._alerts.targets.remove(c.id),
             m.AddSubject: lambda c: devices.add_subject(c.spec),
             m.ChangeSubject: lambda c: devices.change_subject(c.id, c.changes),
             m.RemoveSubject: lambda c: devices.remove_subject(c.id),
@@ -234,11 +254,14 @@ class Node:
             await asyncio.sleep(0)  # a block may be waiting for its rules
         return Overview(
             time_s=host_time() + UNIX_MINUS_HOST_S,
+            time_zone=self._settings.zone().key,
             disk=self._disk.view(),
             devices=devices,
             outputs=[output.view() for output in self._loop.outputs.all.values()],
             rules=[self._loop.rules.view(rule) for rule in self._loop.rules.all],
             schedules=self._planner.views(),
+            alerts=self._alerts.board.active(),
+            heartbeat_problem=self._alerts.heartbeat_problem,
         )
 
     async def _tend_devices(self) -> None:

@@ -46,6 +46,7 @@ class Recorder:
         self.current: OpenRecording | None = None
         self.wanted = False
         self.problem: str | None = None
+        self.limit_reached: str | None = None
         self._latest: str | None = None
         self._since = 0.0
         self._paused_because: str | None = None
@@ -93,6 +94,7 @@ class Recorder:
 
     def stop(self, reason: str) -> None:
         self.end(reason)
+        self.limit_reached = None
         self.wanted, self._paused_because, self.problem = False, None, None
         self._table.delete_soon(self._device)
 

@@ -39,6 +39,8 @@ class DriverSpec(Options):
 
 class DeviceSpec(DriverSpec):
     subject: str | None = Field(default=None, max_length=100, description="A subject's id.")
+    room: str | None = Field(default=None, max_length=100)
+    rack: str | None = Field(default=None, max_length=100)
     montage: Montage = Montage()
     lsl_outlet: bool = Field(default=False, title="Republish on LSL")
     link_delay_ms: float = Field(

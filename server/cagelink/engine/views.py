@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from cagelink.engine.alerts.spec import Alert
 from cagelink.engine.control.records import CommandRecord
 from cagelink.engine.rules.spec import StoredRule
 from cagelink.engine.schedules.spec import ScheduleSpec
@@ -29,11 +30,25 @@ class StreamView(View):
     nominal_rate_hz: float | None
 
 
+class ChannelQuality(View):
+    """Over a fraction of a second, every 2 s. Amounts are in the channel's unit."""
+
+    sd: float
+    flat: bool
+    clipping_percent: float
+    mains: float = Field(description="The amplitude at 50 or 60 Hz.")
+    mains_percent: float = Field(description="Its share of the variance.")
+
+
 class DeviceView(DeviceSpec, View):
     state: LinkState = Field(description="`connected` means that no samples are arriving.")
     problem: str | None = Field(description="Why the device is lost, and what to try.")
     streams: list[StreamView]
     loss_percent: float | None = Field(description="Over the last 10 s of samples.")
+    quality: tuple[ChannelQuality, ...] = Field(description="Of `neural`, while it streams.")
+    brain_state: str | None = Field(description="wake, nrem or rem; it needs EMG or movement.")
+    seizing: bool = Field(description="Only while the seizure alert is enabled.")
+    limit_reached: str | None = Field(description="If that is what ended its last recording.")
     battery_percent: float | None
     battery_left_h: float | None = Field(description="Once it has been seen to drain.")
     card_left_h: float | None
@@ -94,11 +109,14 @@ class DiskView(View):
 
 class Overview(View):
     time_s: float = Field(description="Unix time on the clock of live samples and events.")
+    time_zone: str = Field(description="The one that schedules follow.")
     disk: DiskView
     devices: list[DeviceView]
     outputs: list[OutputView]
     rules: list[RuleView]
     schedules: list[ScheduleView]
+    alerts: list[Alert] = Field(description="Those that stand.")
+    heartbeat_problem: str | None
 
 
 class Unfinished(View):
@@ -114,6 +132,15 @@ class LiveEvent(View):
     device: str | None
     kind: str
     details: dict[str, Any]
+
+
+class Deletion(View):
+    time: datetime
+    by: str
+    recording: str
+    device: str | None
+    subject: str | None
+    duration_s: float
 
 
 class FoundView(View):

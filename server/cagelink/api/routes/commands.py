@@ -2,26 +2,16 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request
+from fastapi import APIRouter, Query
 from pydantic import Field
 
-from cagelink.api.context import Engine
+from cagelink.api.context import Engine, Sender
 from cagelink.engine import messages as m
 from cagelink.engine.control.records import CommandRecord
 from cagelink.engine.specs import Id
 from cagelink_drivers import Controls, Options
 
 router = APIRouter(tags=["commands"])
-
-
-async def _sender(request: Request) -> str:
-    """There is one token, so a name is only what the `From` header claims."""
-    way = "the API" if "authorization" in request.headers else "the dashboard"
-    name = "".join(filter(str.isprintable, request.headers.get("from", "")))[:100] or "admin"
-    return f"{name}, through {way} from {request.client.host if request.client else 'here'}"
-
-
-Sender = Annotated[str, Depends(_sender)]
 
 
 class NewCommand(Options):

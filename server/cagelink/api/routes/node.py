@@ -1,16 +1,16 @@
 """The node as a whole: its state, settings and drivers, and signing in to it."""
 
 import inspect
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from cagelink.api.context import Changes, Engine, changes_to
 from cagelink.engine import messages as m
 from cagelink.engine.montage import READY, ReadyMontage
 from cagelink.engine.specs import Settings
-from cagelink.engine.views import FoundView, Overview
+from cagelink.engine.views import Deletion, FoundView, Overview
 from cagelink_drivers import DriverError, Source
 from cagelink_drivers.registry import OUTPUTS, SOURCES, Registry
 
@@ -83,6 +83,14 @@ async def discover(
 ) -> list[FoundView]:
     """Looks for devices within reach, which takes a few seconds."""
     return await engine.ask(m.Discover(driver=name, where=where or {}))
+
+
+@router.get("/deletions")
+async def list_deletions(
+    engine: Engine, limit: Annotated[int, Query(ge=1, le=1000)] = 100
+) -> list[Deletion]:
+    """The recordings that were deleted, newest first."""
+    return await engine.ask(m.ListDeletions(limit=limit))
 
 
 @router.get("/montages")

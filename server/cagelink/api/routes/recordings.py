@@ -1,18 +1,21 @@
 """Recordings, their samples and their events."""
 
 import asyncio
+from datetime import UTC, datetime
 from itertools import islice
 from typing import Annotated
 
 from fastapi import APIRouter, Query
 from pydantic import Field, FiniteFloat
 
-from cagelink.api.context import Engine, Folder
+from cagelink.api.context import Engine, Folder, Sender
 from cagelink.api.recording_views import RecordingView, view_all, view_one
 from cagelink.api.windows import WindowView, reduce_window
 from cagelink.engine import messages as m
 from cagelink.engine.specs import Id
-from cagelink.engine.views import LiveEvent
+from cagelink.engine.views import Deletion, LiveEvent
+from cagelink.store.manifest import TimedNote
+from cagelink.store.notes import add_note, change_note
 from cagelink.store.reader import Event, events_between
 from cagelink.store.snapshot import Snapshot
 from cagelink_drivers import Options
@@ -32,17 +35,24 @@ class Marker(Options):
     text: str = Field(min_length=1, max_length=1000)
 
 
+class NewNote(Marker):
+    time_s: float = Field(ge=-60, le=1e9)
+
+
 @router.get("")
 async def list_recordings(
     engine: Engine,
     folder: Folder,
     device: str | None = None,
+    search: Annotated[str, Query(max_length=200)] = "",
     offset: Annotated[int, Query(ge=0)] = 0,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
 ) -> list[RecordingView]:
-    """Newest first."""
+    """Newest first. Each word of `search` must be in its id, subject, notes, state or date."""
     views = await asyncio.to_thread(view_all, folder, await engine.ask(m.ListUnfinished()))
-    return [view for view in views if device in (None, view.device)][offset:][:limit]
+    return [view for view in views if device in (None, view.device) and view.matches(search)][
+        offset:
+    ][:limit]
 
 
 @router.post("", status_code=201)
@@ -74,9 +84,35 @@ async def change_recording(
 
 
 @router.delete("/{id}", status_code=204)
-def delete_recording(id: str, folder: Folder) -> None:
-    """Removes it from the disk for good."""
-    folder.delete(id)
+async def delete_recording(id: str, engine: Engine, folder: Folder, by: Sender) -> None:
+    """Removes it from the disk for good, and logs who did."""
+    was = await get_recording(id, engine, folder)
+    await asyncio.to_thread(folder.delete, id)
+    deletion = Deletion(
+        time=datetime.now(UTC),
+        by=by,
+        recording=id,
+        device=was.device,
+        subject=was.subject and was.subject.id,
+        duration_s=was.duration_s,
+    )
+    await engine.ask(m.LogDeletion(deletion=deletion))
+
+
+@router.post("/{id}/notes", status_code=201)
+def add_timed_note(id: str, note: NewNote, folder: Folder) -> TimedNote:
+    """A note at any moment of a running or finished recording. It is listed among the events."""
+    return add_note(folder.find(id), note.time_s, note.text)
+
+
+@router.patch("/{id}/notes/{note}")
+def change_timed_note(id: str, note: str, changes: Marker, folder: Folder) -> TimedNote:
+    return change_note(folder.find(id), note, changes.text)
+
+
+@router.delete("/{id}/notes/{note}", status_code=204)
+def delete_timed_note(id: str, note: str, folder: Folder) -> None:
+    change_note(folder.find(id), note, None)
 
 
 @router.post("/{id}/markers", status_code=201)
@@ -92,11 +128,12 @@ def list_events(
     start_s: FiniteFloat | None = None,
     stop_s: FiniteFloat | None = None,
     kind: str | None = None,
+    backwards: bool = False,
     offset: Annotated[int, Query(ge=0, le=10**12)] = 0,
     limit: Annotated[int, Query(ge=1, le=100_000)] = 10_000,
 ) -> list[Event]:
-    """In time order. Times are seconds since the recording's start."""
-    events = events_between(Snapshot(folder.find(id)), start_s, stop_s, kind)
+    """In time order, or the reverse. Times are seconds since the recording's start."""
+    events = events_between(Snapshot(folder.find(id)), start_s, stop_s, kind, backwards)
     return list(islice(events, offset, offset + limit))
 
 

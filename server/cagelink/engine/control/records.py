@@ -5,8 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from cagelink.engine.database import Database
-from cagelink.errors import NotFound
+from cagelink.engine.database import Log
 from cagelink_drivers import Capabilities, Controls
 
 
@@ -33,25 +32,4 @@ class Remembered(BaseModel):
     memory: str | None = None
 
 
-class CommandLog:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
-    def enter(self, command: CommandRecord) -> None:
-        self._database.write_soon(
-            "INSERT INTO commands VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET json = excluded.json",
-            command.id,
-            command.device,
-            command.model_dump_json(),
-        )
-
-    async def latest(self, device: str | None, limit: int) -> list[CommandRecord]:
-        where, values = ("WHERE device = ?", [device]) if device else ("", [])
-        query = f"SELECT json FROM commands {where} ORDER BY rowid DESC LIMIT ?"
-        rows = await self._database.execute(query, *values, limit)
-        return [CommandRecord.model_validate_json(json) for (json,) in rows]
-
-    async def find(self, key: str) -> CommandRecord:
-        for (json,) in await self._database.execute("SELECT json FROM commands WHERE id = ?", key):
-            return CommandRecord.model_validate_json(json)
-        raise NotFound(f"There is no command {key!r}.", "Choose one from the list.")
+CommandLog = Log[CommandRecord]

@@ -210,7 +210,7 @@ class Remote:
         self._keep(self._kept)
 
     def _announce(self, command: CommandRecord, **result: Any) -> None:
-        self._commands.enter(command)
+        self._commands.enter(command.id, command.device, command)
         self._emit(
             Event(
                 self._device, "command", command.model_dump(mode="json", exclude_none=True) | result

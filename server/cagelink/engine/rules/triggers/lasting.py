@@ -1,14 +1,13 @@
 """Triggers on a state that lasts: the power in a band, and a seizure."""
 
 import math
-from collections import deque
-from statistics import median
 
-from cagelink.dsp.features import band_powers, line_length
+from cagelink.dsp.features import band_powers
 from cagelink.dsp.grid import Grid, Recent
 from cagelink.engine.rules.trace import Floats, Ticks, Trace
 from cagelink.engine.rules.trigger_specs import BandPower, Seizure
 from cagelink.engine.rules.triggers.base import Owner, Trigger, grid_for
+from cagelink.engine.rules.triggers.seizure import WINDOW_S, SeizureDetector
 
 _HOP_S = 0.25
 
@@ -92,68 +91,28 @@ class BandPowerTrigger(_Lasting):
 
 
 class SeizureTrigger(_Lasting):
-    _WINDOW_S = 1.0
-    _COARSE_HZ = 128  # spikes and waves survive this; muscle and amplifier noise mostly do not
-    _LEAST_BASELINE_S, _BASELINE_S = 8.0, 300.0
-    _OVER_AFTER_S = 10.0  # seizures pause for a few seconds
-    _LONGEST_S = 180.0  # what lasts longer starts to count as this animal's baseline
-
     def __init__(self, owner: Owner, spec: Seizure) -> None:
         super().__init__(owner, spec.repeat)
         self._spec = spec
-        self.bridge_s = self._WINDOW_S  # a join adds one step to the hundreds in a window
+        self.bridge_s = WINDOW_S  # a join adds one step to the hundreds in a window
 
     def restart(self, trace: Trace) -> None:
         super().restart(trace)
-        trace.require_rate(50)
-        self._window: Recent | None = None
-        self._calm: deque[float] = deque(maxlen=round(self._BASELINE_S / _HOP_S))
-        self._baseline, self._looks = 0.0, 0
-        self._look_at = self._last_high_s = -math.inf
-        self._high_since_s: float | None = None
-        self._onset_s: float | None = None
+        self._detector = SeizureDetector(trace, self._spec.level_ratio, self._spec.min_duration_s)
         self.waiting_for = "Measuring the baseline."
 
     def interrupt(self) -> None:
-        self._window, self._high_since_s = None, None
+        self._detector.interrupt()
 
     def feed(self, values: Floats, ticks: Ticks) -> None:
-        if not (rate_hz := self._trace.rate_hz):
+        detector = self._detector
+        if not detector.feed(values, ticks):
             return
-        if self._window is None:
-            self._trace.require_rate(50)
-            self._window = Recent(round(self._WINDOW_S * rate_hz))
-            self._stride = max(1, round(rate_hz / self._COARSE_HZ))
-        window, tick = self._window, int(ticks[-1])
-        window.extend(values)
-        if len(window) == window.length and self._time_to_look(tick, _HOP_S):
-            length = line_length(window.last(window.length), self._stride)
-            now_s = tick / self._trace.tick_hz
-            if self._baseline:
-                self._judge(tick, now_s, length / self._baseline)
-            if self._onset_s is None or now_s - self._onset_s > self._LONGEST_S:
-                self._learn(length)
-
-    def _learn(self, length: float) -> None:
-        # A flat stretch would make the ordinary signal after it look like a seizure.
-        self._owner.warn(None if length > 0 else "Too little signal: the channel is flat.")
-        if length > 0:
-            self._calm.append(length)
-            self._looks += 1
-        if len(self._calm) * _HOP_S >= self._LEAST_BASELINE_S and not self._looks % 16:
-            self._baseline, self.waiting_for = median(self._calm), None
-
-    def _judge(self, tick: int, now_s: float, ratio: float) -> None:
-        self.readings["ratio"] = ratio
-        if not ratio >= self._spec.level_ratio:
-            self._high_since_s = None
-            if now_s - self._last_high_s > self._OVER_AFTER_S:
-                self._onset_s = None
-                self._episode_over()
+        self._owner.warn("Too little signal: the channel is flat." if detector.flat else None)
+        if detector.ratio is None:
             return
-        self._high_since_s = now_s if self._high_since_s is None else self._high_since_s
-        if self._onset_s is None and now_s - self._high_since_s >= self._spec.min_duration_s - 1e-6:
-            self._onset_s = now_s
-        if self._onset_s is not None:
-            self._last_high_s = now_s
-            self._offer(tick, ratio=ratio)
+        self.waiting_for, self.readings["ratio"] = None, detector.ratio
+        if not detector.seizing:
+            self._episode_over()
+        elif detector.ratio >= detector.level_ratio:
+            self._offer(int(ticks[-1]), ratio=detector.ratio)

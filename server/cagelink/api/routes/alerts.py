@@ -1,0 +1,72 @@
+"""Alerts, what raises them, and where they go."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from fastapi import APIRouter, Query
+
+from cagelink.api.context import Changes, Engine, Sender, changes_to
+from cagelink.engine import messages as m
+from cagelink.engine.alerts.spec import Alert, AlertSettings, Target, TargetView
+
+router = APIRouter(tags=["alerts"])
+
+if TYPE_CHECKING:
+    AlertSettingsChanges = Changes
+    TargetChanges = Changes
+else:
+    AlertSettingsChanges, TargetChanges = changes_to(AlertSettings), changes_to(Target)
+
+
+@router.get("/alerts")
+async def list_alerts(
+    engine: Engine, device: str | None = None, limit: Annotated[int, Query(ge=1, le=1000)] = 100
+) -> list[Alert]:
+    """Newest first, cleared ones too. The overview has those that stand."""
+    return await engine.ask(m.ListAlerts(device=device, limit=limit))
+
+
+@router.post("/alerts/{id}/acknowledge")
+async def acknowledge_alert(id: str, engine: Engine, by: Sender) -> Alert:
+    """It stands until its cause is gone, but shows that someone knows."""
+    return await engine.ask(m.Acknowledge(id=id, by=by))
+
+
+@router.get("/alert-settings")
+async def get_alert_settings(engine: Engine) -> AlertSettings:
+    return await engine.ask(m.GetAlertSettings())
+
+
+@router.patch("/alert-settings")
+async def change_alert_settings(changes: AlertSettingsChanges, engine: Engine) -> AlertSettings:
+    return await engine.ask(m.ChangeAlertSettings(changes=changes.given()))
+
+
+@router.get("/alert-targets")
+async def list_alert_targets(engine: Engine) -> list[TargetView]:
+    return await engine.ask(m.ListTargets())
+
+
+@router.post("/alert-targets", status_code=201)
+async def add_alert_target(target: Target, engine: Engine) -> TargetView:
+    return await engine.ask(m.AddTarget(spec=target))
+
+
+@router.get("/alert-targets/{id}")
+async def get_alert_target(id: str, engine: Engine) -> TargetView:
+    return await engine.ask(m.GetTarget(id=id))
+
+
+@router.patch("/alert-targets/{id}")
+async def change_alert_target(id: str, changes: TargetChanges, engine: Engine) -> TargetView:
+    return await engine.ask(m.ChangeTarget(id=id, changes=changes.given()))
+
+
+@router.delete("/alert-targets/{id}", status_code=204)
+async def delete_alert_target(id: str, engine: Engine) -> None:
+    await engine.ask(m.RemoveTarget(id=id))
+
+
+@router.post("/alert-targets/{id}/test", status_code=204)
+async def test_alert_target(id: str, engine: Engine) -> None:
+    """Sends a notice now, and says whether the service took it."""
+    await engine.ask(m.TestTarget(id=id))

@@ -1,0 +1,65 @@
+"""Sends one notice, or one heartbeat, from a process of its own that can be killed if it hangs.
+
+It reads a JSON order on its input, since a URL on a command line would show its secrets to all.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+
+TIMEOUT_S = 30.0
+
+
+def dispatch(order: dict[str, str]) -> str | None:
+    """Waits, so keep it off the event loop. Gives the problem, if there is one."""
+    try:
+        run = subprocess.run(
+            [sys.executable, "-P", __file__],
+            input=json.dumps(order),
+            capture_output=True,
+            text=True,
+            timeout=TIMEOUT_S,
+        )
+    except subprocess.TimeoutExpired:
+        return f"The service gave no answer within {TIMEOUT_S:g} s."
+    except OSError as error:
+        return f"No process could be started to send it: {error.strerror}."
+    return (run.stdout.strip() or "Sending failed unexpectedly.") if run.returncode else None
+
+
+def _notify(order: dict[str, str]) -> str | None:
+    try:
+        import apprise
+    except ImportError:
+        return 'Notices need the alerts extra: run pip install ".[alerts]" in Cagelink\'s folder.'
+    service = apprise.Apprise.instantiate(order["url"])
+    if not service:
+        return "Apprise does not understand this URL."
+    if "body" not in order:
+        return None
+    services = apprise.Apprise(service)
+    # As text, so that a subject's name is escaped for a service that takes HTML.
+    sent = services.notify(order["body"], order["title"], order["type"], apprise.NotifyFormat.TEXT)
+    return None if sent else "The service refused it or could not be reached."
+
+
+def _beat(url: str) -> str | None:
+    try:
+        urllib.request.urlopen(url, timeout=TIMEOUT_S / 2).close()
+    except urllib.error.HTTPError as error:
+        return f"The monitor answered {error.code}."
+    except (OSError, ValueError):
+        return "The monitor could not be reached."
+    return None
+
+
+if __name__ == "__main__":
+    if sys.platform != "win32":
+        os.nice(15)
+    given = json.load(sys.stdin)
+    if problem := _beat(given["heartbeat"]) if "heartbeat" in given else _notify(given):
+        print(problem)
+        sys.exit(1)

@@ -1,0 +1,71 @@
+"""Looks at the node once a second, and keeps up its heartbeat."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from cagelink.engine.alerts.board import Board
+from cagelink.engine.alerts.conditions import conditions
+from cagelink.engine.alerts.spec import Alert, AlertSettings
+from cagelink.engine.alerts.targets import Targets, send
+from cagelink.engine.database import Database, Table
+from cagelink.engine.device import Device
+from cagelink.engine.events import Emit, Event
+from cagelink.engine.roster import Roster
+from cagelink.engine.specs import changed
+from cagelink.engine.views import Overview
+from cagelink_drivers import host_time
+
+log = logging.getLogger(__name__)
+
+_LOOK_S = 1.0
+# The other kinds are in the recording already, from the part that had the trouble.
+_RECORDED = ("high_loss", "low_battery", "bad_channel", "temperature", "seizure")
+
+
+class Alerts:
+    def __init__(self, database: Database, devices: Roster[Device], emit: Emit) -> None:
+        self._stored = Table(database, "alert settings", AlertSettings)
+        self._devices, self._emit = devices, emit
+        self.settings = self._stored.at_start().get("node", AlertSettings())
+        self.board, self.targets = Board(database, self._announce), Targets(database)
+        self.heartbeat_problem: str | None = None
+
+    async def change_settings(self, changes: dict[str, Any]) -> AlertSettings:
+        settings = changed(self.settings, changes)
+        await self._stored.put("node", settings)
+        self.settings = settings
+        return settings
+
+    async def watch(self, overview: Callable[[], Awaitable[Overview]]) -> None:
+        while True:
+            await asyncio.sleep(_LOOK_S)
+            try:
+                seizure = self.settings.seizure
+                for device in self._devices.values():
+                    if device.monitor:
+                        device.monitor.look_for_seizures(
+                            seizure.level_ratio if seizure.enabled else None
+                        )
+                self.board.update(
+                    conditions(await overview(), self.settings), self.settings, host_time()
+                )
+            except Exception:
+                log.exception("Alerts could not be judged")
+
+    async def beat(self) -> None:
+        beaten = -float("inf")
+        while True:
+            await asyncio.sleep(_LOOK_S)
+            if not (url := self.settings.heartbeat_url):
+                self.heartbeat_problem = None
+            elif host_time() >= beaten + self.settings.heartbeat_every_s:
+                beaten = host_time()
+                self.heartbeat_problem = await send({"heartbeat": url})
+
+    def _announce(self, alert: Alert) -> None:
+        self.targets.post(alert)
+        if alert.kind in _RECORDED:
+            problem = None if alert.cleared_time else alert.message
+            self._emit(Event(alert.device, "alert", {"about": alert.kind, "problem": problem}))

@@ -1,0 +1,134 @@
+"""Where alerts are sent. Each target has its own queue, so one that hangs holds up no other."""
+
+import asyncio
+import logging
+import socket
+import threading
+from collections import deque
+from concurrent.futures import Future
+from typing import Any
+
+from cagelink.engine.alerts import courier
+from cagelink.engine.alerts.spec import Alert, Target, TargetView
+from cagelink.engine.database import Database, Table
+from cagelink.engine.roster import Roster
+from cagelink.engine.specs import changed
+from cagelink.errors import Invalid, Unavailable
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY_S, _LAST_RETRY_S = 5.0, 300.0
+_MOST_WAITING, _MOST_IN_ONE = 1000, 50
+
+
+async def send(order: dict[str, str]) -> str | None:
+    """On a thread of its own: hung services must not use up a pool, nor delay the exit."""
+    outcome: Future[str | None] = Future()
+    outcome.set_running_or_notify_cancel()
+    threading.Thread(
+        target=lambda: outcome.set_result(courier.dispatch(order)), daemon=True
+    ).start()
+    return await asyncio.wrap_future(outcome)
+
+
+def _line(alert: Alert) -> str:
+    moment = (alert.cleared_time or alert.raised_time).astimezone()
+    return f"{moment:%Y-%m-%d %H:%M} {'CLEARED' if alert.cleared_time else 'ALERT'} {alert.message}"
+
+
+def _notice(alerts: list[Alert]) -> dict[str, str]:
+    """Alerts that wait together go as one, so that a power cut in a room is one mail."""
+    raised = sum(not alert.cleared_time for alert in alerts)
+    counts = [
+        raised and f"{raised} raised",
+        raised < len(alerts) and f"{len(alerts) - raised} cleared",
+    ]
+    lines = map(_line, alerts)
+    title = f"Cagelink on {socket.gethostname()}: {', '.join(count for count in counts if count)}"
+    return {"title": title, "body": "\n".join(lines), "type": "failure" if raised else "success"}
+
+
+class _Line:
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        self.waiting: deque[Alert] = deque(maxlen=_MOST_WAITING)
+        self.problem: str | None = None
+        self.news = asyncio.Event()
+        self.task = asyncio.create_task(self._deliver())
+
+    async def _deliver(self) -> None:
+        retry_s = FIRST_RETRY_S
+        while True:
+            if not self.waiting:
+                self.news.clear()
+                await self.news.wait()
+            alerts = list(self.waiting)[:_MOST_IN_ONE]
+            self.problem = await send({"url": self.target.url} | _notice(alerts))
+            if self.problem:
+                log.warning("Alerts to %s are waiting. %s", self.target.id, self.problem)
+                await asyncio.sleep(retry_s)
+                retry_s = min(2 * retry_s, _LAST_RETRY_S)
+                continue
+            retry_s = FIRST_RETRY_S
+            while self.waiting and any(self.waiting[0] is sent for sent in alerts):
+                self.waiting.popleft()
+
+
+class Targets:
+    def __init__(self, database: Database) -> None:
+        self._stored = Table(database, "alert target", Target)
+        self._lines: Roster[_Line] = Roster("alert target", 32)
+        self._lines.update({key: _Line(target) for key, target in self._stored.at_start().items()})
+
+    def post(self, alert: Alert) -> None:
+        for line in self._lines.values():
+            if not line.target.kinds or alert.kind in line.target.kinds:
+                line.waiting.append(alert.model_copy())
+                line.news.set()
+
+    async def add(self, target: Target) -> TargetView:
+        self._lines.require_room_for(target.id)
+        await self._keep(target)
+        self._lines[target.id] = _Line(target)
+        return self.view(target.id)
+
+    async def change(self, key: str, changes: dict[str, Any]) -> TargetView:
+        line = self._lines.find(key)
+        if (target := changed(line.target, changes)) != line.target:
+            await self._keep(target)
+            line.target, line.problem = target, None
+        return self.view(key)
+
+    async def remove(self, key: str) -> None:
+        self._lines.find(key)
+        await self._stored.delete(key)
+        self._lines.pop(key).task.cancel()
+
+    async def test(self, key: str) -> None:
+        title = f"Cagelink on {socket.gethostname()}: a test"
+        order = {"url": self._lines.find(key).target.url, "title": title, "type": "info"}
+        if problem := await send(order | {"body": "Alerts will arrive here."}):
+            raise Unavailable(problem, "Check the URL and the network.", "url")
+
+    def view(self, key: str) -> TargetView:
+        line = self._lines.find(key)
+        service = line.target.url.partition("://")[0][:20]
+        return TargetView(
+            id=key,
+            service=service,
+            kinds=line.target.kinds,
+            waiting=len(line.waiting),
+            problem=line.problem,
+        )
+
+    def views(self) -> list[TargetView]:
+        return [self.view(key) for key in self._lines]
+
+    def close(self) -> None:
+        for line in self._lines.values():
+            line.task.cancel()
+
+    async def _keep(self, target: Target) -> None:
+        if problem := await send({"url": target.url}):
+            raise Invalid(problem, "Apprise's documentation gives each service's form.", "url")
+        await self._stored.put(target.id, target)
