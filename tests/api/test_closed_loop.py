@@ -232,3 +232,28 @@ def test_a_backtest_of_a_running_recording_is_a_job_that_can_be_cancelled(server
     assert "holds nothing" in finished(server, bad)["problem"]
     assert cancelled["id"] not in [job["id"] for job in server.get("/jobs")]
     assert server.get(f"/rules/{name}")["counts"] == {}
+
+
+def test_a_rule_may_not_drive_another_animals_own_output(server, name):
+    set_up(server, name, CALL)
+    server.simulate(f"{name}-b")
+    assert (
+        server.http.patch(f"/rules/{name}", json={"device": f"{name}-b"}).json()["field"]
+        == "output"
+    )
+
+
+def test_the_armed_time_cuts_a_train_and_arming_again_keeps_the_interval(server, name):
+    output = {"driver": "simulated", "options": {"device": name, "loop_back_channel": 2}}
+    limits = PATIENT | {"max_armed_s": 1.5, "min_interval_ms": 3_600_000}
+    recording = set_up(
+        server, name, CALL, output=output, stimulus=PULSE | {"width_ms": 60_000}, limits=limits
+    )
+    server.post(f"/rules/{name}/arm")
+    assert server.post(f"/rules/{name}/trigger")["counts"] == {"delivered": 1}
+    eventually(lambda: not server.get(f"/rules/{name}")["armed"])
+    server.post(f"/rules/{name}/arm")
+    assert server.post(f"/rules/{name}/trigger")["suppressed_because"] == {"min_interval": 1}
+    server.recorded(name, server.get(f"/devices/{name}")["recorded_s"] + 1)
+    on = stored(server, recording).read(channels=["ch2"]).values[:, 0] > 2500
+    assert (on.any(), on[-100:].any()) == (True, False)

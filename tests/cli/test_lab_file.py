@@ -96,3 +96,18 @@ def test_the_file_adds_and_updates_and_leaves_the_rest(tmp_path):
             False,
         )
         assert len(server.get("/recordings")) == 2
+
+
+def test_a_restart_undoes_no_limit_and_a_full_disk_does_not_stop_the_start(tmp_path):
+    with Server(tmp_path / "data", "--config", written(tmp_path, LAB)) as server:
+        server.patch("/outputs/peer", limits={"max_hourly_dose_s": 1})
+        server.patch("/rules/big", dry_run=True)
+        assert server.patch("/subjects/Müller 7", max_recording_h=1e-4, sex="M")["sex"] == "male"
+        eventually(lambda: server.get("/devices/cage-1")["limit_reached"])
+        server.patch("/settings", min_free_mb=1e12)
+        server.stop()
+        written(tmp_path, LAB + '[[devices]]\nid = "new"\ndriver = "simulated"\nrecord = true')
+        server.start()
+        assert server.get("/outputs/peer")["limits"]["max_hourly_dose_s"] == 1
+        assert server.get("/rules/big")["dry_run"]
+        assert [device["recording_wanted"] for device in server.get("/devices")] == [False, True]

@@ -100,15 +100,16 @@ def test_recording_outlives_the_web_process_and_the_sealer(server):
 
 def test_rolling_over_loses_and_repeats_no_sample(server):
     server.patch("/settings", rollover_h=1 / 3600)
-    server.simulate("cage", signal="counter")
-    server.post("/recordings", device="cage")
+    server.simulate("cage", signal="counter", spikes_per_s=100)
+    first = server.post("/recordings", device="cage")
     eventually(lambda: len(server.get("/recordings")) >= 4)
-    server.post("/devices/cage/stop-recording")
+    server.post(f"/recordings/{first['id']}/stop")
     eventually(lambda: {each["state"] for each in server.get("/recordings")} == {"complete"})
     chain = [each for each in server.get("/recordings")[::-1] if each["streams"]]
     assert all(later["continues"] == earlier["id"] for earlier, later in pairwise(chain))
     assert_counts_on([each["path"] for each in chain])
     for earlier, later in pairwise(open_recording(each["path"]) for each in chain):
+        assert max(e.time_s for e in earlier.events(kind="spike")) < earlier.duration_s + 0.05
         apart_s = (later.start_time - earlier.start_time).total_seconds()
         step_s = apart_s + later.read().time_s[0] - earlier.duration_s
         assert step_s == pytest.approx(1 / 500, abs=0.02)

@@ -56,11 +56,18 @@ class ClosedLoop:
             raise Conflict(f"{device} has the outputs {', '.join(own)}.", "Delete those first.")
 
     async def change_output(self, command: m.ChangeOutput) -> OutputView:
-        before = self.outputs.all.find(command.id).spec
-        if changed(before, command.changes) != before:
+        def disarm() -> None:
             for rule in self.rules.using(output=command.id):
                 self.rules.disarm(rule.id, "Its output was changed.")
-        return await self.outputs.change(command.id, command.changes)
+
+        output = self.outputs.all.find(command.id)
+        if changed(output.spec, command.changes) == output.spec:
+            return output.view()
+        disarm()
+        try:
+            return await self.outputs.change(command.id, command.changes)
+        finally:
+            disarm()  # whatever was asked for meanwhile was asked of the output as it was
 
     async def remove_output(self, command: m.RemoveOutput) -> None:
         _require_unused(command.id, self.rules.using(output=command.id))

@@ -121,11 +121,11 @@ class Device:
         if self.monitor:
             self.monitor.feed(batch)
 
-    def stop_recording(self, reason: str) -> str | None:
+    def stop_recording(self, reason: str, *, by_limit: bool = False) -> str | None:
         """Gives the id of the recording that was running."""
         self.flush()
         recording = self.recorder.current
-        self.recorder.stop(reason)
+        self.recorder.stop(reason, by_limit=by_limit)
         return recording.id if recording else None
 
     async def change(self, spec: DeviceSpec, source: Source[Any]) -> None:
@@ -176,7 +176,7 @@ class Device:
             quality=monitor.quality if monitor else (),
             brain_state=monitor.brain_state if monitor else None,
             seizing=bool(monitor and monitor.seizing),
-            limit_reached=None if self.recorder.wanted else self.recorder.limit_reached,
+            limit_reached=self.recorder.limit_reached,
             capabilities=self.remote.capabilities,
             controls=self.remote.controls,
             wanted=self.remote.wanted,

@@ -100,6 +100,7 @@ class Devices:
         if spec.model_dump(exclude=_UNFELT) != before.model_dump(exclude=_UNFELT):
             disturb(key)
             await device.change(spec, source)
+            disturb(key)  # whatever was asked for meanwhile was asked of the device as it was
         device.spec = spec
         self._republish(device, outlets)
         return device.view()
@@ -113,6 +114,7 @@ class Devices:
         await self._close(device)
         device.remote.forget()
         self._remembered.delete_soon(key)
+        self._wanted.delete_soon(key)
 
     async def close(self) -> None:
         await asyncio.gather(*map(self._close, self.all.values()))
@@ -126,11 +128,8 @@ class Devices:
                 outlets.event(event)
 
     def recording(self, recording: str) -> Device | None:
-        """The device that is being recorded under this id."""
-        for device in self.all.values():
-            if device.recorder.current and device.recorder.current.id == recording:
-                return device
-        return None
+        """The device that is being recorded under this id, or in one that continues it."""
+        return next((each for each in self.all.values() if recording in each.recorder.chain), None)
 
     async def discover(self, driver: str, where: dict[str, Any]) -> list[FoundView]:
         source = await drivers.load(SOURCES, driver)

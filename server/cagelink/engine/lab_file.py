@@ -71,18 +71,21 @@ async def apply_lab(lab: Lab, node: "Node") -> None:
         ("schedules", lab.schedules, m.GetSchedule, m.AddSchedule, m.ChangeSchedule),
     ]
     for kind, specs, get, add, change in kinds:
-        for number, spec in enumerate(specs):
+        for number, (spec, written) in enumerate(zip(specs, getattr(lab, kind), strict=True)):
             try:
                 await node.handle(get(id=spec.id))
-                command = change(id=spec.id, changes=spec.model_dump(mode="json"))
+                command = change(
+                    id=spec.id,
+                    changes=spec.model_dump(mode="json", include=written.model_fields_set),
+                )
             except NotFound:
                 command = add(spec=spec)
             with _located(f"{kind}.{number}"):
                 await node.handle(command)
     await node.resume()
     for device in lab.devices:
-        if device.record and not (await node.handle(m.GetDevice(id=device.id))).recording_wanted:
-            await node.handle(m.StartRecording(device=device.id))
+        if device.record:
+            await node.handle(m.KeepRecorded(id=device.id))
 
 
 @contextmanager

@@ -29,5 +29,4 @@ class Licence:
                 if without_card in remote.capabilities.modes:
                     remote.send(Controls(mode=without_card), "the subject's limit")
             self._emit(Event(key, "alert", {"about": "subject", "problem": because}))
-            device.stop_recording(because)
-            device.recorder.limit_reached = because
+            device.stop_recording(because, by_limit=True)

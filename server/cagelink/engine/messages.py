@@ -131,6 +131,10 @@ class StartRecording(Command[str]):
     device: str
 
 
+class KeepRecorded(About[None]):
+    """As soon as the disk allows, unless the subject's limit ended its last recording."""
+
+
 class StopRecording(About[None]): ...
 
 

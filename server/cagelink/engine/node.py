@@ -162,6 +162,7 @@ class Node:
             ),
             m.RemoveDevice: self._remove_device,
             m.StartRecording: lambda c: devices.all.find(c.device, "device").recorder.start(),
+            m.KeepRecorded: lambda c: devices.all.find(c.id).recorder.keep_recorded(),
             m.AddOutput: lambda c: outputs.add(c.spec),
             m.ChangeOutput: self._loop.change_output,
             m.RemoveOutput: self._loop.remove_output,
@@ -195,7 +196,8 @@ class Node:
             return await self._loop.rules.arm(command.id, disarmings, command.version)
 
     def _add_marker(self, command: m.AddMarker) -> LiveEvent:
-        if not (device := self._devices.recording(command.id)):
+        device = self._devices.recording(command.id)
+        if not (device and device.recorder.current):
             raise Conflict(f"{command.id} is not running.", "Mark the device's current recording.")
         event = Event(device.spec.id, "marker", {"text": command.text})
         self._emit(event)
@@ -203,9 +205,10 @@ class Node:
 
     async def _stop_recording(self, recording: str) -> None:
         async with self._turn():
-            if device := self._devices.recording(recording):
-                device.stop_recording(_BY_A_USER)
-        await self._recordings.whole(recording)
+            device = self._devices.recording(recording)
+            latest = device.stop_recording(_BY_A_USER) if device else None
+        for each in {recording, latest or recording}:
+            await self._recordings.whole(each)
 
     async def _stop_device_recording(self, command: m.StopDeviceRecording) -> None:
         async with self._turn():
@@ -279,7 +282,7 @@ class Node:
         for device in self._devices.all.values():
             try:
                 device.connection.check_silence()
-                device.recorder.tend(self._settings.rollover_h * 3600)
+                device.recorder.tend(self._settings.rollover_h * 3600, device.flush)
             except Exception:
                 log.exception("%s could not be tended", device.spec.id)
 

@@ -30,6 +30,9 @@ class Wanted(BaseModel):
 
     latest: str | None
     since: datetime
+    scheduled: bool = False
+    limit_reached: str | None = None
+    """With this it is not, but is kept from being recorded again by a lab.toml."""
 
 
 class Recorder:
@@ -47,6 +50,9 @@ class Recorder:
         self.wanted = False
         self.problem: str | None = None
         self.limit_reached: str | None = None
+        self.scheduled = False
+        self.chain: set[str] = set()
+        """The recordings made since it was asked for."""
         self._latest: str | None = None
         self._since = 0.0
         self._paused_because: str | None = None
@@ -66,37 +72,48 @@ class Recorder:
         if obstacle := self._recordings.disk.obstacle:
             raise DiskFailure(obstacle, "")
         if not self.wanted:
-            self._latest, self._since = None, host_time()
+            self._latest, self._since, self.scheduled = None, host_time(), False
         recording = self._begin()
         try:
             await asyncio.wrap_future(recording.writer.created)
         except Exception as error:
             self.current = None
             raise describe_failure(error) from error
-        self.wanted = True
+        self.wanted, self.limit_reached = True, None
         await self._remember(recording)
         return recording.id
 
-    def start_when_possible(self) -> None:
-        self.wanted, self._latest = True, None
+    def start_when_possible(self, *, scheduled: bool) -> None:
+        self.wanted, self._latest, self.scheduled = True, None, scheduled
         self.count_anew()
         self._resume_if_possible()
 
+    def keep_recorded(self) -> None:
+        if not (self.wanted or self.limit_reached):
+            self.start_when_possible(scheduled=False)
+
     def restore(self, wanted: Wanted) -> None:
         """It begins at the next `tend`."""
-        self.wanted, self._latest = True, wanted.latest
+        self.limit_reached, self.scheduled = wanted.limit_reached, wanted.scheduled
+        self.wanted, self._latest = not wanted.limit_reached, wanted.latest
         self._since = host_time() - max(0, (datetime.now(UTC) - wanted.since).total_seconds())
+        self.chain = {wanted.latest} if self.wanted and wanted.latest else set()
 
     def count_anew(self) -> None:
-        self._since = host_time()
-        if self.wanted:
-            self._table.put_soon(self._device, self._to_store())
+        self._since, self.limit_reached = host_time(), None
+        self._store()
 
-    def stop(self, reason: str) -> None:
+    def stop(self, reason: str, *, by_limit: bool = False) -> None:
         self.end(reason)
-        self.limit_reached = None
+        self.limit_reached, self.chain = reason if by_limit else None, set()
         self.wanted, self._paused_because, self.problem = False, None, None
-        self._table.delete_soon(self._device)
+        self._store()
+
+    def _store(self) -> None:
+        if self.wanted or self.limit_reached:
+            self._table.put_soon(self._device, self._to_store())
+        else:
+            self._table.delete_soon(self._device)
 
     def end(self, reason: str) -> None:
         if self.current:
@@ -118,8 +135,8 @@ class Recorder:
         if samples:
             self._written_until = min(int(part.time[-1]) for part in samples.values()) / 1e6
 
-    def tend(self, rollover_s: float) -> None:
-        """Called about once a second."""
+    def tend(self, rollover_s: float, flush: Callable[[], None]) -> None:
+        """`flush` writes the waiting samples, which belong with the events already taken."""
         current, now = self.current, host_time()
         if current and current.failure:
             self.current, self._paused_because = None, str(current.failure)
@@ -127,8 +144,10 @@ class Recorder:
             self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
         elif current and (obstacle := self._recordings.disk.obstacle):
             self._paused_because = obstacle
+            flush()
             self.end(obstacle)
         elif current and now - current.origin_us / 1e6 >= rollover_s:
+            flush()
             self.split("Rolled over.")
         elif current and current.writer.committed_batches:
             self._paused_because, self._retry_s = None, _FIRST_RETRY_S
@@ -138,7 +157,10 @@ class Recorder:
 
     def _to_store(self) -> Wanted:
         return Wanted(
-            latest=self._latest, since=datetime.now(UTC) - timedelta(seconds=self.elapsed_s)
+            latest=self._latest,
+            since=datetime.now(UTC) - timedelta(seconds=self.elapsed_s),
+            scheduled=self.scheduled,
+            limit_reached=self.limit_reached,
         )
 
     def _resume_if_possible(self) -> None:
@@ -167,6 +189,7 @@ class Recorder:
             continues=self._latest,
         )
         self.current = self._recordings.begin(manifest, round(origin * 1e6))
+        self.chain.add(manifest.id)
         self._emit(Event(self._device, "recording", {"id": manifest.id}))
         return self.current
 

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from cagelink_drivers import Options
 
@@ -14,13 +14,21 @@ def _usable_in_a_route(name: str) -> str:
     return name
 
 
+def _as_labs_write_it(sex: object) -> object:
+    if not isinstance(sex, str):
+        return sex
+    word = sex.strip().lower()
+    return {"f": "female", "m": "male", "u": "unknown"}.get(word, word)
+
+
+Sex = Annotated[Literal["female", "male", "unknown"], BeforeValidator(_as_labs_write_it)]
 Text = Annotated[str, Field(max_length=200)]
 
 
 class Subject(Options):
     id: Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_usable_in_a_route)]
     species: Text | None = None
-    sex: Literal["female", "male", "unknown"] | None = None
+    sex: Sex | None = None
     strain: Text | None = None
     cage: Text | None = None
     birth_date: date | None = None
@@ -31,14 +39,6 @@ class Subject(Options):
     max_recording_h: float | None = Field(
         default=None, gt=0, le=1e6, description="At a time. Then recording and stimulation end."
     )
-
-    @field_validator("sex", mode="before")
-    @classmethod
-    def _as_labs_write_it(cls, sex: object) -> object:
-        if not isinstance(sex, str):
-            return sex
-        word = sex.strip().lower()
-        return {"f": "female", "m": "male", "u": "unknown"}.get(word, word)
 
     def as_of(self, day: date) -> Self:
         if self.birth_date is None or self.birth_date > day:

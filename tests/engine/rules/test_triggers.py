@@ -134,3 +134,13 @@ def test_a_sequence_skips_an_outage_and_a_stall_and_never_catches_up_in_a_burst(
     bench.quiet(3, keep=np.zeros(750, bool)).quiet(5)
     assert bench.times() == pytest.approx([1, 2, 8, 9, 10])
     assert bench.reasons() == ["stale"] * 3
+
+
+@pytest.mark.parametrize(
+    "spec", [{"level_uv": 50}, {"level_uv": 50, "band_hz": [2, 20]}, {"level_sd": 1}]
+)
+def test_a_nan_sample_counts_as_lost(spec):
+    values = sine(5, 12)
+    clean = Bench(threshold(**spec)).play(values)
+    values[[612, 1512]] = np.nan  # at peaks
+    assert causes(Bench(threshold(**spec)).play(values)) == causes(clean) != []

@@ -8,6 +8,7 @@ import pytest
 from cagelink import CagelinkError
 from cagelink.engine import messages as m
 from cagelink.engine import node as node_module
+from cagelink.engine.database import Table
 from cagelink.engine.node import Node
 from cagelink.store.catalogue import Catalogue
 from cagelink_drivers import Status
@@ -201,3 +202,66 @@ async def test_a_plan_that_outlasts_battery_card_disk_or_limit_is_warned_of(room
     await room.node.handle(m.ChangeSubject(id="m1", changes={"max_recording_h": 2}))
     _, limit, disk = (await room.plan(RECORD, "09:00", "21:00", ends="2190-01-01T00:00")).warnings
     assert ("limited to 2 h" in limit, "the disk has room for" in disk) == (True, True)
+
+
+async def test_a_persons_own_recording_and_a_change_of_the_lights_are_left_alone(room):
+    when = {"type": "light_phase", "phase": "light"}
+    await room.node.handle(m.AddSchedule(spec={"id": "day", "action": RECORD, "when": when}))
+    scheduled = await room.recording_at("08:00")
+    await room.node.handle(m.ChangeSettings(changes={"lights_on": "06:30"}))
+    assert await room.recording_at("08:01") == scheduled
+    await room.node.handle(m.StopDeviceRecording(id="cage"))
+    mine = await room.node.handle(m.StartRecording(device="cage"))
+    assert await room.recording_at("20:00") == mine
+
+
+async def test_a_mode_schedule_touches_no_other_cage_and_nothing_before_it_begins(room):
+    await room.node.handle(m.AddDevice(spec={"id": "other", "driver": "simulated"}))
+    await room.plan(LOG, "09:00", "12:00", begins="2026-03-02T08:30")
+    assert (await room.at("08:10")).devices[0].wanted.mode is None
+    await room.plan(LOG | {"devices": ["other"]}, key="theirs")
+    await room.at("09:10")
+    await room.node.handle(m.SendCommand(devices=["cage"], controls={"mode": "stream"}, by="T"))
+    assert [device.wanted.mode for device in (await room.at("10:10")).devices] == [
+        "stream",
+        "sleep",
+    ]
+
+
+async def test_a_rule_that_is_handed_on_is_disarmed_even_while_commands_are_held_up(room):
+    await room.plan(ARM)
+    await room.plan(ARM, "10:00", "10:05", key="next")
+    for key in ("s", "next"):
+        await room.node.handle(m.ConfirmSchedule(id=key))
+    assert await room.armed_at("09:59")
+    async with room.node._changing:
+        assert [(await room.at(time)).rules[0].armed for time in ("10:01", "10:06")] == [
+            True,
+            False,
+        ]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        m.ChangeRule(id="r", changes={"channel": "ch2"}),
+        m.ChangeOutput(id="o", changes={"delay_ms": 1}),
+    ],
+)
+async def test_a_confirmation_given_during_a_change_does_not_outlast_it(room, monkeypatch, change):
+    await room.plan(ARM)
+    storing, go_on, put = asyncio.Event(), asyncio.Event(), Table.put
+
+    async def slowly(*arguments):
+        storing.set()
+        await go_on.wait()
+        await put(*arguments)
+
+    monkeypatch.setattr(Table, "put", slowly)
+    changing = asyncio.create_task(room.node.handle(change))
+    await storing.wait()
+    confirming = asyncio.create_task(room.node.handle(m.ConfirmSchedule(id="s", version=1)))
+    await asyncio.sleep(0)
+    go_on.set()
+    await asyncio.gather(changing, confirming)
+    assert not await room.armed_at("09:10")

@@ -55,6 +55,7 @@ class RuleBook:
             self.disarm(key, "The rule was changed.")
             await self._stored.put(key, rule)
             entry.rule, entry.runner, entry.by_fault = rule, None, False
+            entry.disarmings += 1  # a confirmation given meanwhile was for the version before
         return self.view(key)
 
     async def remove(self, key: str) -> None:
@@ -81,11 +82,14 @@ class RuleBook:
         self.require_version(key, version)
         if self._runner(key):
             return self.view(key)
-        output = self._outputs[rule.output]
+        output = self._output_of(rule)
         shot = await (output.rehearse if rule.dry_run else output.prepare)(rule.stimulus)
         if entry.disarmings != disarmings:
             raise Conflict(f"{key} was stopped while it was being armed.", "Arm it again.")
-        runner = entry.runner = self._new_runner(rule, shot)
+        runner = self._new_runner(rule, shot)
+        if entry.runner:
+            runner.follow(entry.runner)
+        entry.runner = runner
         entry.disarmed_because = None
         self._armed.setdefault(rule.device, {})[key] = runner
         self._announce(runner, armed=True)
@@ -170,7 +174,9 @@ class RuleBook:
     def _new_runner(self, rule: StoredRule, shot: GuardedShot) -> Runner:
         def ended(because: str, fault: bool) -> None:
             # The last stimulus of a finished series is given whole.
-            self.disarm(rule.id, because, fault=fault, cut=fault, routine=not fault)
+            self.disarm(
+                rule.id, because, fault=fault, cut=fault or runner.overdue, routine=not fault
+            )
 
         runner = Runner(rule, shot, self._clock, self._emit, ended)
         if timeline := self._devices.find(rule.device, "device").timeline:
@@ -179,9 +185,15 @@ class RuleBook:
 
     async def _check(self, rule: StoredRule) -> None:
         self._devices.find(rule.device, "device")
-        self._new_runner(
-            rule, await self._outputs.find(rule.output, "output").rehearse(rule.stimulus)
-        )
+        self._new_runner(rule, await self._output_of(rule).rehearse(rule.stimulus))
+
+    def _output_of(self, rule: StoredRule) -> HeldOutput:
+        """Another animal's recording would lack the stimuli, and its limit would not end them."""
+        output = self._outputs.find(rule.output, "output")
+        if output.device not in (None, rule.device):
+            cause = f"{rule.output} is part of {output.device}, and the rule watches {rule.device}."
+            raise Invalid(cause, "Choose an output of the same animal.", "output")
+        return output
 
     def _announce(self, runner: Runner, **state: Any) -> None:
         self._emit(Event(runner.rule.device, "rule", state | runner.description))

@@ -55,6 +55,7 @@ class Runner:
         self._timer: Timer | None = None
         self._deadline: Timer | None = None
         self._running = True
+        self.overdue = False
 
     @property
     def notice(self) -> str | None:
@@ -78,11 +79,14 @@ class Runner:
             "sham_seed": self._sham_seed if self.rule.sham else None,
         }
 
+    def follow(self, earlier: "Runner") -> None:
+        """Arming again does not shorten the interval or the blanking."""
+        self._last_onset, self._stimulated_until = earlier._last_onset, earlier._stimulated_until
+
     def begin(self) -> None:
         if self.limits.max_armed_s:
-            moment = self.armed_at + self.limits.max_armed_s
             self._deadline = self.clock.call_at(
-                moment, lambda: self.finish("Its armed time is up.")
+                self.armed_at + self.limits.max_armed_s, self._time_up
             )
         self._trigger.begin()
 
@@ -165,6 +169,10 @@ class Runner:
             self.close()
             self._ended(reason, fault)
 
+    def _time_up(self) -> None:
+        self.overdue = True
+        self.finish("Its armed time is up.")
+
     def _safely(self, action: Callable[..., None], *arguments: Any) -> None:
         try:
             if self._running:
@@ -183,6 +191,10 @@ class Runner:
     def _neural(self, counts: NDArray[Any], ticks: Ticks) -> None:
         assert self._trace
         values = self._trace.values(counts)
+        if counts.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
+            values, counts, ticks = values[finite], counts[finite], ticks[finite]  # as if lost
+            if not len(ticks):
+                return
         for gate in self._gates:
             gate.neural(values, counts, ticks)
         before, last = self._last_tick, int(ticks[-1])

@@ -114,6 +114,14 @@ class OnEvent(Options):
     )
     delay_ms: float = Field(default=0, ge=0, le=600_000)
 
+    @model_validator(mode="after")
+    def _could_match(self) -> Self:
+        if self.text is not None and self.kind != "marker":
+            raise ValueError("Only a marker has a text")
+        if self.channel is not None and self.kind in ("marker", "call"):
+            raise ValueError("Only a spike or a digital input has a channel")
+        return self
+
 
 class Series(Options):
     """A timed sequence."""

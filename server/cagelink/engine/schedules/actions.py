@@ -1,5 +1,7 @@
 """What a schedule does as a window opens and closes."""
 
+from collections.abc import Sequence
+
 from cagelink.engine.control.offer import require_offered
 from cagelink.engine.devices import Devices
 from cagelink.engine.rules.book import RuleBook
@@ -52,10 +54,11 @@ class Actions:
         match spec.action:
             case SwitchMode(devices=keys, mode=mode):
                 self._switch(spec, keys, Controls(mode=mode))
+                started[:] = keys
             case Record(devices=keys):
                 for key in keys:
                     if not (recorder := self._devices.all[key].recorder).wanted:
-                        recorder.start_when_possible()
+                        recorder.start_when_possible(scheduled=True)
                         started.append(key)
             case ArmRule(rule=rule):
                 if self.lacks_confirmation(spec):
@@ -66,19 +69,31 @@ class Actions:
                     await self._rules.arm(rule, self._confirmed[spec.id], None)
                     started.append(rule)
 
+    def take_over(self, spec: ScheduleSpec, started: list[str]) -> list[str]:
+        """Which of these, left by a window that closes, this schedule's open window keeps going."""
+        action = spec.action
+        wanted = (action.rule,) if isinstance(action, ArmRule) else action.devices
+        taken = [] if self.lacks_confirmation(spec) else [key for key in started if key in wanted]
+        if isinstance(action, SwitchMode):
+            self._switch(spec, taken, Controls(mode=action.mode))
+        return taken
+
     def close(self, spec: ScheduleSpec, started: list[str]) -> None:
         """What a person started is left to that person."""
         because = f"The window of the schedule {spec.id} closed."
         match spec.action:
-            case SwitchMode(devices=keys, otherwise=mode):
-                self._switch(spec, keys, Controls(mode=mode))
+            case SwitchMode(otherwise=mode):
+                self._switch(spec, started, Controls(mode=mode))
             case Record():
                 for key in started:
-                    self._devices.all[key].stop_recording(because)
+                    if (
+                        device := self._devices.all[key]
+                    ).recorder.scheduled and device.recorder.wanted:
+                        device.stop_recording(because)
             case ArmRule():
                 for rule in started:
-                    self._rules.disarm(rule, because, routine=True, cut=False)
+                    self._rules.disarm(rule, because, routine=True)
 
-    def _switch(self, spec: ScheduleSpec, keys: tuple[str, ...], controls: Controls) -> None:
+    def _switch(self, spec: ScheduleSpec, keys: Sequence[str], controls: Controls) -> None:
         for key in keys:  # one device that refuses does not hold up the others
             self._devices.all[key].remote.send(controls, f"the schedule {spec.id}")

@@ -16,7 +16,7 @@ from cagelink.engine.rules.book import RuleBook
 from cagelink.engine.schedules.actions import Actions
 from cagelink.engine.schedules.forecast import disk_need_mb, shortfalls
 from cagelink.engine.schedules.spec import ArmRule, ScheduleSpec, SwitchMode
-from cagelink.engine.schedules.windows import Window, outlook, windows
+from cagelink.engine.schedules.windows import Window, has_begun, outlook, windows
 from cagelink.engine.specs import Settings, changed
 from cagelink.engine.views import ScheduleView
 from cagelink.errors import CagelinkError, Conflict
@@ -100,7 +100,9 @@ class Planner:
         for entry in self._entries.values():
             self._look_ahead(entry, settings, now)
         for entry in self._entries.values():
-            if entry.progress.opened not in (None, self._current_start(entry, now)):
+            progress, start = entry.progress, self._current_start(entry, now)
+            # It may hold what another handed over, without ever having been opened.
+            if progress.opened not in (None, start) or (progress.started and not start):
                 self._close(entry, now)
 
     async def tick(self, settings: Settings, now: datetime) -> None:
@@ -150,20 +152,20 @@ class Planner:
         await self._progress.put(spec.id, entry.progress)
         await self._stored.put(spec.id, spec)
         self._entries[spec.id] = entry
+        self._actions.withdraw(spec.id)  # one given meanwhile was for the schedule as it was
         await self.tick(settings, now)
-        if (
-            spec.enabled
-            and isinstance(spec.action, SwitchMode)
-            and entry.window
-            and not entry.progress.opened
-        ):
-            self._actions.close(spec, [])
+        between_windows = (
+            entry.window and not entry.progress.opened and has_begun(spec, settings, now)
+        )
+        if between_windows and isinstance(spec.action, SwitchMode):
+            entry.progress.started = list(spec.action.devices)
+            self._close(entry, now)
         return self.view(spec.id)
 
     def _retire(self, entry: _Entry, now: datetime) -> None:
         entry.window = None
         self._actions.withdraw(entry.spec.id)
-        if entry.progress.opened:
+        if entry.progress.opened or entry.progress.started:
             self._close(entry, now)
 
     def _look_ahead(self, entry: _Entry, settings: Settings, now: datetime) -> None:
@@ -179,7 +181,11 @@ class Planner:
                 self._report(entry, f"The window of {began:%Y-%m-%d %H:%M} was missed.")
             progress.since, window = now, next(windows(entry.spec, settings, now), None)
             self._progress.put_soon(entry.spec.id, progress)
-        entry.window = window
+        was, entry.window = entry.window, window
+        start = self._current_start(entry, now)
+        if was and was.stop > now and start and progress.opened not in (None, start):
+            progress.opened = start  # the lights' times were changed under an open window
+            self._progress.put_soon(entry.spec.id, progress)
 
     @staticmethod
     def _current_start(entry: _Entry, now: datetime) -> datetime | None:
@@ -203,13 +209,12 @@ class Planner:
         for other in self._entries.values():
             alike = other is not entry and type(other.spec.action) is type(entry.spec.action)
             if alike and self._current_start(other, now):  # it takes over without a break
-                action = other.spec.action
-                other.reopen |= isinstance(action, SwitchMode)
-                wanted = (action.rule,) if isinstance(action, ArmRule) else action.devices
-                if not self._actions.lacks_confirmation(other.spec):
-                    other.progress.started += [key for key in started if key in wanted]
-                    started = [key for key in started if key not in wanted]
-                    self._progress.put_soon(other.spec.id, other.progress)
+                taken = self._actions.take_over(other.spec, started)
+                other.progress.started += [
+                    key for key in taken if key not in other.progress.started
+                ]
+                started = [key for key in started if key not in taken]
+                self._progress.put_soon(other.spec.id, other.progress)
         self._actions.close(entry.spec, started)
         self._progress.put_soon(entry.spec.id, entry.progress)
 

@@ -23,6 +23,10 @@ def _utc(local: datetime, zone: tzinfo) -> datetime:
     return local.replace(tzinfo=zone).astimezone(UTC)
 
 
+def has_begun(spec: ScheduleSpec, settings: Settings, now: datetime) -> bool:
+    return not spec.begins or _utc(spec.begins, settings.zone()) <= now
+
+
 def windows(spec: ScheduleSpec, settings: Settings, after: datetime) -> Iterator[Window]:
     """Those that stop later than `after`, in order."""
     zone, when = settings.zone(), spec.when

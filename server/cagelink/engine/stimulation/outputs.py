@@ -47,9 +47,7 @@ class Outputs:
         return await self._keep(spec)
 
     async def change(self, key: str, changes: dict[str, Any]) -> OutputView:
-        output = self.all.find(key)
-        spec = changed(output.spec, changes)
-        return output.view() if spec == output.spec else await self._keep(spec)
+        return await self._keep(changed(self.all.find(key).spec, changes))
 
     async def remove(self, key: str) -> None:
         self.all.find(key)
