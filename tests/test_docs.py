@@ -5,6 +5,7 @@ from pathlib import Path
 
 from tests.recordings import batches_of, sealed
 from tests.server import Server, eventually
+from tests.webhook import Webhook
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -39,6 +40,16 @@ def test_the_montage_and_the_schedules(tmp_path):
         neural = eventually(lambda: server.get("/devices/cage-1")["streams"])[0]
         assert (neural["channels"][2]["name"], neural["pairs"][0]["name"]) == ("neck", "F-P")
         assert all(schedule["window_start"] for schedule in server.get("/schedules"))
+
+
+def test_the_alert_settings_and_target(tmp_path):
+    with Webhook() as hook:
+        lab = examples("alerts.md", "toml")[0].replace("127.0.0.1:9", hook.address)
+        (tmp_path / "lab.toml").write_text(lab)
+        with Server(tmp_path / "data", "--config", tmp_path / "lab.toml") as server:
+            server.post("/alert-targets/webhook/test")
+            assert server.get("/alert-settings")["device_lost"]["hold_off_s"] == 60
+        assert len(hook.notices) == 1
 
 
 def test_the_lab_file(tmp_path):

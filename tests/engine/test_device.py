@@ -10,8 +10,9 @@ from cagelink import open_recording
 from cagelink.engine import messages as m
 from cagelink.engine import recorder, recording
 from cagelink.engine.specs import DeviceSpec
-from cagelink.store import journal
+from cagelink.store import journal, writer
 from cagelink.store.catalogue import Catalogue
+from cagelink.store.manifest import read_manifest
 from tests.engine.puppet import Puppet, until
 from tests.recordings import assert_counts_on, counter, plain
 
@@ -144,3 +145,17 @@ async def test_a_longer_stall_leaves_a_marked_gap_and_an_alert(node, sink, disk,
     assert stored["device_time"].tolist() == [*range(150), 200]
     assert stored["gaps"].tolist() == [stored["time"][-2:].tolist()]
     assert "being lost" in open_recording(path).events(kind="alert")[0].details["problem"]
+
+
+async def test_segments_are_sealed_while_the_recording_goes_on(node, sink, tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "SEGMENT_S", 0)
+    path = Catalogue(tmp_path).path(await node.handle(m.StartRecording(device="cage")))
+    send(sink, range(100))
+
+    async def sealed():
+        return read_manifest(path).rows("streams/neural/data") == 100
+
+    await until(sealed)
+    send(sink, range(100, 200))
+    assert_counts_on(await stop(node, tmp_path))
+    assert len(plain(path)["time"]) == 200

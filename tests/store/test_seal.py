@@ -1,5 +1,6 @@
 import itertools
 import json
+import math
 import shutil
 import warnings
 
@@ -111,6 +112,16 @@ def test_the_open_segment_is_left_to_its_writer(tmp_path):
 
 @pytest.mark.parametrize(("channels", "rate_hz"), [(16, 250), (16, 1000), (32, 20_000)])
 def test_a_day_takes_under_a_thousand_files(tmp_path, channels, rate_hz):
-    stream = zarr.open_group(sealed(tmp_path, channels=channels, rate_hz=rate_hz))["streams/neural"]
-    shards = (86_400 * rate_hz / stream[name].shards[0] for name in ("data", "time", "device_time"))
-    assert sum(shards) < 980
+    batches = batches_of(range(2**16), 2**16, counter(range(2**16), channels), rate_hz)
+    root = zarr.open_group(sealed(tmp_path, batches, channels=channels, rate_hz=rate_hz))
+    files = 0
+    for name, member in root.members(max_depth=None):
+        files += 1
+        if isinstance(member, zarr.Array) and member.metadata.dimension_names[0] in (
+            "time",
+            "point",
+        ):
+            rows_per_s = 1e6 / int(name.split("/")[2]) if name.startswith("overviews") else rate_hz
+            files += math.ceil(86_400 * rows_per_s / member.shards[0])
+    assert "overviews" in root
+    assert files < 1000

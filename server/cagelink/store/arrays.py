@@ -83,7 +83,7 @@ def create_stream_arrays(store: DurableStore, group: str, stream: StreamInfo) ->
     shard = _power_of_two_below(min(wanted, _SHARD_BYTES / row_bytes))
     _create(store, f"{group}/data", stream.dtype, {"time": 0, "channel": channels}, chunk, shard)
     for name in ("time", "device_time"):  # these shrink fifty-fold, so their shards can be long
-        _create(store, f"{group}/{name}", "int64", {"time": 0}, _TIME_CHUNK_ROWS, 16 * shard)
+        _create(store, f"{group}/{name}", "int64", {"time": 0}, _TIME_CHUNK_ROWS, 32 * shard)
     _create(store, f"{group}/gaps", "int64", {"gap": 0, "side": 2}, _SMALL_CHUNK_ROWS, 2**18)
 
 
