@@ -1,5 +1,8 @@
 import { useEffect, useRef } from "preact/hooks";
+import { tellOfClearedAlerts } from "./alerts/clearing";
+import { isNew } from "./alerts/standing";
 import { session } from "./api/session";
+import { counted, joined } from "./format";
 import { connect, contact, isLive, overview } from "./live/connection";
 import { Page } from "./Page";
 import { route } from "./route";
@@ -17,15 +20,18 @@ function Dashboard() {
   const main = useRef<HTMLElement>(null);
   const here = route.value;
   const lost = contact.value === "lost";
+  const status = overview.value;
+  const unseen = status?.alerts.filter(isNew).length ?? 0;
   useEffect(connect, []);
+  useEffect(tellOfClearedAlerts, []);
   useEffect(() => {
     scrollTo(0, 0);
     main.current?.focus({ preventScroll: true });
   }, [here]);
   useEffect(() => {
-    document.title = [lost && "No contact", here.id, "Cagelink"].filter(Boolean).join(" · ");
-  }, [here, lost]);
-  const status = overview.value;
+    const news = lost ? "No contact" : unseen > 0 && counted(unseen, "alert");
+    document.title = joined([news, here.id, "Cagelink"], " · ");
+  }, [here, lost, unseen]);
   return (
     <>
       <Header />

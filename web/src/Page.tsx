@@ -1,4 +1,7 @@
 import type { JSX } from "preact";
+import { AlertSettingsEditor } from "./alerts/AlertSettingsEditor";
+import { AlertsPage } from "./alerts/AlertsPage";
+import { TargetEditor } from "./alerts/TargetEditor";
 import type { Overview } from "./api/types";
 import { CagePage } from "./cage/CagePage";
 import { DevicePage } from "./devices/DevicePage";
@@ -54,6 +57,13 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       );
     case "room":
       return <RoomEditor />;
+    case "alerts":
+      return <AlertsPage status={status} />;
+    case "alertSettings":
+      return <AlertSettingsEditor status={status} />;
+    case "addTarget":
+    case "changeTarget":
+      return <TargetEditor id={id} />;
     case "rules":
       return <RulesPage status={status} />;
     case "addRule":

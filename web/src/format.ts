@@ -46,7 +46,7 @@ export function lasting(seconds: number): string {
 
 /** A name from the API, such as `band_power`. */
 export const inWords = (name: string) =>
-  name.replaceAll("_", " ").replace(/\b(n?rem|emg|wav)\b/g, (short) => short.toUpperCase());
+  name.replaceAll("_", " ").replace(/\b(n?rem|emg|wav|url)\b/g, (short) => short.toUpperCase());
 
 export const joined = (parts: (string | false | null | undefined)[], between = ", ") =>
   parts.filter(Boolean).join(between);

@@ -12,6 +12,7 @@ import "./styles/cage.css";
 import "./styles/commands.css";
 import "./styles/montage.css";
 import "./styles/lists.css";
+import "./styles/alerts.css";
 import "./styles/reports.css";
 
 resumeSession();

@@ -19,6 +19,10 @@ const PATTERNS = {
   addSchedule: "/add-schedule",
   changeSchedule: "/schedules/*/change",
   room: "/room",
+  alerts: "/alerts",
+  alertSettings: "/alert-settings",
+  addTarget: "/add-target",
+  changeTarget: "/targets/*/change",
   subjects: "/subjects",
   addSubject: "/add-subject",
   changeSubject: "/subjects/*/change",
@@ -36,7 +40,8 @@ export interface Route {
 export const href = (page: PageName, id = "") =>
   `#${PATTERNS[page].replace("*", encodeURIComponent(id))}`;
 
-function parse(hash: string): Route {
+function parse(address: string): Route {
+  const [hash] = address.split("?");
   for (const [page, pattern] of Object.entries(PATTERNS)) {
     const match = new RegExp(`^#${pattern.replace("*", "([^/]+)")}$`).exec(hash || "#/");
     try {

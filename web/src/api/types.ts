@@ -4,6 +4,7 @@ import type { components } from "./schema";
 
 export type Schemas = components["schemas"];
 
+export type Alert = Schemas["Alert"];
 export type Backtest = Schemas["Backtest"];
 export type Capabilities = NonNullable<Device["capabilities"]>;
 export type Channel = Stream["channels"][number];

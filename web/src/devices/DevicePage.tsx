@@ -5,6 +5,7 @@ import { useFetched } from "../api/useFetched";
 import { DriverChoice } from "../forms/DriverChoice";
 import { Field } from "../forms/Field";
 import { Form } from "../forms/Form";
+import { Group } from "../forms/Group";
 import { SchemaFields } from "../forms/SchemaFields";
 import { fieldsOf, type Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
@@ -31,6 +32,7 @@ export function DevicePage({ device }: { device?: Device }) {
     link_delay_ms: device?.link_delay_ms,
     lsl_outlet: device?.lsl_outlet,
   });
+  const [place, setPlace] = useState<Values>({ room: device?.room, rack: device?.rack });
   const chosen = drivers.value?.sources.find(({ name }) => name === driver);
   const asked = chosen?.discovers ? fieldsOf(chosen.discovery_schema) : [];
   const options = optionsOf[driver] ?? {};
@@ -44,6 +46,8 @@ export function DevicePage({ device }: { device?: Device }) {
       driver,
       options,
       subject,
+      room: (place.room ?? null) as string | null,
+      rack: (place.rack ?? null) as string | null,
       link_delay_ms: (link.link_delay_ms ?? 0) as number,
       lsl_outlet: Boolean(link.lsl_outlet),
     };
@@ -120,9 +124,15 @@ export function DevicePage({ device }: { device?: Device }) {
             <SubjectChoice chosen={chosenSubject} onChange={setChosenSubject} />
           </fieldset>
         )}
+        {driver && model && (
+          <Group legend="Place" hint="The wall groups cages by room and rack.">
+            <SchemaFields {...model} only={["room", "rack"]} values={place} onChange={setPlace} />
+          </Group>
+        )}
         {device && (
           <p class="muted">
-            Saving disarms the device's rules. A running recording is continued in a new one.
+            A change to anything but the place or the LSL outlet disarms the device's rules, and
+            continues a running recording in a new one.
           </p>
         )}
       </Form>

@@ -1,18 +1,14 @@
-import { answer, api, withId } from "../api/client";
 import type { Device } from "../api/types";
-import { isLive, show } from "../live/connection";
+import { isLive } from "../live/connection";
 import { confirmed } from "../shell/Confirmation";
 import { useAction } from "../shell/Notices";
+import { startRecording, stopRecording } from "./recording";
 
 export function RecordButton({ device }: { device: Device }) {
   const { busy, run } = useAction();
   const { id, recording_wanted: recording } = device;
 
-  const start = () =>
-    run(`${id} is not recording.`, async () => {
-      await answer(api.POST("/api/v1/recordings", { body: { device: id } }));
-      show("devices", await answer(api.GET("/api/v1/devices/{id}", withId(id))));
-    });
+  const start = () => run(`${id} is not recording.`, () => startRecording(id));
 
   async function stop() {
     const question = {
@@ -21,9 +17,7 @@ export function RecordButton({ device }: { device: Device }) {
       action: "Stop recording",
     };
     if (!(await confirmed(question))) return;
-    await run(`Stopping the recording of ${id} failed.`, async () => {
-      show("devices", await answer(api.POST("/api/v1/devices/{id}/stop-recording", withId(id))));
-    });
+    await run(`Stopping the recording of ${id} failed.`, () => stopRecording(id));
   }
 
   // A disabled button would lose the keyboard's focus.

@@ -1,16 +1,19 @@
 import type { ComponentChildren } from "preact";
+import { hasAlert } from "../alerts/standing";
 import type { Device } from "../api/types";
+import { isPresent } from "../control/modes";
+import { MODES } from "../control/wording";
 import { duration, hoursLeft } from "../format";
 import { isLive } from "../live/connection";
 import { Icon } from "../shell/Icon";
-import { losesMuch, runsLow } from "./trouble";
 
 function Vital(props: { name: string; warn?: boolean; children: ComponentChildren }) {
+  const warn = props.warn && isLive.value;
   return (
     <div>
-      <dt>{props.name}</dt>
-      <dd class={props.warn ? "warn" : undefined}>
-        {props.warn && <Icon name="warning" />}
+      <dt>{props.name}</dt>{" "}
+      <dd class={warn ? "warn" : undefined}>
+        {warn && <Icon name="warning" />}
         {isLive.value ? props.children : "–"}
       </dd>
     </div>
@@ -20,14 +23,54 @@ function Vital(props: { name: string; warn?: boolean; children: ComponentChildre
 const percent = (value: number | null, digits: number) =>
   value === null ? "–" : `${value.toFixed(digits)} %`;
 
+function Loss({ device }: { device: Device }) {
+  return (
+    <Vital name="Loss" warn={hasAlert(device, "high_loss")}>
+      {percent(device.loss_percent, 1)}
+    </Vital>
+  );
+}
+
+function Recording({ device }: { device: Device }) {
+  return (
+    <Vital name="Recording" warn={device.recording_wanted && !device.recording}>
+      {device.recording ? (
+        <>
+          <span class="dot" />
+          {duration(device.recorded_s ?? 0)}
+        </>
+      ) : device.recording_wanted ? (
+        "Paused"
+      ) : (
+        "Off"
+      )}
+    </Vital>
+  );
+}
+
+/** The four that fit on a card. */
+export function BriefVitals({ device }: { device: Device }) {
+  const { controls, battery_percent: battery, battery_left_h: left } = device;
+  return (
+    <dl class="vitals brief">
+      <Vital name={isPresent(device) ? "Mode" : "Was"}>
+        {controls?.mode ? MODES[controls.mode].name : "–"}
+      </Vital>
+      <Recording device={device} />
+      <Vital name="Battery" warn={hasAlert(device, "low_battery")}>
+        {percent(battery, 0)}
+        {left !== null && ` · ${hoursLeft(left)}`}
+      </Vital>
+      <Loss device={device} />
+    </dl>
+  );
+}
+
 export function Vitals({ device, detailed }: { device: Device; detailed?: boolean }) {
-  const live = isLive.value;
   return (
     <dl class="vitals">
-      <Vital name="Loss" warn={live && losesMuch(device)}>
-        {percent(device.loss_percent, 1)}
-      </Vital>
-      <Vital name="Battery" warn={live && runsLow(device)}>
+      <Loss device={device} />
+      <Vital name="Battery" warn={hasAlert(device, "low_battery")}>
         {percent(device.battery_percent, 0)}
       </Vital>
       {detailed && device.battery_left_h !== null && (
@@ -36,20 +79,11 @@ export function Vitals({ device, detailed }: { device: Device; detailed?: boolea
       {detailed && device.card_left_h !== null && (
         <Vital name="Card left">{hoursLeft(device.card_left_h)}</Vital>
       )}
-      <Vital name="Recording" warn={live && device.recording_wanted && !device.recording}>
-        {device.recording ? (
-          <>
-            <span class="dot" />
-            {duration(device.recorded_s ?? 0)}
-          </>
-        ) : device.recording_wanted ? (
-          "Paused"
-        ) : (
-          "Off"
-        )}
-      </Vital>
+      <Recording device={device} />
       {detailed && device.temperature_c !== null && (
-        <Vital name="Temperature">{device.temperature_c.toFixed(1)} °C</Vital>
+        <Vital name="Temperature" warn={hasAlert(device, "temperature")}>
+          {device.temperature_c.toFixed(1)} °C
+        </Vital>
       )}
       {detailed && device.firmware && <Vital name="Firmware">{device.firmware}</Vital>}
     </dl>

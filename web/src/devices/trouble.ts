@@ -1,18 +1,12 @@
-/** What deserves a look. */
+/** What deserves a look. The thresholds are the server's, and come here as alerts. */
 
+import { alertsOf, isNew } from "../alerts/standing";
 import type { Device } from "../api/types";
 import { isQuiet } from "../control/modes";
-import { hasStimulationTrouble } from "../rules/RuleRemarks";
 
-const HIGH_LOSS_PERCENT = 5;
-const LOW_BATTERY_PERCENT = 15;
-
-export const losesMuch = (device: Device) => (device.loss_percent ?? 0) >= HIGH_LOSS_PERCENT;
-export const runsLow = (device: Device) => (device.battery_percent ?? 100) <= LOW_BATTERY_PERCENT;
-
+/** A link's state counts at once, before its alert's hold-off is over. */
 export function trouble(device: Device): "bad" | "warn" | null {
-  if (device.state === "lost" || device.recording_problem || device.control_problem) return "bad";
-  if (hasStimulationTrouble(device)) return "bad";
-  const silent = device.state === "connected" && !isQuiet(device);
-  return silent || losesMuch(device) || runsLow(device) ? "warn" : null;
+  const alerts = alertsOf(device);
+  if (device.state === "lost" || alerts.some(isNew)) return "bad";
+  return alerts.length || (device.state === "connected" && !isQuiet(device)) ? "warn" : null;
 }

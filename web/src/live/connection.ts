@@ -4,7 +4,6 @@ import { batch, computed, signal } from "@preact/signals";
 import { Problem, ROOT } from "../api/client";
 import { isRefused, session } from "../api/session";
 import type { LiveEvent, Overview } from "../api/types";
-import { hearAlert } from "./alerts";
 import { observe } from "./clock";
 import { hearCommand } from "./commands";
 import { keepEvent } from "./events";
@@ -73,7 +72,7 @@ export function connect(): () => void {
       const message: Message = JSON.parse(data);
       if (message.type === "status") onStatus(message.status, statuses++ === 0);
       if (message.type === "event") {
-        for (const hear of [keepEvent, hearAlert, hearCommand]) hear(message.event);
+        for (const hear of [keepEvent, hearCommand]) hear(message.event);
       }
       if (message.type === "error") console.error(`Subscription refused: ${message.detail}`);
     };

@@ -1,7 +1,6 @@
 import type { Overview, Rule } from "../api/types";
 import { animalOn } from "../devices/choices";
 import { byId, duration, joined } from "../format";
-import { alertOf } from "../live/alerts";
 import { isLive } from "../live/connection";
 import { levelInWords, stimulusInWords } from "../outputs/wording";
 import { href } from "../route";
@@ -33,7 +32,7 @@ function Entry({ rule, status, brief }: { rule: Rule; status: Overview; brief: b
   const live = isLive.value;
   const output = status.outputs.find((each) => each.id === rule.output);
   const remark = rule.armed ? rule.notice : rule.disarmed_because;
-  const alarming = alertOf(rule) !== null;
+  const alarming = rule.problem !== null;
   const setUp: Fact[] = [
     ["Trigger", words.triggerInWords(rule)],
     ["Stimulus", `${stimulusInWords(stimulus)} · ${levelInWords(stimulus)} · ${rule.output}`],

@@ -1,40 +1,24 @@
 import type { Device, Rule } from "../api/types";
-import { alertOf } from "../live/alerts";
 import { isLive, overview } from "../live/connection";
-import { reachedBy } from "../outputs/wording";
 import { Icon } from "../shell/Icon";
 import { countsInWords } from "./wording";
 
 const rulesOf = ({ id }: Device) =>
   overview.value?.rules.filter((rule) => rule.device === id) ?? [];
 
-function lostOutputsOf({ id }: Device) {
-  const status = overview.value;
-  const lost = status?.outputs.filter(({ state }) => state === "lost") ?? [];
-  return lost.filter((output) => status && reachedBy(output, status).includes(id));
-}
-
-export const hasStimulationTrouble = (device: Device) =>
-  lostOutputsOf(device).length > 0 || rulesOf(device).some(alertOf);
-
-/** A line or two for each of a device's rules that is armed or has been, and its lost outputs. */
+/** A line or two for each of a device's rules that is armed or has been. */
 export function RuleRemarks({ device }: { device: Device }) {
   return (
     <>
       {rulesOf(device).map((rule) => (
         <Remark key={rule.id} rule={rule} />
       ))}
-      {lostOutputsOf(device).map(({ id }) => (
-        <p key={id} class="problem">
-          The output {id} is lost.
-        </p>
-      ))}
     </>
   );
 }
 
 function Remark({ rule }: { rule: Rule }) {
-  const look = alertOf(rule) ? "problem" : "hint";
+  const look = rule.problem ? "problem" : "hint";
   if (!rule.armed) {
     return rule.disarmed_because ? (
       <p class={look}>

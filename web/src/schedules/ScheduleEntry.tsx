@@ -14,8 +14,6 @@ const UNTIL =
 interface Props {
   schedule: Schedule;
   status: Overview;
-  /** To show its window in. */
-  zone?: string;
 }
 
 function stateOf(schedule: Schedule): [text: string, tone: string] {
@@ -26,14 +24,14 @@ function stateOf(schedule: Schedule): [text: string, tone: string] {
   return schedule.open ? ["Window open", "good"] : ["Waiting", "muted"];
 }
 
-export function ScheduleEntry({ schedule, status, zone }: Props) {
+export function ScheduleEntry({ schedule, status }: Props) {
   const { id, action, window_start: start, window_stop: stop } = schedule;
   const { busy, run } = useAction();
   const rule = status.rules.find((each) => action.type === "arm" && each.id === action.rule);
   const [state, tone] = stateOf(schedule);
   const waiting = awaitsPerson(schedule);
   const begun = start !== null && Date.parse(start) <= status.time_s * 1000;
-  const span = start && stop && zone && windowInWords(start, stop, zone);
+  const span = start && stop && windowInWords(start, stop, status.time_zone);
 
   async function confirm() {
     if (!rule) return;

@@ -9,7 +9,6 @@ import { awaitsPerson, clockTime } from "./wording";
 
 export function SchedulesPage({ status }: { status: Overview }) {
   const { value: room, problem } = useFetched(() => answer(api.GET("/api/v1/settings")));
-  const zone = room && (room.time_zone ?? Intl.DateTimeFormat().resolvedOptions().timeZone);
   const schedules = status.schedules
     .toSorted(byId)
     .sort((a, b) => Number(awaitsPerson(b)) - Number(awaitsPerson(a)));
@@ -29,7 +28,7 @@ export function SchedulesPage({ status }: { status: Overview }) {
             </p>
           )}
           {schedules.map((schedule) => (
-            <ScheduleEntry key={schedule.id} {...{ schedule, status, zone }} />
+            <ScheduleEntry key={schedule.id} {...{ schedule, status }} />
           ))}
         </div>
         {problem && <p class="problem">{problem.message}</p>}
@@ -50,10 +49,7 @@ export function SchedulesPage({ status }: { status: Overview }) {
                     "Lights on",
                     `${clockTime(room.lights_on ?? "")} to ${clockTime(room.lights_off ?? "")}`,
                   ],
-                  [
-                    "Time zone",
-                    room.time_zone ?? `The server's. Windows are shown in this browser's, ${zone}`,
-                  ],
+                  ["Time zone", room.time_zone ?? `${status.time_zone}, the server's`],
                   ["Rollover", `A recording is continued in a new one after ${room.rollover_h} h`],
                   ["Free space", `Recording pauses below ${diskSpace(room.min_free_mb ?? 0)}`],
                 ]}

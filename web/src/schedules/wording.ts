@@ -45,5 +45,3 @@ export function windowInWords(start: string, stop: string, timeZone: string): st
 /** It has a window to come, in which it would fail to arm its rule. */
 export const awaitsPerson = (schedule: Schedule) =>
   schedule.needs_confirmation && schedule.enabled && schedule.window_start !== null;
-
-export const troubleOf = ({ problem, warnings }: Schedule) => joined([problem, ...warnings], " ");

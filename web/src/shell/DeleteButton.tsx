@@ -4,7 +4,7 @@ import { confirmed } from "./Confirmation";
 import { useAction } from "./Notices";
 
 interface Props {
-  kind: "device" | "rule" | "output" | "schedule" | "subject";
+  kind: "device" | "rule" | "output" | "schedule" | "subject" | "alert-target";
   id: string;
   consequence: string;
   /** The page to show afterwards. */
@@ -13,7 +13,7 @@ interface Props {
 
 export function DeleteButton({ kind, id, consequence, leaveTo }: Props) {
   const { busy, run } = useAction();
-  const action = `Delete ${kind}`;
+  const action = `Delete ${kind.replace("-", " ")}`;
   async function remove() {
     if (!(await confirmed({ title: `Delete ${id}?`, consequence, action }))) return;
     await run(`${id} was not deleted.`, async () => {

@@ -1,8 +1,10 @@
+import { isNew } from "../alerts/standing";
 import { isLive, overview } from "../live/connection";
 import { href, type PageName, route } from "../route";
 
 const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
   ["Cages", ["wall", "cage", "addDevice", "changeDevice", "montage", "report"]],
+  ["Alerts", ["alerts", "alertSettings", "addTarget", "changeTarget"]],
   ["Rules", ["rules", "addRule", "addRuleTo", "changeRule", "backtest"]],
   ["Outputs", ["outputs", "addOutput", "changeOutput", "testOutput"]],
   ["Schedules", ["schedules", "addSchedule", "changeSchedule", "room"]],
@@ -11,6 +13,7 @@ const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
 
 export function Navigation() {
   const armed = isLive.value ? overview.value?.rules.filter((rule) => rule.armed).length : 0;
+  const alerts = overview.value?.alerts ?? [];
   return (
     <nav aria-label="Sections">
       {SECTIONS.map(([name, pages]) => (
@@ -20,6 +23,9 @@ export function Navigation() {
           aria-current={pages.some((page) => page === route.value.page) ? "true" : undefined}
         >
           {name}
+          {name === "Alerts" && alerts.length > 0 && (
+            <span class={alerts.some(isNew) ? "badge new" : "badge known"}>{alerts.length}</span>
+          )}
           {name === "Rules" && Boolean(armed) && (
             <span class="badge">
               {armed}

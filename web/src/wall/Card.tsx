@@ -1,78 +1,111 @@
 import { useMemo } from "preact/hooks";
+import { alertsOf } from "../alerts/standing";
+import { withoutAnimal } from "../alerts/wording";
 import type { Channel, Device, Stream, Subject } from "../api/types";
-import { isPresent } from "../control/modes";
 import { Failure, Pending } from "../control/Pending";
-import { MODES } from "../control/wording";
+import { neuralOf } from "../devices/choices";
 import { LinkState } from "../devices/LinkState";
 import { RecordButton } from "../devices/RecordButton";
 import { trouble } from "../devices/trouble";
-import { Remarks, Vitals } from "../devices/Vitals";
+import { BriefVitals } from "../devices/Vitals";
+import { capitalised, inWords, joined } from "../format";
 import { lastCommands } from "../live/commands";
 import { isLive } from "../live/connection";
 import { href } from "../route";
 import { RuleRemarks } from "../rules/RuleRemarks";
 import { Gain } from "../traces/gain";
 import { Traces } from "../traces/Traces";
+import { placeOf } from "./arrangement";
 
-const TRACE_PX = 88;
+const TRACE_PX = 56;
 const SPAN_S = 4;
+const BACK = "It was lost. The alert clears if it stays connected.";
 
 interface Props {
   device: Device;
   subject?: Subject;
+  /** Among those in trouble, away from its rack. */
+  apart?: boolean;
   /** Undefined while no cages are being selected. */
   selected?: boolean;
   onToggle: () => void;
 }
 
-export function Card({ device, subject, selected, onToggle }: Props) {
-  const mode = device.controls?.mode;
-  const current = isLive.value && isPresent(device);
-  const stream = device.streams.find(({ name }) => name === "neural");
+function problemsOf(device: Device): string[] {
+  const told = alertsOf(device).map((alert) => {
+    if (alert.kind === "rule") return null; // the rule has a line of its own
+    if (alert.kind !== "device_lost") return withoutAnimal(alert);
+    return device.state === "streaming" ? BACK : (device.problem ?? withoutAnimal(alert));
+  });
+  const own = [device.problem, device.recording_problem, device.control_problem];
+  return [...new Set([...own, ...told])].flatMap((text) => text ?? []);
+}
+
+export function Card({ device, subject, apart, selected, onToggle }: Props) {
+  const stream = neuralOf(device);
   const channel = stream?.channels[0];
-  const details = [
-    device.subject ? device.id : "No subject",
-    subject?.cage && `cage ${subject.cage}`,
-    subject?.species,
-  ];
+  const problems = problemsOf(device);
+  const cage = subject?.cage && `cage ${subject.cage}`;
+  const details = joined(
+    [cage, device.subject ? device.id : "No subject", subject?.species],
+    " · ",
+  );
   return (
     <article class="card panel" data-trouble={trouble(device)} aria-label={device.id}>
       <header>
-        <h2>
-          {selected !== undefined && (
-            <label class="select">
-              <input
-                type="checkbox"
-                aria-label={`Select ${device.id}`}
-                checked={selected}
-                onChange={onToggle}
-              />
-            </label>
-          )}
-          <a href={href("cage", device.id)}>{device.subject ?? device.id}</a>
-        </h2>
-        <LinkState device={device} />
-        <p class="muted">{details.filter(Boolean).join(" · ")}</p>
-        {mode && (
-          <p class="mode">
-            <span class="muted">{current ? "Mode" : "Last known mode"}</span> {MODES[mode].name}
-          </p>
+        {selected !== undefined && (
+          <label class="select">
+            <input
+              type="checkbox"
+              aria-label={`Select ${device.id}`}
+              checked={selected}
+              onChange={onToggle}
+            />
+          </label>
         )}
+        <h3>
+          <a href={href("cage", device.id)} title={details}>
+            {device.subject ?? device.id}
+          </a>
+        </h3>
+        <p class="muted">{details}</p>
+        <BrainState device={device} />
+        <LinkState device={device} />
       </header>
-      {stream && channel ? (
-        <FirstChannel device={device} stream={stream} channel={channel} />
-      ) : (
-        !device.problem && <p class="no-samples">No samples yet</p>
-      )}
-      <Remarks device={device} />
+      <div class="signal">
+        {stream && channel ? (
+          <FirstChannel device={device} stream={stream} channel={channel} />
+        ) : (
+          <p class="no-samples">No samples yet</p>
+        )}
+        {/* Over the trace until the card moves: growing now would push other cards about. */}
+        {!apart && problems[0] && <p class="problem">{problems[0]}</p>}
+      </div>
+      <footer>
+        <BriefVitals device={device} />
+        <RecordButton device={device} />
+      </footer>
+      {apart && placeOf(device) && <p class="hint">{placeOf(device)}</p>}
+      {apart &&
+        problems.map((problem) => (
+          <p key={problem} class="problem">
+            {problem}
+          </p>
+        ))}
       <Pending device={device} />
       <Failure command={lastCommands.value[device.id]} />
       <RuleRemarks device={device} />
-      <footer>
-        <Vitals device={device} />
-        <RecordButton device={device} />
-      </footer>
     </article>
+  );
+}
+
+function BrainState({ device: { state, brain_state, seizing } }: { device: Device }) {
+  const name = seizing ? "seizure" : brain_state;
+  if (!name || !isLive.value || state !== "streaming") return null;
+  return (
+    <span class="brain" data-state={name}>
+      {capitalised(inWords(name))}
+    </span>
   );
 }
 

@@ -1,53 +1,87 @@
 import { useState } from "preact/hooks";
-import type { Overview } from "../api/types";
-import { trouble } from "../devices/trouble";
-import { byId, counted, diskSpace } from "../format";
+import type { Device, Overview } from "../api/types";
+import { counted, diskSpace, hoursLeft, joined } from "../format";
 import { isLive } from "../live/connection";
 import { href } from "../route";
 import { useSubjectsOf } from "../subjects/subjects";
+import { inTrouble, matching, shelves } from "./arrangement";
 import { Card } from "./Card";
+import { Search, useSearch } from "./Search";
 import { Selection } from "./Selection";
+import { useSteady } from "./useSteady";
+import { Verdict } from "./Verdict";
 import { Welcome } from "./Welcome";
 
 export function Wall({ status }: { status: Overview }) {
   const subjectOf = useSubjectsOf(status.devices);
+  const [search, setSearch] = useSearch();
   const [selection, setSelection] = useState<string[]>();
+  const first = useSteady(inTrouble(status.devices), Boolean(selection));
   if (!status.devices.length) return <Welcome />;
-  const devices = status.devices.toSorted(byId);
-  const toggle = (id: string) =>
-    setSelection((ids = []) =>
-      ids.includes(id) ? ids.filter((each) => each !== id) : [...ids, id],
-    );
+  const found = matching(status.devices, search, subjectOf);
+  const isSelected = ({ id }: Device) => Boolean(selection?.includes(id));
+
+  function toggle(devices: Device[]) {
+    const ids = devices.map(({ id }) => id);
+    const others = selection?.filter((id) => !ids.includes(id)) ?? [];
+    setSelection(devices.every(isSelected) ? others : [...others, ...ids]);
+  }
+
   return (
     <>
-      <div class="heading">
+      <div class="heading cages">
         <h1>Cages</h1>
         <Summary status={status} />
         <div class="row">
+          <Search text={search} onChange={setSearch} />
           <button type="button" onClick={() => setSelection(selection ? undefined : [])}>
-            {selection ? "Done" : "Switch modes…"}
+            {selection ? "Done" : "Select…"}
           </button>
           <a class="button" href={href("addDevice")}>
             Add a device
           </a>
         </div>
       </div>
-      <div class="wall">
-        {devices.map((device) => (
-          <Card
-            key={device.id}
-            device={device}
-            subject={subjectOf(device)}
-            selected={selection?.includes(device.id)}
-            onToggle={() => toggle(device.id)}
-          />
-        ))}
-      </div>
+      <Verdict status={status} />
+      {!found.length && (
+        <p class="muted" role="status">
+          No cage matches “{search}”. Try a subject, device, room, rack, species or link state.
+        </p>
+      )}
+      {shelves(found, first).map(({ key, name, devices, troubled }) => (
+        <section key={key} class="shelf" aria-label={name || undefined}>
+          {name && (
+            <header>
+              <h2>{name}</h2>
+              <span class="muted">{counted(devices.length, "cage")}</span>
+              {selection && (
+                <button type="button" class="quiet" onClick={() => toggle(devices)}>
+                  {devices.every(isSelected) ? "Deselect these" : "Select these"}
+                </button>
+              )}
+            </header>
+          )}
+          <div class="wall">
+            {devices.map((device) => (
+              <Card
+                key={device.id}
+                device={device}
+                subject={subjectOf(device)}
+                apart={troubled}
+                selected={selection && isSelected(device)}
+                onToggle={() => toggle([device])}
+              />
+            ))}
+          </div>
+        </section>
+      ))}
+      {/* Nothing is done to a cage that the search hides. */}
       {selection && (
         <Selection
-          devices={devices}
-          selected={devices.filter(({ id }) => selection.includes(id))}
-          onChange={setSelection}
+          devices={found}
+          selected={found.filter(isSelected)}
+          onToggleAll={() => toggle(found)}
+          onDone={() => setSelection(undefined)}
         />
       )}
     </>
@@ -55,19 +89,14 @@ export function Wall({ status }: { status: Overview }) {
 }
 
 function Summary({ status: { devices, rules, disk } }: { status: Overview }) {
-  if (!isLive.value) return <p class="summary">State unknown</p>;
   const streaming = devices.filter(({ state }) => state === "streaming").length;
-  const troubled = devices.filter(trouble).length;
   const armed = rules.filter((rule) => rule.armed).length;
-  return (
-    <p class="summary">
-      {troubled > 0 && <strong class="bad">{troubled} in trouble</strong>}
-      <span>
-        {streaming} of {devices.length} streaming
-      </span>
-      <span>{devices.filter(({ recording }) => recording).length} recording</span>
-      {armed > 0 && <span>{counted(armed, "rule")} armed</span>}
-      {disk.free_mb !== null && <span>{diskSpace(disk.free_mb)} free</span>}
-    </p>
-  );
+  const parts = [
+    `${streaming} of ${devices.length} streaming`,
+    `${devices.filter(({ recording }) => recording).length} recording`,
+    armed > 0 && `${counted(armed, "rule")} armed`,
+    disk.free_mb !== null && `${diskSpace(disk.free_mb)} free`,
+  ];
+  const left = disk.left_h === null ? "" : `, for ${hoursLeft(disk.left_h)}`;
+  return <p class="summary">{isLive.value && joined(parts, " · ") + left}</p>;
 }

@@ -1,0 +1,85 @@
+import { useState } from "preact/hooks";
+import { answer, api, withId } from "../api/client";
+import type { Schemas } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { Form } from "../forms/Form";
+import { Group } from "../forms/Group";
+import { Offered, SchemaFields } from "../forms/SchemaFields";
+import { freeId, reworded, type Values } from "../forms/schema";
+import { useModel } from "../forms/useModel";
+import { go, href } from "../route";
+import { DeleteButton } from "../shell/DeleteButton";
+import { Facts } from "../shell/Facts";
+import { loadTargets } from "./Targets";
+import { KINDS } from "./wording";
+
+const URL_HINT = "An Apprise URL. It may hold secrets, so it is never shown again.";
+
+/** Adds a target, or changes the one with this id. */
+export function TargetEditor({ id }: { id: string }) {
+  const { model, problem } = useModel("Target");
+  const stored = useFetched(loadTargets);
+  const [edited, setEdited] = useState<Values>();
+  const failure = problem ?? stored.problem;
+  if (!model || !stored.value) return failure ? <p class="problem">{failure.message}</p> : null;
+  const target = stored.value.find((each) => each.id === id);
+  if (id && !target) {
+    return (
+      <p>
+        There is no target {id}. <a href={href("alerts")}>See all targets</a>
+      </p>
+    );
+  }
+  const values =
+    edited ?? (target ? { kinds: target.kinds } : { id: freeId("target", stored.value) });
+  const schema = reworded(target ? { ...model.schema, required: [] } : model.schema, {
+    url: { description: target ? `Leave it empty to keep the ${target.service} URL.` : URL_HINT },
+    kinds: { description: "With none ticked, every kind is sent." },
+  });
+
+  async function submit() {
+    const body = values as Schemas["Target"];
+    if (target) await answer(api.PATCH("/api/v1/alert-targets/{id}", { ...withId(id), body }));
+    else await answer(api.POST("/api/v1/alert-targets", { body }));
+    go(href("alerts"));
+  }
+
+  const own = { schema, root: model.root, values, onChange: setEdited };
+  return (
+    <div class="narrow target">
+      <div class="heading">
+        <h1>{target ? `Change ${id}` : "Add a target"}</h1>
+        {target && (
+          <DeleteButton
+            kind="alert-target"
+            id={id}
+            consequence="It gets no more alerts, and those that wait for it are dropped."
+            leaveTo={href("alerts")}
+          />
+        )}
+      </div>
+      <Form
+        action={target ? "Save changes" : "Add target"}
+        submit={submit}
+        cancelHref={href("alerts")}
+      >
+        <Group legend="Where to">
+          <SchemaFields {...own} only={target ? ["url"] : ["id", "url"]} />
+          <Facts
+            facts={[
+              ["Mail", "mailtos://user:password@example.org?to=lab@example.org"],
+              ["Slack", "slack://TokenA/TokenB/TokenC/#channel"],
+              ["ntfy", "ntfys://topic"],
+              ["Webhook", "jsons://example.org/path"],
+            ]}
+          />
+        </Group>
+        <Group legend="What to send">
+          <Offered.Provider value={{ kinds: KINDS }}>
+            <SchemaFields {...own} only={["kinds"]} />
+          </Offered.Provider>
+        </Group>
+      </Form>
+    </div>
+  );
+}

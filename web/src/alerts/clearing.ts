@@ -1,0 +1,16 @@
+import type { Alert } from "../api/types";
+import { overview } from "../live/connection";
+import { notify } from "../shell/Notices";
+
+/** Compares statuses, so it also tells of an alert that cleared while there was no contact. */
+export function tellOfClearedAlerts(): () => void {
+  let before: Alert[] = [];
+  return overview.subscribe((status) => {
+    const now = status?.alerts ?? [];
+    const [cleared, ...others] = before.filter(({ id }) => !now.some((each) => each.id === id));
+    before = now;
+    if (!status || !cleared) return;
+    const more = others.length ? `, with ${others.length} more` : "";
+    notify({ topic: "cleared", text: `Cleared${more}: ${cleared.message}` });
+  });
+}

@@ -1,0 +1,26 @@
+/** The alerts that stand, and whom they concern. */
+
+import type { Alert, Device, Overview } from "../api/types";
+import { overview } from "../live/connection";
+import { reachedBy } from "../outputs/wording";
+
+export const isNew = (alert: Alert) => !alert.acknowledged_by;
+
+/** Those that nobody has acknowledged come first, and then the newest. */
+export const byUrgency = (a: Alert, b: Alert) =>
+  Number(isNew(b)) - Number(isNew(a)) || Date.parse(b.raised_time) - Date.parse(a.raised_time);
+
+function reaches({ kind, about }: Alert, device: Device, status: Overview): boolean {
+  const output = kind === "output_lost" && status.outputs.find(({ id }) => id === about);
+  return Boolean(output && reachedBy(output, status).includes(device.id));
+}
+
+/** Its own, its rules', and those of the outputs that reach its animal. */
+export function alertsOf(device: Device): Alert[] {
+  const status = overview.value;
+  if (!status) return [];
+  return status.alerts.filter((each) => each.device === device.id || reaches(each, device, status));
+}
+
+export const hasAlert = (device: Device, kind: Alert["kind"]) =>
+  alertsOf(device).some((alert) => alert.kind === kind);

@@ -1,0 +1,33 @@
+/** Alerts in words. */
+
+import type { Alert } from "../api/types";
+import { href } from "../route";
+
+export const KINDS: Record<Alert["kind"], string> = {
+  device_lost: "Device lost",
+  high_loss: "High loss",
+  low_battery: "Low battery",
+  bad_channel: "Dead or clipping channel",
+  temperature: "Temperature",
+  seizure: "Seizure",
+  disk: "Disk forecast",
+  failed_write: "Failed write",
+  rule: "Rule disarmed or short of signal",
+  output_lost: "Output lost",
+  schedule: "Schedule missed or at risk",
+  control: "Wanted state not restored",
+  subject_limit: "Subject's limit reached",
+};
+
+/** The page on which to look into it. */
+export function placeOf({ kind, device }: Alert): [name: string, address: string] {
+  if (device) return [device, href("cage", device)];
+  if (kind === "output_lost") return ["Outputs", href("outputs")];
+  return kind === "schedule" ? ["Schedules", href("schedules")] : ["The room", href("room")];
+}
+
+/** For a place that names the animal already. */
+export function withoutAnimal({ message, device }: Alert): string {
+  const named = [`${device}: `, `(${device}): `].find((name) => message.includes(name));
+  return named ? message.slice(message.indexOf(named) + named.length) : message;
+}

@@ -1,0 +1,42 @@
+import { useEffect, useRef, useState } from "preact/hooks";
+import { href, route } from "../route";
+
+const inAddress = () => new URLSearchParams(location.hash.split("?")[1]).get("q") ?? "";
+
+/** The search, kept in the address without adding to the browser's history. */
+export function useSearch(): [string, (text: string) => void] {
+  const [text, setText] = useState(inAddress);
+  useEffect(() => route.subscribe(() => setText(inAddress())), []);
+  function search(q: string) {
+    setText(q);
+    history.replaceState(null, "", href("wall") + (q && `?${new URLSearchParams({ q })}`));
+  }
+  return [text, search];
+}
+
+export function Search({ text, onChange }: { text: string; onChange: (text: string) => void }) {
+  const field = useRef<HTMLInputElement>(null);
+  useEffect(() => {
+    function onKey(event: KeyboardEvent) {
+      if (event.key !== "/" || event.target === field.current) return;
+      event.preventDefault();
+      field.current?.select();
+      field.current?.focus();
+    }
+    addEventListener("keydown", onKey);
+    return () => removeEventListener("keydown", onKey);
+  }, []);
+  return (
+    <input
+      ref={field}
+      type="search"
+      aria-label="Search cages"
+      aria-keyshortcuts="/"
+      placeholder="Search"
+      autocapitalize="off"
+      spellcheck={false}
+      value={text}
+      onInput={(event) => onChange(event.currentTarget.value)}
+    />
+  );
+}

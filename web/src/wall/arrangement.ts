@@ -1,0 +1,60 @@
+/** Which cages the wall shows, and in what order. */
+
+import type { Device, Subject } from "../api/types";
+import { trouble } from "../devices/trouble";
+import { byId, joined } from "../format";
+
+export interface Shelf {
+  /** Unique on the wall. */
+  key: string;
+  name: string;
+  devices: Device[];
+  troubled?: boolean;
+}
+
+export const placeOf = ({ room, rack }: Device) => joined([room, rack], " · ");
+
+/** As a phrase if any cage has it, so that "rack a" is not every rack with an a in its cages. */
+export function matching(
+  devices: Device[],
+  search: string,
+  subjectOf: (device: Device) => Subject | undefined,
+): Device[] {
+  const words = search.toLowerCase().split(/\s+/).filter(Boolean);
+  if (!words.length) return devices;
+  const textOf = (device: Device) => {
+    const { id, subject, room, rack, driver, state } = device;
+    const { cage, species, strain } = subjectOf(device) ?? {};
+    const place = joined([room, rack], " ");
+    return joined([id, subject, place, driver, state, cage, species, strain], "\n").toLowerCase();
+  };
+  const exact = devices.filter((device) => textOf(device).includes(words.join(" ")));
+  if (exact.length) return exact;
+  return devices.filter((device) => words.every((word) => textOf(device).includes(word)));
+}
+
+/** The ids of the cages in trouble, the worst first. */
+export function inTrouble(devices: Device[]): string[] {
+  const sorted = devices.toSorted(byId);
+  return ["bad", "warn"].flatMap((degree) =>
+    sorted.filter((device) => trouble(device) === degree).map(({ id }) => id),
+  );
+}
+
+/** `first` in a group of their own, then each room's racks, then cages that have no place. */
+export function shelves(devices: Device[], first: string[]): Shelf[] {
+  const troubled = first.flatMap((id) => devices.find((device) => device.id === id) ?? []);
+  const rest = devices.filter(({ id }) => !first.includes(id)).sort(byId);
+  const places = [...new Set(rest.map(placeOf))].sort(
+    (a, b) => Number(!a) - Number(!b) || byId({ id: a }, { id: b }),
+  );
+  const unplaced = places.length > 1 || troubled.length ? "Other cages" : "";
+  return [
+    { key: "trouble", name: "In trouble", devices: troubled, troubled: true },
+    ...places.map((place) => ({
+      key: `at ${place}`,
+      name: place || unplaced,
+      devices: rest.filter((device) => placeOf(device) === place),
+    })),
+  ].filter((shelf) => shelf.devices.length);
+}
