@@ -21,14 +21,14 @@ function Remark({ rule }: { rule: Rule }) {
   const look = rule.problem ? "problem" : "hint";
   if (!rule.armed) {
     return rule.disarmed_because ? (
-      <p class={look}>
+      <p class={`remark ${look}`}>
         {rule.id} is disarmed. {rule.disarmed_because}
       </p>
     ) : null;
   }
   const details = countsInWords({ ...rule.counts, suppressed: 0 }) || (rule.dry_run && "dry run");
   return (
-    <div>
+    <div class="remark">
       <p class="armed">
         <Icon name="bolt" />
         <span>

@@ -51,7 +51,11 @@ export function Card({ device, subject, apart, selected, onToggle }: Props) {
     " · ",
   );
   return (
-    <article class="card panel" data-trouble={trouble(device)} aria-label={device.id}>
+    <article
+      class={apart ? "card panel apart" : "card panel"}
+      data-trouble={trouble(device)}
+      aria-label={device.id}
+    >
       <header>
         {selected !== undefined && (
           <label class="select">
