@@ -3,18 +3,11 @@ import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-import cagelink
+from tests.browser.chromium import chromium
 from tests.server import Server
 
-_NO_BACKGROUND_NETWORKING = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-    "--no-first-run",
-]
 # Chromium logs these itself when the server refuses a request or is gone, which tests bring about.
 _REFUSED = re.compile(r"status of (401|409|422)|net::ERR_|WebSocket connection to")
 
@@ -22,13 +15,9 @@ _REFUSED = re.compile(r"status of (401|409|422)|net::ERR_|WebSocket connection t
 @pytest.fixture(scope="package")
 def browser():
     """No wider in scope: while Playwright's event loop runs, async tests cannot start theirs."""
-    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    assert chromium, "Chromium is not on PATH: `make test` installs it"
-    built = Path(cagelink.__file__).with_name("static") / "index.html"
-    assert built.exists(), "The dashboard is not built: run `make web`"
     expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=_NO_BACKGROUND_NETWORKING)
+    with chromium() as running:
+        yield running
 
 
 @pytest.fixture

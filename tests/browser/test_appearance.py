@@ -22,6 +22,9 @@ def test_nothing_overflows_a_phone(page, server):
         f"/rules/{device}/change": button(page, "Run backtest"),
         "/outputs": page.get_by_text("Ready"),
         f"/outputs/{device}/change": button(page, "Add a row"),
+        "/alerts": page.get_by_text("There is no heartbeat"),
+        "/alert-settings": page.get_by_label("Heartbeat URL"),
+        "/add-target": page.get_by_label("URL"),
         "/subjects": page.get_by_role("article"),
         "/add-device": page.get_by_role("heading", name="Add a device"),
     }.items():

@@ -71,16 +71,15 @@ def test_a_measured_delay_is_stored(page, server, cage):
 
 
 def test_a_lost_output_and_the_rule_it_disarms_are_shown(page, server, cage):
+    server.patch("/alert-settings", output_lost={"hold_off_s": 0})
     sign_in(page)
     server.patch(f"/devices/{cage}", options={"battery_life_h": 4 / 3600})
     add_output(server, cage)
     rule = add_rule(server, cage)
     server.post(f"/rules/{rule}/arm")
-    expect(page.get_by_role("alert").filter(has_text=f"Output to-{cage}")).to_contain_text("Lost")
-    alert = page.get_by_role("alert").filter(has_text=f"Rule {rule}")
-    expect(alert).to_contain_text("Disarmed. Its output was lost.")
-    button(alert, "Dismiss").click()
-    expect(alert).to_have_count(0)
+    expect(card(page, cage)).to_contain_text(f"The output to-{cage} is lost.")
     expect(card(page, cage)).to_contain_text(f"{rule} is disarmed. Its output was lost.")
+    page.goto("/#/alerts")
+    expect(page.get_by_role("region", name="Standing")).to_contain_text(f"{rule} was disarmed")
     server.delete(f"/rules/{rule}")
     server.delete(f"/outputs/to-{cage}")

@@ -190,7 +190,7 @@ def test_many_cages_switch_at_once_but_stock_firmware_cannot(page, server, room)
     expect(controls(page).get_by_role("button")).to_have_count(0)
 
     page.goto("/#/")
-    button(page, "Switch modes…").click()
+    button(page, "Select…").click()
     button(page, "Select all").click()
     expect(page.get_by_text("No mode to switch on stock.")).to_be_visible()
     page.get_by_label("Select stock").press("Space")
