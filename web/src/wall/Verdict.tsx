@@ -12,7 +12,7 @@ function withoutAlerts({ devices }: Overview): [text: string, icon: IconName, to
   if (troubled) return [`${counted(troubled, "cage")} sending no samples`, "warning", "warn"];
   const awaited = devices.filter(({ state }) => state === "connecting").length;
   if (awaited) return [`${counted(awaited, "cage")} connecting`, "waiting", "muted"];
-  return ["No alerts, and no cage in trouble", "done", "good"];
+  return ["No alerts, and no cage is lost", "done", "good"];
 }
 
 /** Whether anything is wrong. It is always one line high, so that news moves no card. */
