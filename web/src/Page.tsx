@@ -11,6 +11,8 @@ import { OutputsPage } from "./outputs/OutputsPage";
 import { TestPage } from "./outputs/TestPage";
 import { BacktestPage } from "./reports/BacktestPanel";
 import { ReportPage } from "./reports/ReportPage";
+import { RecordingPage } from "./review/RecordingPage";
+import { RecordingsPage } from "./review/RecordingsPage";
 import { href, type Route } from "./route";
 import { RuleEditor } from "./rules/RuleEditor";
 import { RulesPage } from "./rules/RulesPage";
@@ -86,6 +88,10 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
     case "addSubject":
     case "changeSubject":
       return <SubjectEditor id={id} />;
+    case "recordings":
+      return <RecordingsPage status={status} />;
+    case "recording":
+      return <RecordingPage id={id} />;
     case "report":
       return <ReportPage id={id} />;
     case "unknown":

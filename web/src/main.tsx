@@ -9,6 +9,8 @@ import "./styles/devices.css";
 import "./styles/traces.css";
 import "./styles/wall.css";
 import "./styles/cage.css";
+import "./styles/signal.css";
+import "./styles/review.css";
 import "./styles/commands.css";
 import "./styles/montage.css";
 import "./styles/lists.css";

@@ -26,6 +26,8 @@ const PATTERNS = {
   subjects: "/subjects",
   addSubject: "/add-subject",
   changeSubject: "/subjects/*/change",
+  recordings: "/recordings",
+  recording: "/recordings/*",
   report: "/recordings/*/stimulation",
 };
 

@@ -1,26 +1,33 @@
-import { signal } from "@preact/signals";
+import { useState } from "preact/hooks";
 import type { Device, Overview } from "../api/types";
 import { CommandLog, useCommandLog } from "../control/CommandLog";
 import { ControlPanel } from "../control/ControlPanel";
 import { LinkState } from "../devices/LinkState";
 import { RecordButton } from "../devices/RecordButton";
 import { Remarks, Vitals } from "../devices/Vitals";
+import { serverNow } from "../live/clock";
 import { href } from "../route";
 import { RuleList } from "../rules/RuleList";
 import { SpikePanel } from "../spikes/SpikePanel";
 import { useSubjectsOf } from "../subjects/subjects";
+import { Choice } from "../traces/Choice";
 import { StimulusKey } from "../traces/StimulusKey";
+import { useKeys } from "../traces/useKeys";
+import { changeSettings, chosenSetting } from "../viewSettings";
 import { MarkerForm } from "./MarkerForm";
 import { Recordings } from "./Recordings";
 import { StreamPanel } from "./StreamPanel";
 
 const SPANS_S = [0.2, 0.5, 1, 2, 5, 10, 30, 60];
-// Outside the page, so that it holds from one cage to the next.
-const spanS = signal(5);
 
 export function CagePage({ device, status }: { device: Device; status: Overview }) {
   const subject = useSubjectsOf([device])(device);
   const log = useCommandLog(device.id);
+  const spanS = chosenSetting("span_s", SPANS_S) ?? 5;
+  const [pausedAtS, setPausedAtS] = useState<number | null>(null);
+  const paused = pausedAtS !== null;
+  const togglePause = () => setPausedAtS(paused ? null : serverNow());
+  useKeys({ p: togglePause });
   const details = [
     device.subject ? device.id : "No subject",
     subject?.cage && `cage ${subject.cage}`,
@@ -54,37 +61,39 @@ export function CagePage({ device, status }: { device: Device; status: Overview 
         </div>
       </div>
       <Remarks device={device} />
-      <ControlPanel device={device} newest={log.commands[0]} />
-      <RuleList status={status} device={device.id} />
+      <div class="operation">
+        <ControlPanel device={device} newest={log.commands[0]} />
+        <RuleList status={status} device={device.id} />
+      </div>
       <div class="toolbar">
         <MarkerForm device={device} />
         {status.rules.some((rule) => rule.device === device.id) && <StimulusKey />}
-        <label class="row">
-          <span>Time span</span>
-          <select
-            value={spanS.value}
-            onChange={(event) => {
-              spanS.value = Number(event.currentTarget.value);
-            }}
+        <div class="row">
+          <button
+            type="button"
+            class={paused ? "pause primary" : "pause"}
+            aria-keyshortcuts="P"
+            onClick={togglePause}
           >
-            {SPANS_S.map((seconds) => (
-              <option key={seconds} value={seconds}>
-                {seconds} s
-              </option>
-            ))}
-          </select>
-        </label>
+            {paused ? "Resume" : "Pause"}
+          </button>
+          <Choice
+            label="Time span"
+            value={spanS}
+            options={SPANS_S.map((seconds) => [seconds, `${seconds} s`])}
+            choose={(span_s) => changeSettings({ span_s })}
+          />
+        </div>
       </div>
       {!device.streams.length && <p class="no-samples panel">No samples yet</p>}
       {device.streams.flatMap((stream) =>
         stream.name === "spikes" ? (
-          <SpikePanel key={stream.name} {...{ device, stream }} />
+          <SpikePanel key={stream.name} {...{ device, stream, paused }} />
         ) : (
           [...new Set(stream.channels.map(({ unit }) => unit))].map((unit) => (
             <StreamPanel
               key={`${stream.name}/${unit}/${stream.channels.map(({ name }) => name)}`}
-              {...{ device, stream, unit }}
-              spanS={spanS.value}
+              {...{ device, stream, unit, spanS, pausedAtS }}
             />
           ))
         ),

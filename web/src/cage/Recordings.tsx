@@ -4,11 +4,11 @@ import type { Device, Recording } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { capitalised, dateAndTime, duration } from "../format";
 import { isLive } from "../live/connection";
+import { TONES } from "../review/wording";
 import { href } from "../route";
 
 const PAGE = 20;
 const SEALING_POLL_MS = 1000;
-const TONES: Partial<Record<Recording["state"], string>> = { interrupted: "warn", failed: "bad" };
 
 export function Recordings({ device }: { device: Device }) {
   const [shown, setShown] = useState(PAGE);
@@ -66,7 +66,11 @@ function Row({ recording, device }: { recording: Recording; device: Device }) {
   return (
     <tr>
       <td class={TONES[state]}>{running && !isLive.value ? "Unknown" : capitalised(state)}</td>
-      <td>{start_time ? dateAndTime(new Date(start_time)) : "–"}</td>
+      <td>
+        <a href={href("recording", recording.id)}>
+          {start_time ? dateAndTime(new Date(start_time)) : recording.id}
+        </a>
+      </td>
       <td>{duration(running ? (device.recorded_s ?? 0) : recording.duration_s)}</td>
       <td>{start_time && <a href={href("report", recording.id)}>How did it go?</a>}</td>
       <td class="path">

@@ -1,9 +1,16 @@
-import { useState } from "preact/hooks";
+import { useLayoutEffect, useMemo, useState } from "preact/hooks";
 import type { Channel, Device, Stream } from "../api/types";
-import { amplitude, counted, rate } from "../format";
+import { capitalised, counted, inWords, rate } from "../format";
+import { isLive } from "../live/connection";
 import { Gain } from "../traces/gain";
-import { stepsBetween } from "../traces/steps";
+import { withPairs } from "../traces/pairs";
+import { chosenScale, ScaleChoice } from "../traces/ScaleChoice";
 import { Traces } from "../traces/Traces";
+import { changeSettings, setting } from "../viewSettings";
+import { chosenFilters } from "./chosenFilters";
+import { FilterChoices } from "./FilterChoices";
+import { faultsOf, Quality } from "./Quality";
+import { SpectrumPanel } from "./spectrum/SpectrumPanel";
 
 // Channels go on canvases of this many, so that those scrolled out of sight cost nothing.
 const BANK = 16;
@@ -13,65 +20,87 @@ interface Props {
   stream: Stream;
   unit: string;
   spanS: number;
-}
-
-/** On the WebSocket, pairs take the positions after the stream's channels. */
-function withPairs(stream: Stream): Stream {
-  const pairs = stream.pairs.map(({ name, channel }) => ({
-    ...(stream.channels.find((each) => each.name === channel) as Channel),
-    name,
-  }));
-  return { ...stream, channels: [...stream.channels, ...pairs] };
+  pausedAtS: number | null;
 }
 
 /** The channels and pairs of a stream that have this unit, at one gain. */
-export function StreamPanel({ device, stream: stored, unit, spanS }: Props) {
+export function StreamPanel({ device, stream: stored, unit, spanS, pausedAtS }: Props) {
   const stream = withPairs(stored);
   const positions = stream.channels.flatMap((channel, at) => (channel.unit === unit ? [at] : []));
-  const [gain] = useState(() => new Gain(stream.channels[positions[0] ?? 0] as Channel));
+  const first = stream.channels[positions[0] ?? 0] as Channel;
+  const neural = stream.name === "neural";
+  const main = neural && unit === stream.channels[0]?.unit;
+  const { filters, words } = chosenFilters(stored);
+  const filtered = main && words !== "";
+  const [filtering, setFiltering] = useState(false);
+  const gain = useMemo(() => new Gain(first), [words]);
+  const scale = chosenScale(stream.name, unit);
+  useLayoutEffect(() => {
+    gain.chosen.value = scale;
+  }, [gain, scale]);
+
   const banks = Array.from({ length: Math.ceil(positions.length / BANK) }, (_, bank) =>
     positions.slice(bank * BANK, (bank + 1) * BANK),
   );
-  const tallestPx = stream.name === "neural" ? 160 : 44;
-  const lanePx = Math.min(tallestPx, Math.max(32, 2 * Math.round(240 / positions.length)));
+  const lanePx = Math.min(neural ? 160 : 44, Math.max(32, 2 * Math.round(240 / positions.length)));
   const rateHz = stream.rate_hz ?? stream.nominal_rate_hz;
-  const bars = unit === "uV" ? stepsBetween(5, 200_000) : stepsBetween(0.01, 50_000);
   const pairs = positions.filter((at) => at >= stored.channels.length).length;
   const longest = Math.max(...stream.channels.map(({ name }) => name.length));
+  const analysable = main && filters.rateHz > 0;
+  const analysed = analysable && setting("spectrum") !== null;
+  const paused = pausedAtS !== null;
   return (
-    <section style={{ "--letters": longest }} class="stream panel" aria-label={stream.name}>
-      <header>
-        <h2>{stream.name}</h2>
-        <span class="muted">
-          {counted(positions.length - pairs, "channel")}
-          {pairs ? ` · ${counted(pairs, "pair")}` : ""}
-          {rateHz ? ` · ${rate(rateHz)}` : ""}
-        </span>
-        <label class="row" title="What the scale bar is worth">
-          Scale
-          <select
-            value={gain.chosen.value ?? 0}
-            onChange={(event) => {
-              gain.chosen.value = Number(event.currentTarget.value) || null;
-            }}
-          >
-            <option value={0}>Auto</option>
-            {bars.map((bar) => (
-              <option key={bar} value={bar}>
-                {amplitude(bar, unit)}
-              </option>
-            ))}
-          </select>
-        </label>
-      </header>
-      {banks.map((bank) => (
-        <Traces
-          key={bank[0]}
-          {...{ device, stream, lanePx, spanS, gain }}
-          positions={bank}
-          annotated
-        />
-      ))}
-    </section>
+    <div class={analysed ? "with-spectrum" : undefined}>
+      <section style={{ "--letters": longest }} class="stream panel" aria-label={stream.name}>
+        <header>
+          <h2>{stream.name}</h2>
+          <span class="muted">
+            {counted(positions.length - pairs, "channel")}
+            {pairs ? ` · ${counted(pairs, "pair")}` : ""}
+            {rateHz ? ` · ${rate(rateHz)}` : ""}
+          </span>
+          {main && isLive.value && device.brain_state && (
+            <p class="brain-state">
+              Brain state <b>{capitalised(inWords(device.brain_state))}</b>
+            </p>
+          )}
+          <div class="row">
+            {main && (
+              <button
+                type="button"
+                aria-expanded={filtering}
+                onClick={() => setFiltering(!filtering)}
+              >
+                Filters
+              </button>
+            )}
+            {analysable && (
+              <button
+                type="button"
+                aria-pressed={analysed}
+                onClick={() => changeSettings({ spectrum: analysed ? null : first.name })}
+              >
+                Spectrum
+              </button>
+            )}
+            <ScaleChoice stream={stream.name} unit={unit} />
+          </div>
+        </header>
+        {filtering && <FilterChoices stream={stored} paused={paused} />}
+        {filtered && <p class="display-only">Display only: {words}</p>}
+        {banks.map((bank) => (
+          <Traces
+            key={bank[0]}
+            {...{ device, stream, lanePx, spanS, gain, pausedAtS }}
+            positions={bank}
+            filters={filtered ? filters : undefined}
+            faults={neural ? faultsOf(device) : undefined}
+            annotated
+          />
+        ))}
+        {main && <Quality device={device} stream={stored} />}
+      </section>
+      {analysed && <SpectrumPanel {...{ device, stream, positions, filters, words, paused }} />}
+    </div>
   );
 }

@@ -3,8 +3,9 @@ import { isLive, overview } from "../live/connection";
 import { href, type PageName, route } from "../route";
 
 const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
-  ["Cages", ["wall", "cage", "addDevice", "changeDevice", "montage", "report"]],
+  ["Cages", ["wall", "cage", "addDevice", "changeDevice", "montage"]],
   ["Alerts", ["alerts", "alertSettings", "addTarget", "changeTarget"]],
+  ["Recordings", ["recordings", "recording", "report"]],
   ["Rules", ["rules", "addRule", "addRuleTo", "changeRule", "backtest"]],
   ["Outputs", ["outputs", "addOutput", "changeOutput", "testOutput"]],
   ["Schedules", ["schedules", "addSchedule", "changeSchedule", "room"]],

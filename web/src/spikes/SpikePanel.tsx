@@ -13,8 +13,14 @@ import { Waveforms } from "./Waveforms";
 const REDRAW_MS = 250;
 const HEADROOM = 1.6;
 
+interface Props {
+  device: Device;
+  stream: Stream;
+  paused: boolean;
+}
+
 /** A box for each channel, with its latest waveforms and its rate. */
-export function SpikePanel({ device, stream }: { device: Device; stream: Stream }) {
+export function SpikePanel({ device, stream, paused }: Props) {
   const holder = useRef<HTMLDivElement>(null);
   const visible = useWidthOnScreen(holder) > 0;
   const live = isLive.value && device.state === "streaming";
@@ -23,7 +29,7 @@ export function SpikePanel({ device, stream }: { device: Device; stream: Stream 
   const [chosen, setChosen] = useState(0);
 
   useEffect(() => {
-    if (!visible || !live) return;
+    if (!visible || !live || paused) return;
     const spikes = new RecentSpikes(serverNow());
     const channels = stream.channels.map((_, at) => at);
     const wanted = { device: device.id, stream: stream.name, channels, bucket_ms: null };
@@ -41,7 +47,7 @@ export function SpikePanel({ device, stream }: { device: Device; stream: Stream 
       unsubscribe();
       clearInterval(timer);
     };
-  }, [visible, live]);
+  }, [visible, live, paused]);
 
   const range = chosen || fitted;
   const unit = stream.channels[1]?.unit ?? "";
@@ -55,6 +61,7 @@ export function SpikePanel({ device, stream }: { device: Device; stream: Stream 
         <h2>{stream.name}</h2>
         <span class="muted">
           {!live && <strong>Not live · </strong>}
+          {live && paused && <strong>Paused · </strong>}
           Each box is ± {amplitude(range, unit)}
           {widthMs ? ` by ${figures(widthMs)} ms` : ""} · last {KEPT} spikes · rate over{" "}
           {RATE_OVER_S} s

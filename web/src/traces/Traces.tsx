@@ -7,7 +7,10 @@ import { recentEvents } from "../live/events";
 import { subscribe } from "../live/subscriptions";
 import { TraceBuffer } from "./buffer";
 import { drawEventLines } from "./eventLines";
+import { subscribeFiltered } from "./filtered";
+import type { Filters } from "./filters";
 import type { Gain } from "./gain";
+import { drawGaps, gapsIn } from "./gaps";
 import { drawLanes, type View } from "./lanes";
 import { palette } from "./palette";
 import { AXIS_PX, createPlot, LABELS_PX } from "./plot";
@@ -30,15 +33,30 @@ interface Props {
   spanS: number;
   gain: Gain;
   annotated?: boolean;
+  filters?: Filters;
+  /** The moment at which the picture was frozen. */
+  pausedAtS?: number | null;
+  /** What is wrong with a channel, by its position. */
+  faults?: string[];
 }
 
 /** Some channels, live. They subscribe and draw only while on screen. */
 export function Traces(props: Props) {
   const { device, stream, positions, lanePx, spanS, gain, annotated = false } = props;
+  const { filters, faults, pausedAtS = null } = props;
   const holder = useRef<HTMLDivElement>(null);
   const width = useWidthOnScreen(holder);
-  const source = `${device.id}/${stream.name}/${positions}`;
-  const buffer = useMemo(() => new TraceBuffer(positions.length), [source]);
+  const source = `${device.id}/${stream.name}/${positions}/${JSON.stringify(filters)}`;
+  const incoming = useMemo(() => new TraceBuffer(positions.length), [source]);
+  // Samples go on arriving behind a frozen picture, so that resuming leaves no hole.
+  const frozen = useMemo(
+    () =>
+      pausedAtS === null
+        ? null
+        : { buffer: incoming.copy(), events: [...recentEvents(device.id)], atS: pausedAtS },
+    [incoming, pausedAtS],
+  );
+  const buffer = frozen?.buffer ?? incoming;
   const nowS = useRef(serverNow());
   const lanesPx = lanePx * positions.length;
   const live = isLive.value && device.state === "streaming";
@@ -48,8 +66,10 @@ export function Traces(props: Props) {
   useEffect(() => {
     if (!bucketMs) return;
     const wanted = { device: device.id, stream: stream.name, channels: positions };
-    return subscribe({ ...wanted, bucket_ms: bucketMs }, buffer.append.bind(buffer));
-  }, [buffer, bucketMs]);
+    const reduced = { ...wanted, bucket_ms: bucketMs };
+    const append = incoming.append.bind(incoming);
+    return filters ? subscribeFiltered(reduced, filters, append) : subscribe(reduced, append);
+  }, [incoming, bucketMs]);
 
   useEffect(() => {
     if (!width || !holder.current) return;
@@ -57,15 +77,16 @@ export function Traces(props: Props) {
       if (isLive.peek()) nowS.current = serverNow();
       // Scrolling by whole pixels keeps the traces from shimmering.
       const pixelS = spanS / area.width;
-      const endS = Math.floor((nowS.current - DELAY_S) / pixelS) * pixelS;
+      const endS = Math.floor(((frozen?.atS ?? nowS.current) - DELAY_S) / pixelS) * pixelS;
       const view = { ...area, startS: endS - spanS };
       const first = buffer.indexAt(view.startS);
       const levels = positions.map((_, lane) => buffer.level(lane, first, buffer.length));
       const [offsets, rms] = [levels.map((l) => l.offset), levels.map((l) => l.rms)];
       if (buffer.length > first) gain.fit(positions, rms);
       const bar = gain.bar.peek();
+      if (annotated) drawGaps(view, gapsIn(buffer), colours.gap);
       if (bar) drawLanes(view, buffer, offsets, bar, live ? colours.trace : colours.stale);
-      drawEventLines(view, recentEvents(device.id), colours, live);
+      drawEventLines(view, frozen?.events ?? recentEvents(device.id), colours, live);
     }
     const layout = { width, lanesPx, spanS, annotated, palette: colours };
     const plot = createPlot(holder.current, layout, draw);
@@ -98,7 +119,20 @@ export function Traces(props: Props) {
       <div class="scale" style={{ ...margins, "--lane": `${lanePx}px` }}>
         {bar && <span class="scale-bar">{amplitude(bar, channels[0]?.unit ?? "")}</span>}
       </div>
+      {positions.map(
+        (position, lane) =>
+          faults?.[position] && (
+            <span
+              key={position}
+              class="lane-note warn"
+              style={{ top: `${above + lane * lanePx}px` }}
+            >
+              {faults[position]}
+            </span>
+          ),
+      )}
       {!live && <span class="not-live">Not live</span>}
+      {live && frozen && <span class="paused">Paused</span>}
     </div>
   );
 }

@@ -3,11 +3,17 @@ import type { Frame } from "../live/frame";
 // Enough for the widest screen, at up to 1.6 buckets to a pixel.
 const CAPACITY = 8192;
 
+/** Why a point is not joined to the one before: the device lost samples, or the page missed some. */
+export const LOST = 1;
+const MISSED = 2;
+
+export type Points = Pick<Frame, "count" | "times" | "lows" | "highs" | "breaks">;
+
 /** The latest points of some channels, oldest first. Values go point by point. */
 export class TraceBuffer {
   length = 0;
   readonly times = new Float64Array(CAPACITY);
-  /** 1 where a point must not be joined to the one before. */
+  private missed = false;
   readonly breaks = new Uint8Array(CAPACITY);
   readonly lows: Float32Array;
   readonly highs: Float32Array;
@@ -17,7 +23,9 @@ export class TraceBuffer {
     this.highs = new Float32Array(CAPACITY * channels);
   }
 
-  append(frame: Frame, follows: boolean): void {
+  append(frame: Points, follows: boolean): void {
+    this.missed ||= !follows;
+    if (!frame.count) return;
     const skipped = Math.max(0, frame.count - CAPACITY);
     const count = frame.count - skipped;
     // A restarted server or device may begin before the last point.
@@ -33,9 +41,18 @@ export class TraceBuffer {
     this.lows.set(frame.lows.subarray(skipped * this.channels), at * this.channels);
     this.highs.set(frame.highs.subarray(skipped * this.channels), at * this.channels);
     this.breaks.fill(0, at, at + count);
-    for (const point of frame.breaks) if (point >= skipped) this.breaks[at + point - skipped] = 1;
-    if (overlaps || !follows) this.breaks[at] = 1;
+    for (const point of frame.breaks)
+      if (point >= skipped) this.breaks[at + point - skipped] = LOST;
+    if (overlaps || this.missed) this.breaks[at] = MISSED;
+    this.missed = false;
     this.length += count;
+  }
+
+  copy(): TraceBuffer {
+    const copy = new TraceBuffer(this.channels);
+    for (const part of ["times", "breaks", "lows", "highs"] as const) copy[part].set(this[part]);
+    copy.length = this.length;
+    return copy;
   }
 
   /** The first point at or after this time. */

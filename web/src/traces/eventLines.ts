@@ -1,6 +1,7 @@
-/** Draws markers and stimuli across the traces. */
+/** Draws events across the traces. */
 
 import type { LiveEvent } from "../api/types";
+import { inWords } from "../format";
 import { endOf } from "../live/events";
 import { type View, xOf } from "./lanes";
 import type { Palette } from "./palette";
@@ -14,16 +15,20 @@ export const STIMULUS_LOOKS: Record<string, { sign: string; dash: number[]; shad
   dry_run: { sign: "◇", dash: [1, 3] },
 };
 
+const SIGNS: Record<string, string> = { marker: "⚑", note: "✎" };
+const OTHER_LOOK = { sign: "•", dash: [2, 4] };
+
 function markOf(view: View, event: LiveEvent) {
   const { kind, time_s, details } = event;
-  const marker = kind === "marker";
-  const look = marker ? { sign: "⚑", dash: [] } : STIMULUS_LOOKS[String(details.outcome)];
+  const marker = kind in SIGNS;
+  const stimulus = kind === "stimulus" ? STIMULUS_LOOKS[String(details.outcome)] : undefined;
+  const look = marker ? { sign: SIGNS[kind] ?? "", dash: [] } : (stimulus ?? OTHER_LOOK);
   const endS = endOf(event);
-  if (!look || endS < view.startS || time_s > view.startS + view.spanS) return [];
-  const text = String(marker ? details.text : (details.rule ?? "test"));
+  if (endS < view.startS || time_s > view.startS + view.spanS) return [];
+  const text = String(marker ? details.text : stimulus ? (details.rule ?? "test") : inWords(kind));
   const label = text.length > LONGEST_LABEL ? `${text.slice(0, LONGEST_LABEL)}…` : text;
   const [from, to] = [Math.round(xOf(view, time_s)), Math.round(xOf(view, endS))];
-  return [{ shaded: false, ...look, marker, label, from, to }];
+  return [{ shaded: false, ...look, marker, stimulus, label, from, to }];
 }
 
 type Mark = ReturnType<typeof markOf>[number];
@@ -37,8 +42,8 @@ export function drawEventLines(
 ): void {
   const { context, pixelRatio } = view;
   const marks = events.flatMap((event) => markOf(view, event));
-  const use = ({ marker }: Mark) => {
-    const colour = marker ? palette.marker : palette.stimulus;
+  const use = ({ marker, stimulus }: Mark) => {
+    const colour = marker ? palette.marker : stimulus ? palette.stimulus : palette.text;
     context.strokeStyle = context.fillStyle = live ? colour : palette.stale;
   };
   context.save();

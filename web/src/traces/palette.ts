@@ -15,6 +15,8 @@ export const palette = computed(() => {
     grid: colour("grid"),
     text: colour("muted"),
     surface: colour("surface"),
+    gap: colour("muted"),
+    cursor: colour("text"),
     marker: colour("marker"),
     stimulus: colour("stimulus"),
   };

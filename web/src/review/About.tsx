@@ -1,0 +1,83 @@
+import { useState } from "preact/hooks";
+import { answer, api, withId } from "../api/client";
+import type { Recording } from "../api/types";
+import { counted, duration, joined, rate } from "../format";
+import { go, href } from "../route";
+import { confirmed } from "../shell/Confirmation";
+import { Facts } from "../shell/Facts";
+import { notify, useAction } from "../shell/Notices";
+import { isUnfinished, startOf } from "./wording";
+
+/** A recording's own notes, its facts, and the button that deletes it. */
+export function About({ recording, changed }: { recording: Recording; changed: () => void }) {
+  const { id } = recording;
+  const [draft, setDraft] = useState<string | null>(null);
+  const notes = draft ?? recording.notes;
+  const { busy, run } = useAction();
+
+  function save(event: Event) {
+    event.preventDefault();
+    run("The notes were not saved.", async () => {
+      await answer(api.PATCH("/api/v1/recordings/{id}", { ...withId(id), body: { notes } }));
+      notify({ topic: "notes", text: "The notes are saved." });
+      changed();
+    });
+  }
+  async function remove() {
+    const sure = await confirmed({
+      title: `Delete ${id}?`,
+      facts: [
+        ["Subject", recording.subject?.id],
+        ["Device", recording.device],
+        ["Start", startOf(recording)],
+        ["Duration", duration(recording.duration_s)],
+      ],
+      consequence: "Its samples, events and notes leave the disk for good. The deletion is logged.",
+      action: "Delete for good",
+    });
+    if (!sure) return;
+    await run(`${id} was not deleted.`, async () => {
+      await answer(api.DELETE("/api/v1/recordings/{id}", withId(id)));
+      go(href("recordings"));
+    });
+  }
+  const streams = recording.streams.map(({ name, channels, rate_hz }) =>
+    joined([`${name}: ${counted(channels.length, "channel")}`, rate_hz ? rate(rate_hz) : null]),
+  );
+  return (
+    <div class="beside">
+      <form class="panel about" onSubmit={save}>
+        <h2>
+          <label for="recording-notes">Notes on the recording</label>
+        </h2>
+        <textarea
+          id="recording-notes"
+          rows={3}
+          maxLength={100_000}
+          value={notes}
+          onInput={(event) => setDraft(event.currentTarget.value)}
+        />
+        <button type="submit" aria-disabled={notes === recording.notes}>
+          Save notes
+        </button>
+      </form>
+      <section class="panel about" aria-label="Details">
+        <h2>Details</h2>
+        <Facts
+          facts={[
+            ["Streams", streams.join("\n")],
+            ["Ended", recording.end_reason],
+            ["Path", recording.path],
+          ]}
+        />
+        {isUnfinished(recording) ? (
+          <p class="hint">It can be deleted once it has ended.</p>
+        ) : (
+          <button type="button" class="bad" disabled={busy} onClick={remove}>
+            Delete recording
+          </button>
+        )}
+      </section>
+    </div>
+  );
+}

@@ -1,0 +1,90 @@
+import { useRef } from "preact/hooks";
+import { capitalised, inWords } from "../format";
+import { notify, useAction } from "../shell/Notices";
+import { Choice } from "../traces/Choice";
+import { useKeys } from "../traces/useKeys";
+import { changeSettings, setting } from "../viewSettings";
+import type { Clock } from "./clockTime";
+import { describe, KINDS, loadEvents, type RecordedEvent } from "./events";
+import { rounded, type Steering } from "./span";
+
+const LISTED = 100;
+
+interface Props {
+  id: string;
+  /** Those in view. */
+  events: RecordedEvent[];
+  /** There are more than were fetched. */
+  cut: boolean;
+  steer: Steering;
+  clock: Clock;
+}
+
+export function EventsPanel({ id, events, cut, steer, clock }: Props) {
+  const kind = setting("kind") ?? undefined;
+  const kinds = [...new Set([...KINDS, ...events.map((e) => e.kind), ...(kind ? [kind] : [])])];
+  const { run } = useAction();
+  // Quick presses each start from where the one before ended.
+  const queue = useRef(Promise.resolve());
+
+  async function find(backwards: boolean) {
+    const { startS, spanS } = steer.now();
+    const cursorS = steer.cursorS() ?? Number.NaN;
+    // An event may lie a little before the first sample or after the last.
+    const early = cursorS < startS && startS > 0;
+    const late = cursorS > startS + spanS && startS + spanS < steer.wholeS - 1e-6;
+    const edgeS = backwards ? startS + spanS : startS - 1e-6;
+    const fromS = Number.isNaN(cursorS) || early || late ? edgeS : cursorS;
+    const range = backwards ? { stop_s: rounded(fromS) } : { start_s: rounded(fromS + 1e-6) };
+    const [found] = await loadEvents(id, { ...range, kind, backwards, limit: 1 });
+    const none = `No ${backwards ? "earlier" : "later"} ${inWords(kind ?? "event")}.`;
+    if (found) steer.goTo(found.time_s);
+    else notify({ topic: "jump", text: none });
+  }
+  function jump(backwards: boolean) {
+    queue.current = queue.current.then(() => run("No event was found.", () => find(backwards)));
+  }
+  useKeys({ p: () => jump(true), n: () => jump(false) });
+
+  return (
+    <section class="panel moments" aria-label="Events">
+      <header>
+        <h2>Events</h2>
+        <Choice
+          label="Kind"
+          none="Any"
+          value={kind ?? null}
+          options={kinds.map((each) => [each, capitalised(inWords(each))])}
+          choose={(kind) => changeSettings({ kind })}
+        />
+        <div class="row">
+          <button type="button" aria-keyshortcuts="P" onClick={() => jump(true)}>
+            Previous <kbd>P</kbd>
+          </button>
+          <button type="button" aria-keyshortcuts="N" onClick={() => jump(false)}>
+            Next <kbd>N</kbd>
+          </button>
+        </div>
+      </header>
+      {!events.length && <p class="muted">None in view.</p>}
+      <ol>
+        {events.slice(0, LISTED).map((event, at) => (
+          <li key={`${event.time_s}/${at}`} aria-current={event.time_s === steer.cursorS()}>
+            <button type="button" class="moment" onClick={() => steer.goTo(event.time_s)}>
+              {clock.time(event.time_s, 3)}
+            </button>
+            <p>
+              <span class="muted">{capitalised(inWords(event.kind))}</span> {describe(event)}
+            </p>
+          </li>
+        ))}
+      </ol>
+      {events.length > LISTED && (
+        <p class="hint">
+          The first {LISTED} of {cut && "more than "}
+          {events.length} in view.
+        </p>
+      )}
+    </section>
+  );
+}

@@ -1,0 +1,123 @@
+import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
+import type { Channel, Recording, Stream } from "../api/types";
+import { amplitude } from "../format";
+import { freshContext } from "../traces/canvas";
+import { drawEventLines } from "../traces/eventLines";
+import { Gain } from "../traces/gain";
+import { drawGaps } from "../traces/gaps";
+import { drawLanes } from "../traces/lanes";
+import { palette } from "../traces/palette";
+import { AXIS_PX, LABELS_PX } from "../traces/plot";
+import { chosenScale } from "../traces/ScaleChoice";
+import { useWidthOnScreen } from "../traces/useWidthOnScreen";
+import type { Clock } from "./clockTime";
+import { drawCursor, drawDots, drawTimeAxis } from "./drawing";
+import type { RecordedEvent } from "./events";
+import { SampleTable } from "./SampleTable";
+import { useSamples, valueAt } from "./samples";
+import type { Steering } from "./span";
+import { useGestures } from "./useGestures";
+
+interface Props {
+  recording: Recording;
+  stream: Stream;
+  /** At least one, and all in one unit. */
+  channels: Channel[];
+  events: RecordedEvent[];
+  steer: Steering;
+  clock: Clock;
+}
+
+export function Plot({ recording, stream, channels, events, steer, clock }: Props) {
+  const canvas = useRef<HTMLCanvasElement>(null);
+  const lastWidth = useRef(0);
+  const width = useWidthOnScreen(canvas) || lastWidth.current;
+  lastWidth.current = width;
+  const names = channels.map(({ name }) => name);
+  const first = channels[0] as Channel;
+  const span = steer.now();
+  const { value: samples, problem, loading } = useSamples(recording, stream, names, span, width);
+  const buffer = samples?.buffer;
+  const [from = 0, to = 0] = [0, span.spanS].map((s) => buffer?.indexAt(span.startS + s));
+
+  const gain = useMemo(() => new Gain(first), [samples?.source]);
+  // Fitted once for each reply, so that the traces do not jump about during a drag.
+  const offsets = useMemo(() => {
+    if (!buffer) return [];
+    const [start, end] = to > from ? [from, to] : [0, buffer.length];
+    const levels = names.map((_, lane) => buffer.level(lane, start, end));
+    const rms = levels.map((level) => level.rms);
+    if (buffer.length) gain.fit([...names.keys()], rms);
+    return levels.map(({ offset }) => offset);
+  }, [samples]);
+  const bar = chosenScale(stream.name, first.unit) ?? gain.bar.peek();
+  const roomPx = Math.max(260, Math.min(innerHeight - 400, 1.1 * width));
+  const lanePx = Math.min(200, Math.max(24, 2 * Math.round(roomPx / 2 / names.length)));
+  const colours = palette.value;
+  const cursorS = steer.cursorS();
+
+  useLayoutEffect(() => {
+    if (!canvas.current || !width) return;
+    const context = freshContext(canvas.current);
+    const pixelRatio = devicePixelRatio;
+    const [top, height] = [LABELS_PX * pixelRatio, lanePx * names.length * pixelRatio];
+    const view = {
+      context,
+      pixelRatio,
+      left: 0,
+      top,
+      width: canvas.current.width,
+      height,
+      ...span,
+    };
+    drawTimeAxis(view, clock, colours);
+    if (samples) drawGaps(view, samples.gaps, colours.gap);
+    if (buffer && bar) {
+      drawLanes(view, buffer, offsets, bar, colours.trace);
+      drawDots(view, buffer, offsets, bar, stream.nominal_rate_hz ?? 1000, colours.trace);
+    }
+    const drawn = events.map((event) => ({ ...event, device: null }));
+    drawEventLines(view, drawn, colours, true);
+    if (cursorS !== null) drawCursor(view, cursorS, colours.cursor);
+  }, [samples, events, width, lanePx, bar, colours, cursorS, span.startS, span.spanS]);
+
+  const nearS = Math.max((2 * span.spanS) / width, 0.6 / (stream.nominal_rate_hz ?? 1000));
+  const away = (point: number) => Math.abs((buffer?.times[point] ?? 0) - (cursorS ?? Number.NaN));
+  const after = buffer?.indexAt(cursorS ?? 0) ?? 0;
+  const atCursor = [after - 1, after]
+    .filter((point) => point >= from && point < to && away(point) <= nearS)
+    .sort((a, b) => away(a) - away(b))[0];
+  const unit = first.unit === "uV" ? "µV" : first.unit;
+  const margins = { paddingTop: `${LABELS_PX}px`, paddingBottom: `${AXIS_PX}px` };
+  const size = {
+    height: `${LABELS_PX + lanePx * names.length + AXIS_PX}px`,
+    "--letters": Math.max(...names.map((name) => name.length)),
+  };
+  return (
+    <>
+      {problem && <p class="problem">{problem.message}</p>}
+      <div class="traces" style={size} aria-busy={loading}>
+        <ol class="channel-names" style={margins}>
+          {names.map((name) => (
+            <li key={name} title={name}>
+              {name}
+            </li>
+          ))}
+        </ol>
+        <canvas ref={canvas} role="img" aria-label="Recorded traces" {...useGestures(steer)} />
+        <div class="scale" style={{ ...margins, "--lane": `${lanePx}px` }}>
+          {bar && <span class="scale-bar">{amplitude(bar, first.unit)}</span>}
+        </div>
+        {buffer &&
+          atCursor !== undefined &&
+          names.map((name, lane) => (
+            <span key={name} class="lane-note" style={{ top: `${LABELS_PX + lane * lanePx}px` }}>
+              {valueAt(buffer, atCursor, lane)} {unit}
+            </span>
+          ))}
+        {!loading && buffer && to === from && <span class="not-live">No samples here</span>}
+      </div>
+      {buffer && <SampleTable {...{ buffer, from, to, names, unit, clock }} />}
+    </>
+  );
+}

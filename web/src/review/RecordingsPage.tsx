@@ -1,0 +1,111 @@
+import { useEffect, useState } from "preact/hooks";
+import { answer, api } from "../api/client";
+import type { Overview, Recording } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { capitalised, dateAndTime, duration, joined } from "../format";
+import { href } from "../route";
+import { changeSettings, setting } from "../viewSettings";
+import { useNewest } from "./useNewest";
+import { startOf, TONES } from "./wording";
+
+const PAGE = 100;
+const MOST = 9900;
+const SEALING_POLL_MS = 1000;
+
+export function RecordingsPage({ status }: { status: Overview }) {
+  const search = setting("search") ?? "";
+  const [shown, setShown] = useState(PAGE);
+  const [polls, setPolls] = useState(0);
+  const running = new Map(status.devices.map((device) => [device.recording, device.recorded_s]));
+  const query = { search, limit: shown + 1 };
+  const { value: recordings, problem } = useNewest(
+    (signal) => answer(api.GET("/api/v1/recordings", { params: { query }, signal })),
+    JSON.stringify([query, [...running.keys()], polls]),
+  );
+  // Nothing announces the end of sealing.
+  useEffect(() => {
+    const ending = ({ id, state }: Recording) =>
+      state === "sealing" || (state === "recording" && !running.has(id));
+    if (!recordings?.some(ending)) return;
+    const timer = setTimeout(() => setPolls((count) => count + 1), SEALING_POLL_MS);
+    return () => clearTimeout(timer);
+  }, [recordings]);
+
+  return (
+    <div class="review wide">
+      <div class="identity">
+        <h1>Recordings</h1>
+        <input
+          type="search"
+          aria-label="Search recordings"
+          placeholder="Subject, device, date, state or notes"
+          maxLength={200}
+          value={search}
+          onInput={(event) => changeSettings({ search: event.currentTarget.value })}
+        />
+      </div>
+      {problem && <p class="problem">{problem.message}</p>}
+      <section class="catalogue panel" aria-label="All recordings">
+        {recordings?.length === 0 && (
+          <p class="muted">
+            {search ? "No recording matches." : "None yet. Press Record on a cage."}
+          </p>
+        )}
+        {Boolean(recordings?.length) && (
+          <table>
+            <thead>
+              <tr>
+                {["Start", "Subject", "Device", "Duration", "State", "Notes"].map((name) => (
+                  <th key={name}>{name}</th>
+                ))}
+              </tr>
+            </thead>
+            <tbody>
+              {recordings?.slice(0, shown).map((each) => (
+                <tr key={each.id}>
+                  <td>
+                    <a href={href("recording", each.id)}>{startOf(each) ?? each.id}</a>
+                  </td>
+                  <td>{each.subject?.id}</td>
+                  <td>{each.device}</td>
+                  <td>{duration(running.get(each.id) ?? each.duration_s)}</td>
+                  <td class={TONES[each.state]}>{capitalised(each.state)}</td>
+                  <td class="muted">{each.problem ?? each.notes.slice(0, 200)}</td>
+                </tr>
+              ))}
+            </tbody>
+          </table>
+        )}
+        {(recordings?.length ?? 0) > shown && shown < MOST && (
+          <button type="button" onClick={() => setShown(shown + PAGE)}>
+            Show older
+          </button>
+        )}
+      </section>
+      <Deletions />
+    </div>
+  );
+}
+
+function Deletions() {
+  const { value: deletions, problem } = useFetched(() => answer(api.GET("/api/v1/deletions")));
+  if (problem) return <p class="problem">{problem.message}</p>;
+  if (!deletions?.length) return null;
+  return (
+    <section class="panel moments" aria-label="Deleted">
+      <h2>Deleted</h2>
+      <ol>
+        {deletions.map(({ time, by, recording, subject, duration_s }) => (
+          <li key={time + recording}>
+            <p>
+              {joined([recording, subject, duration(duration_s)], " · ")}{" "}
+              <span class="muted">
+                by {by} on {dateAndTime(new Date(time))}
+              </span>
+            </p>
+          </li>
+        ))}
+      </ol>
+    </section>
+  );
+}

@@ -1,0 +1,68 @@
+/** A recording's times as the clock on the wall showed them. */
+
+import type { Recording } from "../api/types";
+import { dateAndTime, figures, timeOfDay } from "../format";
+import { stepsBetween } from "../traces/steps";
+import type { Span } from "./span";
+
+const [HOUR_S, DAY_S] = [3600, 86_400];
+const STEPS_S = [
+  ...stepsBetween(1e-5, 10),
+  ...[30, 60, 120, 300, 600, 1800],
+  ...[1, 2, 3, 6, 12].map((hours) => hours * HOUR_S),
+  ...[1, 2, 7, 28, 364].map((days) => days * DAY_S),
+];
+
+export class Clock {
+  private readonly wholeS: number;
+  /** Apart from the seconds, since a Date drops microseconds. */
+  private readonly fractionS: number;
+
+  constructor({ start_time }: Recording) {
+    this.wholeS = Math.floor(Date.parse(start_time ?? "") / 1000);
+    this.fractionS = Number(/\.\d+/.exec(start_time ?? "")?.[0] ?? 0);
+  }
+
+  private at(timeS: number, digits: number): [Date, string] {
+    const us = Math.round((this.fractionS + timeS) * 1e6);
+    const seconds = Math.floor(us / 1e6);
+    const fraction = String(us - seconds * 1e6).padStart(6, "0");
+    return [
+      new Date((this.wholeS + seconds) * 1000),
+      digits ? `.${fraction.slice(0, digits)}` : "",
+    ];
+  }
+
+  time(timeS: number, digits = 0): string {
+    const [date, fraction] = this.at(timeS, digits);
+    return timeOfDay(date) + fraction;
+  }
+
+  dateAndTime(timeS: number, digits = 0): string {
+    const [date, fraction] = this.at(timeS, digits);
+    return dateAndTime(date) + fraction;
+  }
+
+  /** At round local times, with the date at midnight. */
+  ticks({ startS, spanS }: Span, most: number): [timeS: number, label: string][] {
+    const stepS = STEPS_S.find((step) => spanS / step <= most) ?? spanS;
+    const zoneS = -60 * this.at(startS, 0)[0].getTimezoneOffset();
+    const shiftS = ((this.wholeS + zoneS) % DAY_S) + this.fractionS;
+    const digits = Math.max(0, Math.ceil(-Math.log10(stepS) - 1e-9));
+    const ticks: [number, string][] = [];
+    for (let n = Math.ceil((startS + shiftS) / stepS); n * stepS <= startS + shiftS + spanS; n++) {
+      const timeS = n * stepS - shiftS;
+      const [day = "", time = ""] = this.dateAndTime(timeS, digits).split(" ");
+      const dated = stepS >= DAY_S || time === "00:00:00";
+      ticks.push([timeS, dated ? day : stepS >= 60 ? time.slice(0, 5) : time]);
+    }
+    return ticks;
+  }
+}
+
+export function spanInWords(seconds: number): string {
+  if (seconds < 1) return `${figures(seconds * 1000)} ms`;
+  if (seconds < 120) return `${figures(seconds)} s`;
+  if (seconds < 2 * HOUR_S) return `${figures(seconds / 60)} min`;
+  return seconds < 2 * DAY_S ? `${figures(seconds / HOUR_S)} h` : `${figures(seconds / DAY_S)} d`;
+}

@@ -1,0 +1,76 @@
+/** The stretch of a recording that is in view. The address holds it. */
+
+import type { Recording } from "../api/types";
+import { changeSettings, numberSetting, setting } from "../viewSettings";
+
+export interface Span {
+  startS: number;
+  spanS: number;
+}
+
+const FEWEST_SAMPLES = 8;
+const FOLLOWED_S = 10;
+const AROUND_AN_EVENT_S = 30;
+
+/** Recordings count in microseconds. */
+export const rounded = (seconds: number) => Number(seconds.toFixed(6));
+
+export type Steering = ReturnType<typeof steering>;
+
+/** Each move starts from the address as it is then: several can come between two pictures. */
+export function steering(recording: Recording, rateHz: number | null) {
+  const leastS = Math.max(1e-4, FEWEST_SAMPLES / (rateHz || 1000));
+  const wholeS = Math.max(leastS, rounded(recording.duration_s + 1e-6));
+  const following = () => recording.state === "recording" && setting("follow") !== null;
+
+  function fitted(startS: number, wantedS: number): Span {
+    const spanS = Math.min(wholeS, Math.max(leastS, wantedS));
+    return { spanS, startS: Math.max(0, Math.min(wholeS - spanS, startS)) };
+  }
+  function now(): Span {
+    const startS = setting("follow") === null ? (numberSetting("start_s") ?? 0) : wholeS;
+    return fitted(startS, numberSetting("span_s") ?? wholeS);
+  }
+  function show(startS: number, spanS: number): void {
+    const span = fitted(startS, spanS);
+    changeSettings({ start_s: rounded(span.startS), span_s: rounded(span.spanS), follow: null });
+  }
+  const showAll = () => changeSettings({ start_s: null, span_s: null, follow: null });
+  const cursorS = () => numberSetting("at_s");
+  const mark = (timeS: number) => changeSettings({ at_s: rounded(timeS) });
+
+  return {
+    wholeS,
+    leastS,
+    now,
+    show,
+    showAll,
+    following,
+    cursorS,
+    mark,
+    /** About a share of the width; without one, about the cursor if it is in view. */
+    zoom(factor: number, about?: number): void {
+      const { startS, spanS } = now();
+      const nextS = fitted(0, spanS * factor).spanS;
+      const cursor = ((cursorS() ?? Number.NaN) - startS) / spanS;
+      const share = about ?? (cursor >= 0 && cursor <= 1 ? cursor : 0.5);
+      if (following()) changeSettings({ span_s: rounded(nextS) });
+      else if (nextS === wholeS) showAll();
+      else show(startS + share * (spanS - nextS), nextS);
+    },
+    pan(widths: number): void {
+      const { startS, spanS } = now();
+      if (spanS < wholeS) show(startS + widths * spanS, spanS);
+    },
+    goTo(timeS: number): void {
+      const spanS = numberSetting("span_s") ?? AROUND_AN_EVENT_S;
+      show(timeS - spanS / 2, spanS);
+      mark(timeS);
+    },
+    toggleFollowing(): void {
+      const span_s = numberSetting("span_s") ?? FOLLOWED_S;
+      if (following()) show(now().startS, now().spanS);
+      else changeSettings({ follow: 1, start_s: null, span_s });
+    },
+  };
+}

@@ -1,0 +1,30 @@
+import { useId } from "preact/hooks";
+
+type Value = string | number;
+
+interface Props {
+  label: string;
+  value: Value | null;
+  options: (readonly [value: Value, text: string])[];
+  /** What to call choosing nothing, where that is allowed. */
+  none?: string;
+  choose: (value: string) => void;
+}
+
+/** A setting of a view, with its name beside it. */
+export function Choice({ label, value, options, none, choose }: Props) {
+  const id = useId();
+  return (
+    <div class="view-choice">
+      <label for={id}>{label}</label>
+      <select id={id} value={value ?? ""} onChange={(event) => choose(event.currentTarget.value)}>
+        {none && <option value="">{none}</option>}
+        {options.map(([each, text]) => (
+          <option key={each} value={each}>
+            {text}
+          </option>
+        ))}
+      </select>
+    </div>
+  );
+}

@@ -1,0 +1,61 @@
+/** Filters and a reference for the display alone. The server knows nothing of them. */
+
+import { CalcCascades, type Section } from "fili";
+
+export interface Filters {
+  rateHz: number;
+  highPassHz: number | null;
+  lowPassHz: number | null;
+  notchHz: number | null;
+  /** The positions of the channels whose mean is subtracted. */
+  reference: number[];
+  /** The positions that it is subtracted from. */
+  referred: number[];
+}
+
+const NOTCH_OCTAVES = 0.1; // 3.5 Hz at 50 Hz: wider than a device's clock error
+const cascades = new CalcCascades();
+
+export function design({ rateHz, highPassHz, lowPassHz, notchHz }: Filters): Section[] {
+  const edge = { order: 2, characteristic: "butterworth", Fs: rateHz } as const;
+  return [
+    ...(highPassHz ? cascades.highpass({ ...edge, Fc: highPassHz }) : []),
+    ...(lowPassHz ? cascades.lowpass({ ...edge, Fc: lowPassHz }) : []),
+    ...(notchHz ? cascades.bandstop({ ...edge, order: 1, Fc: notchHz, BW: NOTCH_OCTAVES }) : []),
+  ];
+}
+
+/** One channel's way through the sections. The library's own runner cannot start settled. */
+export class ChannelFilter {
+  private readonly state: Float64Array;
+  private origin = Number.NaN;
+
+  constructor(
+    private readonly sections: Section[],
+    private readonly passesOffset: boolean,
+  ) {
+    this.state = new Float64Array(2 * sections.length);
+  }
+
+  restart(): void {
+    this.origin = Number.NaN;
+  }
+
+  step(sample: number): number {
+    const { state, sections } = this;
+    // Counted from its first sample, an electrode's offset is no step to ring on.
+    if (!Number.isFinite(this.origin + sample)) {
+      this.origin = sample;
+      state.fill(0);
+    }
+    let value = sample - this.origin;
+    for (let n = 0; n < sections.length; n++) {
+      const { a, b } = sections[n] as Section;
+      const out = b[0] * value + (state[2 * n] as number);
+      state[2 * n] = b[1] * value - a[0] * out + (state[2 * n + 1] as number);
+      state[2 * n + 1] = b[2] * value - a[1] * out;
+      value = out;
+    }
+    return this.passesOffset ? value + this.origin : value;
+  }
+}
