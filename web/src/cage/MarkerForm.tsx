@@ -53,7 +53,11 @@ export function MarkerForm({ device }: { device: Device }) {
         onInput={(event) => setTyped(event.currentTarget.value)}
       />
       <button type="submit" aria-keyshortcuts="M" disabled={!(isLive.value && device.recording)}>
-        Add marker <kbd>M</kbd>
+        <span class="roomy">Add marker</span>
+        <span class="cramped" aria-hidden="true">
+          ⚑
+        </span>{" "}
+        <kbd>M</kbd>
       </button>
     </form>
   );

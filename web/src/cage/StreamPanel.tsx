@@ -30,7 +30,7 @@ export function StreamPanel({ device, stream: stored, unit, spanS, pausedAtS }: 
   const first = stream.channels[positions[0] ?? 0] as Channel;
   const neural = stream.name === "neural";
   const main = neural && unit === stream.channels[0]?.unit;
-  const { filters, words } = chosenFilters(stored);
+  const { filters, words, refusal } = chosenFilters(stored);
   const filtered = main && words !== "";
   const [filtering, setFiltering] = useState(false);
   const gain = useMemo(() => new Gain(first), [words]);
@@ -87,6 +87,7 @@ export function StreamPanel({ device, stream: stored, unit, spanS, pausedAtS }: 
           </div>
         </header>
         {filtering && <FilterChoices stream={stored} paused={paused} />}
+        {main && refusal && !filtering && <p class="hint">{refusal}</p>}
         {filtered && <p class="display-only">Display only: {words}</p>}
         {banks.map((bank) => (
           <Traces

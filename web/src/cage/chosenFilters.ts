@@ -32,8 +32,8 @@ export function offerFor(stream: Stream) {
   };
 }
 
-/** `words` is empty when the samples are shown as they are. */
-export function chosenFilters(stream: Stream): { filters: Filters; words: string } {
+/** `words` is empty without filters. `refusal` says why one that was asked for is not applied. */
+export function chosenFilters(stream: Stream) {
   const offer = offerFor(stream);
   const edge = (name: string, choices: number[]) =>
     offer.refusal ? null : chosenSetting(name, choices);
@@ -59,5 +59,8 @@ export function chosenFilters(stream: Stream): { filters: Filters; words: string
   // The measured rate wavers, and each change would restart the filters.
   const rateHz = stream.nominal_rate_hz ?? 0;
   const referred = averaged ? brain : offer.positions;
-  return { filters: { rateHz, highPassHz, lowPassHz, notchHz, reference, referred }, words };
+  const filters: Filters = { rateHz, highPassHz, lowPassHz, notchHz, reference, referred };
+  const asked = ["high_pass_hz", "low_pass_hz", "notch_hz", "reference"].some(setting);
+  const refusal = (asked && offer.refusal) || (name === AVERAGE && offer.averageRefusal);
+  return { filters, words, refusal };
 }

@@ -9,6 +9,7 @@ import { describe, KINDS, loadEvents, type RecordedEvent } from "./events";
 import { rounded, type Steering } from "./span";
 
 const LISTED = 100;
+const DATED_FROM_S = 6 * 3600;
 
 interface Props {
   id: string;
@@ -23,6 +24,7 @@ interface Props {
 export function EventsPanel({ id, events, cut, steer, clock }: Props) {
   const kind = setting("kind") ?? undefined;
   const kinds = [...new Set([...KINDS, ...events.map((e) => e.kind), ...(kind ? [kind] : [])])];
+  const long = steer.now().spanS > DATED_FROM_S;
   const { run } = useAction();
   // Quick presses each start from where the one before ended.
   const queue = useRef(Promise.resolve());
@@ -71,7 +73,7 @@ export function EventsPanel({ id, events, cut, steer, clock }: Props) {
         {events.slice(0, LISTED).map((event, at) => (
           <li key={`${event.time_s}/${at}`} aria-current={event.time_s === steer.cursorS()}>
             <button type="button" class="moment" onClick={() => steer.goTo(event.time_s)}>
-              {clock.time(event.time_s, 3)}
+              {long ? clock.dateAndTime(event.time_s).slice(5) : clock.time(event.time_s, 3)}
             </button>
             <p>
               <span class="muted">{capitalised(inWords(event.kind))}</span> {describe(event)}

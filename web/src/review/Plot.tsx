@@ -88,6 +88,7 @@ export function Plot({ recording, stream, channels, events, steer, clock }: Prop
     .filter((point) => point >= from && point < to && away(point) <= nearS)
     .sort((a, b) => away(a) - away(b))[0];
   const unit = first.unit === "uV" ? "µV" : first.unit;
+  const noteClass = (cursorS ?? 0) < span.startS + span.spanS / 2 ? "lane-note right" : "lane-note";
   const margins = { paddingTop: `${LABELS_PX}px`, paddingBottom: `${AXIS_PX}px` };
   const size = {
     height: `${LABELS_PX + lanePx * names.length + AXIS_PX}px`,
@@ -111,7 +112,7 @@ export function Plot({ recording, stream, channels, events, steer, clock }: Prop
         {buffer &&
           atCursor !== undefined &&
           names.map((name, lane) => (
-            <span key={name} class="lane-note" style={{ top: `${LABELS_PX + lane * lanePx}px` }}>
+            <span key={name} class={noteClass} style={{ top: `${LABELS_PX + lane * lanePx}px` }}>
               {valueAt(buffer, atCursor, lane)} {unit}
             </span>
           ))}

@@ -11,7 +11,10 @@ const DOTS_FROM_PX = 7;
 export function drawTimeAxis(view: View, clock: Clock, palette: Palette): void {
   const { context, pixelRatio, top, height, width } = view;
   context.textAlign = "center";
-  for (const [timeS, label] of clock.ticks(view, Math.max(3.5, width / pixelRatio / TICK_PX))) {
+  for (const [timeS, label] of clock.ticks(
+    view,
+    Math.max(view.spanS < 4 ? 3.5 : 4.5, width / pixelRatio / TICK_PX),
+  )) {
     const x = Math.round(xOf(view, timeS));
     context.fillStyle = palette.grid;
     context.fillRect(x, top, pixelRatio, height);

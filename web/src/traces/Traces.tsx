@@ -101,6 +101,7 @@ export function Traces(props: Props) {
   const [above, below] = annotated ? [LABELS_PX, AXIS_PX] : [0, 0];
   const margins = { paddingTop: `${above}px`, paddingBottom: `${below}px` };
   const bar = gain.bar.value;
+  const unseen = frozen && buffer.indexAt(frozen.atS - DELAY_S - spanS) === buffer.length;
   return (
     <div class="traces" style={{ height: `${above + lanesPx + below}px` }}>
       <ol class="channel-names" style={margins}>
@@ -132,7 +133,9 @@ export function Traces(props: Props) {
           ),
       )}
       {!live && <span class="not-live">Not live</span>}
-      {live && frozen && <span class="paused">Paused</span>}
+      {live && frozen && (
+        <span class="paused">{unseen ? "Paused while out of sight" : "Paused"}</span>
+      )}
     </div>
   );
 }

@@ -6,7 +6,7 @@ import type { Palette } from "../../traces/palette";
 import { nearestStep } from "../../traces/steps";
 import { type Column, HISTORY_S, HOP_S } from "./analyser";
 
-export const DECADES = 5;
+export const DECADES = 6;
 const ROWS = 128;
 
 /** Viridis: lightness alone carries the value, so it reads without colour vision. */
