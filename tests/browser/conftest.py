@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 from pathlib import Path
@@ -44,5 +45,6 @@ def server_with_generator(tmp_path):
     (package / "METADATA").write_text("Name: generator\nVersion: 1\n")
     (package / "entry_points.txt").write_text("[cagelink.sources]\ngenerator = generator:Generator")
     shutil.copy(Path(__file__).with_name("generator.py"), tmp_path)
-    with Server(tmp_path / "data", PYTHONPATH=str(tmp_path)) as running:
+    path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
+    with Server(tmp_path / "data", PYTHONPATH=path) as running:
         yield running
