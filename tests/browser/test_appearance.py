@@ -18,6 +18,7 @@ def test_nothing_overflows_a_phone(page, server):
         "/": page.locator(".card .scale-bar"),
         f"/devices/{device}": page.locator("code"),
         f"/devices/{device}/change": page.get_by_label("Rate (Hz)"),
+        "/recordings": page.get_by_role("table"),
         "/rules": button(page, "Disarm"),
         f"/rules/{device}/change": button(page, "Run backtest"),
         "/outputs": page.get_by_text("Ready"),
