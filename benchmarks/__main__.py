@@ -3,7 +3,7 @@
 import argparse
 import importlib
 
-NAMES = ["latency", "phase", "stop_all", "backtest", "wall"]
+NAMES = ["latency", "phase", "stop_all", "backtest", "window", "wall"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -33,6 +33,8 @@ ROUTES = {
     "/subjects": "Mus musculus",
     "/add-subject": "Species",
     "/subjects/mouse/change": "Species",
+    "/recordings": "mouse",
+    "/recordings/{recording}": "Notes",
     "/recordings/{recording}/stimulation": "rule",
 }
 

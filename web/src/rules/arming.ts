@@ -1,16 +1,14 @@
 import type { Overview, Rule } from "../api/types";
 import { animalOn, findDevice } from "../devices/choices";
-import { hostOf, levelInWords, stimulusInWords } from "../outputs/wording";
+import { levelInWords, stimulusInWords } from "../outputs/wording";
 import type { Question } from "../shell/Confirmation";
 import { gatesInWords, ruleLimitsInWords, shamInWords, triggerInWords } from "./wording";
 
 /** What a person must see before a rule may stimulate. */
 export function armingQuestion(rule: Rule, status: Overview): Question {
   const output = status.outputs.find(({ id }) => id === rule.output);
-  const host = output && hostOf(output, status);
   const device = findDevice(rule.device);
   const warnings = [
-    host && host !== rule.device && `The output stimulates another animal: ${animalOn(host)}.`,
     !device?.recording && `${rule.device} is not recording, so no decision will be stored.`,
     device?.state !== "streaming" && `${rule.device} is not streaming. The rule acts once it does.`,
   ];
