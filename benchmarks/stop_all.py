@@ -1,4 +1,4 @@
-"""From sending `stop-all` to its reply, by which time every output has been silenced."""
+"""From sending `stop-all` until every output has been silenced, and until the reply."""
 
 import json
 import multiprocessing
@@ -8,6 +8,7 @@ import numpy as np
 from websockets.sync.client import connect
 
 from benchmarks.rig import arm, fresh_server, listening, record_cages, spread
+from cagelink import open_recording
 from tests.server import TOKEN
 
 CAGES, VIEWERS, TRIES = 64, 4, 60
@@ -25,7 +26,7 @@ def view(port, cages):
 
 
 def measure(count, viewers):
-    delays = []
+    sent_at, replies = [], []
     with fresh_server() as server, listening() as peer:
         cages = record_cages(server, count)
         for cage in cages:
@@ -40,17 +41,26 @@ def measure(count, viewers):
                 for cage in cages:
                     server.post(f"/rules/{cage}/arm")
                 time.sleep(pause_s)
-                sent = time.perf_counter()
+                sent_at.append(time.time())
                 assert len(server.post("/stop-all")["disarmed"]) == count
-                delays.append(time.perf_counter() - sent)
+                replies.append(time.time() - sent_at[-1])
         finally:
             for process in watching:
                 process.kill()
-    return delays
+        return silenced_at(server, cages[0]) - sent_at, replies
+
+
+def silenced_at(server, cage):
+    """The engine silences the outputs, and then records that it disarmed the first rule."""
+    recording = server.get(f"/devices/{cage}")["recording"]
+    stored = open_recording(server.post(f"/recordings/{recording}/stop")["path"])
+    times_s = [event.time_s for event in stored.events(kind="rule") if not event.details["armed"]]
+    return stored.start_time.timestamp() + np.array(times_s)
 
 
 def run(_):
-    idle, loaded = measure(1, 0), measure(CAGES, VIEWERS)
+    (idle, _), (loaded, replies) = measure(1, 0), measure(CAGES, VIEWERS)
     print(f"1 cage: {spread(idle)}")
     ratio = np.median(loaded) / np.median(idle)
     print(f"{CAGES} armed cages recording, {VIEWERS} viewers: {spread(loaded)}; {ratio:.1f} times")
+    print(f"The same, until the reply: {spread(replies)}")

@@ -1,6 +1,7 @@
 """The WebSocket: samples, status and events for any number of clients."""
 
 import asyncio
+import itertools
 import json
 from collections import deque
 from contextlib import suppress
@@ -108,7 +109,11 @@ class Hub:
 
 async def _send(socket: WebSocket, outbox: Outbox) -> None:
     with suppress(WebSocketDisconnect, RuntimeError):  # the receiving side notices it too
-        while True:
+        for number in itertools.count():
+            if not number % 4:
+                await asyncio.sleep(
+                    0
+                )  # a backlog must not hold up requests, nor hide a lost client
             message = await outbox.get()
             await (
                 socket.send_text(message)
