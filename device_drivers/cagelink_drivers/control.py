@@ -8,6 +8,8 @@ from pydantic import AfterValidator, Field
 from cagelink_drivers.base import Options
 
 Mode: TypeAlias = Literal["idle", "stream", "log", "stream_and_log", "sleep"]
+STREAMING: tuple[Mode, ...] = ("stream", "stream_and_log")
+LOGGING: tuple[Mode, ...] = ("log", "stream_and_log")
 Choice: TypeAlias = str | int | float
 
 _ChannelNumbers = Annotated[
@@ -41,6 +43,11 @@ class Controls(Options):
             name: value for name, value in self.other.items() if state.other.get(name) != value
         }
         return self.model_copy(update=same | {"other": other})
+
+
+def expects_samples(controls: Controls | None) -> bool:
+    """A device that has confirmed no mode is taken to stream."""
+    return controls is None or controls.mode in (None, *STREAMING)
 
 
 @dataclass(frozen=True)

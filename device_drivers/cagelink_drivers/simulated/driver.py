@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 
 from cagelink_drivers import Capabilities, Controls, DriverError, Sink, Source, Status, host_time
-from cagelink_drivers.control import Mode
+from cagelink_drivers.control import LOGGING, STREAMING, Mode
 from cagelink_drivers.simulated.animal import Animal
 from cagelink_drivers.simulated.options import SimulatedOptions
 from cagelink_drivers.simulated.responses import Responses
@@ -55,7 +55,7 @@ class SimulatedSource(Source[SimulatedOptions]):
         reported = host_time()
         while True:
             await asyncio.sleep(self.options.block_ms / 1e3)
-            self._sampler.catch_up(sending=self._state.mode in ("stream", "stream_and_log"))
+            self._sampler.catch_up(sending=self._state.mode in STREAMING)
             if (now := host_time()) >= reported + 1:
                 self._report_status(now - reported)
                 reported = now
@@ -86,7 +86,7 @@ class SimulatedSource(Source[SimulatedOptions]):
         self._sink.confirmed(self._capabilities, state)
 
     def _report_status(self, since_s: float) -> None:
-        self._logged_s += since_s * (self._state.mode in ("log", "stream_and_log"))
+        self._logged_s += since_s * (self._state.mode in LOGGING)
         life_s = 3600 * (self.options.battery_life_h or math.inf)
         left = max(0.0, 1 - (host_time() - self._switched_on) / life_s)
         card_left_h = max(0.0, self.options.card_h - self._logged_s / 3600)

@@ -4,6 +4,7 @@ from cagelink.engine.closed_loop import ClosedLoop
 from cagelink.engine.devices import Devices
 from cagelink.engine.events import Emit, Event
 from cagelink_drivers import Controls
+from cagelink_drivers.control import LOGGING
 
 
 class Licence:
@@ -24,7 +25,7 @@ class Licence:
                 self._loop.rules.disarm(rule.id, because)
             remote = device.remote
             mode = remote.wanted.mode or (remote.controls and remote.controls.mode)
-            if mode in ("log", "stream_and_log") and remote.capabilities:
+            if mode in LOGGING and remote.capabilities:
                 without_card = "idle" if mode == "log" else "stream"
                 if without_card in remote.capabilities.modes:
                     remote.send(Controls(mode=without_card), "the subject's limit")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cagelink.engine.alerts.spec import AlertSettings, Kind
 from cagelink.engine.views import DeviceView, Overview
+from cagelink_drivers.control import expects_samples
 
 
 class Condition(NamedTuple):
@@ -42,11 +43,7 @@ def conditions(overview: Overview, settings: AlertSettings) -> Iterator[Conditio
 
 
 def _of_link(device: DeviceView, settings: AlertSettings) -> Iterator[tuple[Kind, str | None]]:
-    should_stream = not device.controls or device.controls.mode in (
-        None,
-        "stream",
-        "stream_and_log",
-    )
+    should_stream = expects_samples(device.controls)
     if device.state in ("lost", "connecting") or (device.state == "connected" and should_stream):
         yield "device_lost", f"The device is lost. {device.problem or 'No samples are coming.'}"
     if device.battery_percent is None:

@@ -15,6 +15,7 @@ from cagelink.engine.drivers import explain
 from cagelink.engine.events import Emit, Event
 from cagelink.errors import CagelinkError, Conflict, Invalid, Unavailable
 from cagelink_drivers import Capabilities, Controls, DriverError, host_time
+from cagelink_drivers.control import expects_samples
 from cagelink_drivers.source import Memory
 
 _ANSWER_S = 30.0
@@ -121,7 +122,7 @@ class Remote:
 
     @property
     def _streams(self) -> bool:
-        return not self.controls or self.controls.mode in (None, "stream", "stream_and_log")
+        return expects_samples(self.controls)
 
     def _work_if_needed(self) -> None:
         unmet = self._kept.settled.unmet_by(self.controls or Controls()) and not self.problem

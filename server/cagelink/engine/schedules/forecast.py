@@ -8,8 +8,7 @@ from cagelink.engine.device import Device
 from cagelink.engine.schedules.spec import Record, ScheduleSpec, SwitchMode
 from cagelink.engine.schedules.windows import Outlook
 from cagelink.store.subject import Subject
-
-_LOGGING = ("log", "stream_and_log")
+from cagelink_drivers.control import LOGGING
 
 
 def disk_need_mb(spec: ScheduleSpec, plan: Outlook, device: Device) -> float:
@@ -30,8 +29,8 @@ def shortfalls(
     if (left_h := vitals["battery_left_h"]) is not None and left_h < plan.lasts_h:
         yield f"The battery of {key} has {left_h:.1f} h left; the plan runs {plan.lasts_h:.1f} h."
     if isinstance(action, SwitchMode) and (left_h := vitals["card_left_h"]) is not None:
-        logged_h = plan.on_h * (action.mode in _LOGGING)
-        logged_h += (plan.lasts_h - plan.on_h) * (action.otherwise in _LOGGING)
+        logged_h = plan.on_h * (action.mode in LOGGING)
+        logged_h += (plan.lasts_h - plan.on_h) * (action.otherwise in LOGGING)
         if left_h < logged_h:
             yield f"The card of {key} has {left_h:.1f} h left; the plan logs {logged_h:.1f} h."
     most_h, window_h = subject and subject.max_recording_h, plan.longest_window_h
