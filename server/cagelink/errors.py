@@ -1,6 +1,7 @@
 """Failures that a user can act on. Each has a cause and a remedy."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
@@ -78,3 +79,15 @@ class DiskFailure(CagelinkError):
             f"Writing to the data folder failed: {error.strerror or error}.",
             "Check that its disk is mounted, writable and not full.",
         )
+
+
+@contextmanager
+def needing_extra(extra: str, purpose: str) -> Iterator[None]:
+    """Around the import of a library that only an extra installs."""
+    try:
+        yield
+    except ImportError as error:
+        raise Unavailable(
+            f"{purpose} needs {error.name or 'a library'}, which is not installed.",
+            f'Run pip install ".[{extra}]" in Cagelink\'s folder.',
+        ) from error

@@ -3,8 +3,10 @@ import { AlertSettingsEditor } from "./alerts/AlertSettingsEditor";
 import { AlertsPage } from "./alerts/AlertsPage";
 import { TargetEditor } from "./alerts/TargetEditor";
 import type { Overview } from "./api/types";
+import { BehaviourPage } from "./behaviour/BehaviourPage";
 import { CagePage } from "./cage/CagePage";
 import { DevicePage } from "./devices/DevicePage";
+import { ExportPage } from "./exporting/ExportPage";
 import { MontageEditor } from "./montage/MontageEditor";
 import { OutputEditor } from "./outputs/OutputEditor";
 import { OutputsPage } from "./outputs/OutputsPage";
@@ -94,6 +96,10 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return <RecordingPage id={id} />;
     case "report":
       return <ReportPage id={id} />;
+    case "export":
+      return <ExportPage id={id} />;
+    case "behaviour":
+      return <BehaviourPage id={id} />;
     case "unknown":
       return missing("such page");
   }

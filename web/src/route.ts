@@ -29,6 +29,8 @@ const PATTERNS = {
   recordings: "/recordings",
   recording: "/recordings/*",
   report: "/recordings/*/stimulation",
+  export: "/recordings/*/export",
+  behaviour: "/recordings/*/behaviour",
 };
 
 export type PageName = keyof typeof PATTERNS;

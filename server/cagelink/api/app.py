@@ -17,8 +17,10 @@ from cagelink.api.context import Engine
 from cagelink.api.jobs import Jobs
 from cagelink.api.routes import (
     alerts,
+    behaviour,
     commands,
     devices,
+    exports,
     jobs,
     node,
     outputs,
@@ -85,6 +87,8 @@ def create_app(credentials: Credentials) -> FastAPI:
         commands,
         subjects,
         recordings,
+        exports,
+        behaviour,
         outputs,
         rules,
         schedules,

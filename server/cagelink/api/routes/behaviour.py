@@ -1,0 +1,5 @@
+"""A tracker's record, joined to a recording."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["behaviour"])

@@ -1,0 +1,5 @@
+"""Exports, as jobs."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["exports"])

@@ -1,0 +1,5 @@
+"""Joining a tracker's record to a recording."""
+
+from typer import Typer
+
+verbs = Typer()

@@ -1,0 +1,5 @@
+"""Taking recordings out."""
+
+from typer import Typer
+
+verbs = Typer()

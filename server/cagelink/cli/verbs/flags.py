@@ -1,0 +1,19 @@
+"""Flags that several verbs share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+DEFAULT_PORT, LOOPBACK = 8400, "127.0.0.1"
+LOCAL_SERVER = f"http://{LOOPBACK}:{DEFAULT_PORT}"
+
+Data = Annotated[Path, Option(help="The data folder.", metavar="DIR")]
+StoredRecording = Annotated[str, Argument(help="A recording's folder, or its id with --data.")]
+DataForId = Annotated[Path | None, Option(help="The data folder that holds it.", metavar="DIR")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Url = Annotated[str, Option(envvar="CAGELINK_URL", help="The server's address.")]
+DataForToken = Annotated[
+    Path | None,
+    Option(help="The server's data folder, unless CAGELINK_TOKEN is set.", metavar="DIR"),
+]

@@ -1,0 +1,40 @@
+"""Checking and trying out on a stored recording."""
+
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from cagelink.cli.verbs.flags import (
+    AsJson,
+    DataForId,
+    StoredRecording,
+)
+
+verbs = Typer()
+
+
+@verbs.command()
+def verify(recording: StoredRecording, data: DataForId = None) -> None:
+    """Check a recording against its checksums."""
+    from cagelink.cli.files import locate, run_verify
+
+    run_verify(locate(recording, data))
+
+
+@verbs.command()
+def backtest(
+    rule: Annotated[str, Argument(help="A TOML or JSON file, a preset, or an id with --data.")],
+    recording: StoredRecording,
+    data: DataForId = None,
+    channel: Annotated[str | None, Option(help="Watch this one instead.")] = None,
+    start_s: Annotated[float | None, Option(help="Seconds into the recording.")] = None,
+    stop_s: float | None = None,
+    block_ms: Annotated[float, Option(help="How samples are taken to arrive.")] = 10,
+    json: AsJson = False,
+) -> None:
+    """Run a rule over a stored recording. Nothing is stimulated."""
+    from cagelink.cli.backtest import run_backtest
+    from cagelink.cli.files import locate
+
+    span = {"start_s": start_s, "stop_s": stop_s, "block_ms": block_ms}
+    run_backtest(rule, locate(recording, data), data, channel, span, json)

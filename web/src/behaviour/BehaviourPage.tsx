@@ -1,0 +1,3 @@
+export function BehaviourPage({ id }: { id: string }) {
+  return <h1>{id}</h1>;
+}
