@@ -14,7 +14,6 @@ from cagelink.api import live, metrics, problems
 from cagelink.api.access import Credentials, Guard
 from cagelink.api.bodies import BoundedBody, require_plain_json
 from cagelink.api.context import Engine
-from cagelink.api.jobs import Jobs
 from cagelink.api.routes import (
     alerts,
     behaviour,
@@ -28,6 +27,7 @@ from cagelink.api.routes import (
     rules,
     schedules,
     subjects,
+    uploads,
 )
 from cagelink.engine import messages as m
 
@@ -62,7 +62,7 @@ class Dashboard(StaticFiles):
 
 
 def create_app(credentials: Credentials) -> FastAPI:
-    """The caller puts `engine`, `catalogue` and `hub` in its state."""
+    """The caller puts `engine`, `catalogue`, `hub`, `jobs` and `uploads` in its state."""
     app = FastAPI(
         title="Cagelink",
         version=version("cagelink"),
@@ -71,7 +71,7 @@ def create_app(credentials: Credentials) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.credentials, app.state.jobs = credentials, Jobs()
+    app.state.credentials = credentials
     app.add_middleware(BoundedBody)
     app.add_middleware(Guard, credentials=credentials)
     problems.answer_errors_with_problems(app)
@@ -93,6 +93,7 @@ def create_app(credentials: Credentials) -> FastAPI:
         rules,
         schedules,
         alerts,
+        uploads,
         jobs,
         node,
     ):

@@ -12,6 +12,11 @@ MOST_BODY_BYTES = 2**20
 _DEEPEST = 32
 
 
+def _is_file(scope: Scope) -> bool:
+    """Only uploads are PUT, and they have limits of their own."""
+    return scope.get("method") == "PUT"
+
+
 class BoundedBody:
     """Starlette's own limit answers in plain text, and not with a problem document."""
 
@@ -29,7 +34,7 @@ class BoundedBody:
                 raise HTTPException(413)
             return message
 
-        await self._app(scope, counted, send)
+        await self._app(scope, receive if _is_file(scope) else counted, send)
 
 
 def _depth(value: Any) -> int:
@@ -39,6 +44,8 @@ def _depth(value: Any) -> int:
 
 async def require_plain_json(request: Request) -> None:
     """Python's parser lets through NaN and half surrogate pairs, which nothing here can store."""
+    if _is_file(request.scope):
+        return
     if "json" in request.headers.get("content-type", "") and (body := await request.body()):
         try:
             parsed = from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=False)

@@ -6,21 +6,24 @@ from fastapi import Body, Depends, Request
 from pydantic import Field, create_model
 from starlette.requests import HTTPConnection
 
+from cagelink.api.jobs import Jobs
+from cagelink.api.uploads import Uploads
 from cagelink.engine.wire import WebEnd
 from cagelink.store.catalogue import Catalogue
 from cagelink_drivers import Options
 
 
-async def _engine(connection: HTTPConnection) -> Any:
-    return connection.app.state.engine
+def _from_state(name: str) -> Any:
+    async def find(connection: HTTPConnection) -> Any:
+        return getattr(connection.app.state, name)
+
+    return Depends(find)
 
 
-async def _catalogue(connection: HTTPConnection) -> Any:
-    return connection.app.state.catalogue
-
-
-Engine = Annotated[WebEnd, Depends(_engine)]
-Folder = Annotated[Catalogue, Depends(_catalogue)]
+Engine = Annotated[WebEnd, _from_state("engine")]
+Folder = Annotated[Catalogue, _from_state("catalogue")]
+Running = Annotated[Jobs, _from_state("jobs")]
+Uploaded = Annotated[Uploads, _from_state("uploads")]
 
 
 async def _sender(request: Request) -> str:

@@ -4,43 +4,67 @@ import asyncio
 import multiprocessing
 import os
 import secrets
+import shutil
 import threading
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from cagelink.api.space import Space
 from cagelink.engine.children import become_child
 from cagelink.engine.views import View
-from cagelink.errors import CagelinkError, Conflict, NotFound
+from cagelink.errors import CagelinkError, Conflict, DiskFailure, NotFound
+from cagelink_drivers import host_time
 
 _AT_ONCE, _MOST_UNFINISHED, _MOST_KEPT = 2, 32, 64
+_REPORT_S = 0.1
 
 
 class Job(View):
     id: str
     kind: str
+    about: str | None = Field(description="The recording that it works on.")
+    started: datetime
     state: Literal["waiting", "running", "done", "failed"] = "waiting"
     progress: float = Field(default=0, description="From 0 to 1.")
     problem: str | None = None
+    field: str | None = Field(default=None, description="The option that the problem is about.")
+    files: list[str] = Field(default=[], description="What it made, for download.")
     result: Any = Field(default=None, description="As the route that started it says.")
+
+
+def _failure(error: CagelinkError) -> dict[str, Any]:
+    problem = f"{error.cause} {error.remedy}".strip()
+    return {"state": "failed", "problem": problem, "field": error.field}
 
 
 def _work(pipe: Connection, function: Callable[..., BaseModel], arguments: tuple[Any, ...]) -> None:
     become_child(niceness=10)
     threading.Thread(target=_follow_parent, daemon=True).start()
+    reported_s = 0.0
+
+    def progress(done: int, total: int) -> None:
+        nonlocal reported_s
+        if total and host_time() - reported_s >= _REPORT_S:
+            reported_s = host_time()
+            pipe.send({"progress": min(1, done / total)})
+
     try:
-        result = function(*arguments, lambda done, total: pipe.send({"progress": done / total}))
+        result = function(*arguments, progress)
         pipe.send({"state": "done", "progress": 1, "result": result.model_dump(mode="json")})
     except CagelinkError as error:
-        pipe.send({"state": "failed", "problem": str(error)})
+        pipe.send(_failure(error))
     except Exception as error:
         traceback.print_exc()
-        pipe.send(
-            {"state": "failed", "problem": f"It failed unexpectedly ({error!r}). Report this."}
-        )
+        pipe.send(_failure(CagelinkError(f"It failed unexpectedly ({error!r}).", "Report this.")))
 
 
 def _follow_parent() -> None:
@@ -49,56 +73,129 @@ def _follow_parent() -> None:
     os._exit(1)
 
 
-class Jobs:
-    """They are forgotten when the web process restarts."""
+@dataclass
+class _Entry:
+    job: Job
+    folder: Path | None
+    tidy: Callable[[], None] | None
+    task: asyncio.Task[None] = field(init=False)
 
-    def __init__(self) -> None:
-        self._jobs: dict[str, tuple[Job, asyncio.Task[None]]] = {}
+
+class Jobs:
+    """They are forgotten, with their files, when the web process restarts."""
+
+    def __init__(self, folder: Path, space: Space) -> None:
+        self._folder, self._space = folder, space
+        self._entries: dict[str, _Entry] = {}
         self._turns = asyncio.Semaphore(_AT_ONCE)
 
-    def start(self, kind: str, function: Callable[..., BaseModel], *arguments: Any) -> Job:
-        """The function takes a progress callback after these arguments."""
-        finished = [key for key, (_, task) in self._jobs.items() if task.done()]
-        if len(self._jobs) - len(finished) >= _MOST_UNFINISHED:
+    def new_folder(self) -> Path:
+        """For a job's files. It is made when the job runs."""
+        return self._folder / secrets.token_hex(8)
+
+    def start(
+        self,
+        kind: str,
+        function: Callable[..., BaseModel],
+        *arguments: Any,
+        about: str | None = None,
+        folder: Path | None = None,
+        tidy: Callable[[], None] | None = None,
+    ) -> Job:
+        """The function takes a progress callback after these arguments.
+
+        What it leaves in `folder` can be downloaded. If it writes elsewhere, `tidy` removes
+        what it leaves when it is killed. With either, it is stopped before it fills the disk.
+        """
+        finished = [key for key, entry in self._entries.items() if entry.task.done()]
+        if len(self._entries) - len(finished) >= _MOST_UNFINISHED:
             raise Conflict(f"{_MOST_UNFINISHED} jobs are unfinished.", "Wait, or cancel some.")
         for key in finished[:-_MOST_KEPT]:
-            del self._jobs[key]
-        job = Job(id=secrets.token_hex(6), kind=kind)
-        self._jobs[job.id] = job, asyncio.create_task(self._run(job, function, arguments))
+            self.cancel(key)
+        job = Job(id=secrets.token_hex(6), kind=kind, about=about, started=datetime.now(UTC))
+        entry = self._entries[job.id] = _Entry(job, folder, tidy)
+        entry.task = asyncio.create_task(self._run(entry, function, arguments))
         return job
 
     def all(self) -> list[Job]:
-        return [job.model_copy(update={"result": None}) for job, _ in self._jobs.values()]
+        return [entry.job.model_copy(update={"result": None}) for entry in self._entries.values()]
 
     def find(self, key: str) -> Job:
-        if key not in self._jobs:
+        if key not in self._entries:
             raise NotFound(f"There is no job {key!r}.", "Start it again.")
-        return self._jobs[key][0]
+        return self._entries[key].job
+
+    def file(self, key: str, name: str) -> Path:
+        job, folder = self.find(key), self._entries[key].folder
+        if not (folder and name in job.files):
+            raise NotFound(f"The job has no file {name!r}.", "Choose one of its `files`.")
+        return folder / name
 
     def cancel(self, key: str) -> None:
         self.find(key)
-        self._jobs.pop(key)[1].cancel()
+        entry, loop = self._entries.pop(key), asyncio.get_running_loop()
+        entry.task.cancel()
+        entry.task.add_done_callback(lambda _: loop.run_in_executor(None, _remove, entry.folder))
 
     async def _run(
-        self, job: Job, function: Callable[..., BaseModel], arguments: tuple[Any, ...]
+        self, entry: _Entry, function: Callable[..., BaseModel], arguments: tuple[Any, ...]
     ) -> None:
+        job, outcome = entry.job, {}
         async with self._turns:
+            job.state = "running"
             context = multiprocessing.get_context("spawn")
             ours, theirs = context.Pipe(duplex=False)
             process = context.Process(target=_work, args=(theirs, function, arguments))
-            job.state = "running"
             try:
                 with theirs:
+                    await self._prepare(entry)
                     process.start()
-                while job.state == "running":
-                    for name, value in (await asyncio.to_thread(ours.recv)).items():
-                        setattr(job, name, value)
+                outcome = await self._follow(entry, ours)
+            except CagelinkError as error:
+                outcome = _failure(error)
             except (EOFError, OSError):
-                job.state, job.problem = (
-                    "failed",
-                    "Its process died. Check the machine's free memory.",
-                )
+                outcome = _failure(CagelinkError("Its process died.", "Check the free memory."))
             finally:
                 if process.pid:
                     process.kill()
-                    await asyncio.to_thread(process.join)
+                done = outcome.get("state") == "done"
+                job.files = await asyncio.to_thread(_close, entry, process, done)
+        for name, value in outcome.items():
+            setattr(job, name, value)
+
+    async def _prepare(self, entry: _Entry) -> None:
+        if entry.folder or entry.tidy:
+            await self._space.require()
+        try:
+            if entry.folder:
+                entry.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise DiskFailure.from_os(error) from error
+
+    async def _follow(self, entry: _Entry, pipe: Connection) -> dict[str, Any]:
+        while True:
+            if await asyncio.to_thread(pipe.poll, _REPORT_S):
+                report: dict[str, Any] = await asyncio.to_thread(pipe.recv)
+                if "state" in report:
+                    return report
+                entry.job.progress = report["progress"]
+            if entry.folder or entry.tidy:
+                await self._space.require()
+
+
+def _remove(folder: Path | None) -> None:
+    if folder:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _close(entry: _Entry, process: BaseProcess, done: bool) -> list[str]:
+    """Gives the names of the files that are kept."""
+    if process.pid:
+        process.join()
+    if done:
+        return sorted(file.name for file in entry.folder.iterdir()) if entry.folder else []
+    _remove(entry.folder)
+    if entry.tidy:
+        with suppress(OSError):  # the next job of its kind tries again
+            entry.tidy()
+    return []

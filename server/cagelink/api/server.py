@@ -3,7 +3,10 @@
 import asyncio
 import gc
 import os
+import secrets
+import shutil
 import socket
+import threading
 from collections.abc import Generator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +16,10 @@ import uvicorn
 from cagelink.api.access import Credentials
 from cagelink.api.app import create_app
 from cagelink.api.bodies import MOST_BODY_BYTES
+from cagelink.api.jobs import Jobs
 from cagelink.api.live import Hub
+from cagelink.api.space import Space
+from cagelink.api.uploads import Uploads
 from cagelink.engine.wire import WebEnd
 from cagelink.store.catalogue import Catalogue
 
@@ -24,11 +30,20 @@ class _Server(uvicorn.Server):
         yield  # the engine decides when this process ends
 
 
+def _fresh_scratch(data: Path) -> Path:
+    """What earlier processes left is removed meanwhile, since that can take minutes."""
+    for left in (data / "scratch").glob("*"):
+        threading.Thread(target=shutil.rmtree, args=(left, True), daemon=True).start()
+    return data / "scratch" / secrets.token_hex(4)
+
+
 async def serve(listener: socket.socket, to_engine: socket.socket, data: Path, token: str) -> None:
     app = create_app(Credentials(token))
     engine = await WebEnd.over(to_engine)
     hub = Hub(engine)
     app.state.engine, app.state.hub, app.state.catalogue = engine, hub, Catalogue(data)
+    scratch, space = _fresh_scratch(data), Space(data, engine)
+    app.state.jobs, app.state.uploads = Jobs(scratch, space), Uploads(scratch, space)
     config = uvicorn.Config(
         app,
         lifespan="off",

@@ -34,3 +34,6 @@ export async function answer<T>(request: Promise<Reply<T>>): Promise<T> {
 }
 
 export const withId = (id: string) => ({ params: { path: { id } } });
+
+/** Of a route, for what the typed client cannot do: links, and sending files. */
+export const address = (route: string) => `${ROOT}api/v1${route}`;

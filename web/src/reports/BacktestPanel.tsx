@@ -8,12 +8,12 @@ import { Form } from "../forms/Form";
 import { Offered, SchemaFields } from "../forms/SchemaFields";
 import { reworded, type Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
+import { JobProgress } from "../jobs/JobProgress";
+import { useJob } from "../jobs/useJob";
 import { backToRules, href } from "../route";
 import { triggerInWords } from "../rules/wording";
 import { Findings } from "./Findings";
-import { JobProgress } from "./JobProgress";
 import { TimeLine } from "./TimeLine";
-import { useJob } from "./useJob";
 
 const LISTED = 200;
 const WORDING = {

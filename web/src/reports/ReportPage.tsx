@@ -3,11 +3,11 @@ import { answer, api, withId } from "../api/client";
 import type { Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { dateAndTime, duration, joined } from "../format";
+import { JobProgress } from "../jobs/JobProgress";
+import { useJob } from "../jobs/useJob";
 import { href } from "../route";
 import { useAction } from "../shell/Notices";
 import { Findings } from "./Findings";
-import { JobProgress } from "./JobProgress";
-import { useJob } from "./useJob";
 
 /** How stimulation went in a recording, judged afterwards from its samples. */
 export function ReportPage({ id }: { id: string }) {

@@ -1,13 +1,14 @@
 """Work that takes a while: backtests, and judging a recording's stimulation."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request
+from fastapi import APIRouter
+from fastapi.responses import FileResponse
 from pydantic import BeforeValidator, Field
 
 from cagelink.analysis.stimulation import StimulationReport
-from cagelink.api.context import Engine, Folder
-from cagelink.api.jobs import Job, Jobs
+from cagelink.api.context import Engine, Folder, Running
+from cagelink.api.jobs import Job
 from cagelink.engine import messages as m
 from cagelink.engine.rules.spec import RuleSpec, StoredRule
 from cagelink.engine.specs import narrowed
@@ -19,11 +20,10 @@ from cagelink.offline.stimulation import judge_stimulation
 router = APIRouter(tags=["jobs"])
 
 
-async def _jobs(request: Request) -> Any:
-    return request.app.state.jobs
-
-
-Running = Annotated[Jobs, Depends(_jobs)]
+_INERT = {
+    "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'",
+    "X-Content-Type-Options": "nosniff",
+}
 # Left to the union, a rule with a wrong field is refused for not being a string.
 _AS_GIVEN = BeforeValidator(lambda v: RuleSpec.model_validate(v) if isinstance(v, dict) else v)
 
@@ -55,13 +55,15 @@ async def start_backtest(body: NewBacktest, engine: Engine, folder: Folder, jobs
     except NotFound:
         output = None
     path = folder.find(body.recording)
-    return jobs.start("backtest", backtest, path, rule, output, narrowed(Span, body))
+    return jobs.start(
+        "backtest", backtest, path, rule, output, narrowed(Span, body), about=body.recording
+    )
 
 
 @router.post("/recordings/{id}/stimulation-report", status_code=202, response_model=StimulationJob)
 async def start_stimulation_report(id: str, folder: Folder, jobs: Running) -> Job:
     """Counts each rule's decisions, and judges their timing and the phase they really hit."""
-    return jobs.start("stimulation-report", judge_stimulation, folder.find(id))
+    return jobs.start("stimulation-report", judge_stimulation, folder.find(id), about=id)
 
 
 @router.get("/jobs")
@@ -75,7 +77,18 @@ async def get_job(id: str, jobs: Running) -> Job:
     return jobs.find(id)
 
 
+@router.get("/jobs/{id}/files/{name}", response_class=FileResponse)
+async def download(id: str, name: str, jobs: Running) -> FileResponse:
+    """A report opens in the browser, where it can run nothing; any other file is saved."""
+    return FileResponse(
+        jobs.file(id, name),
+        headers=_INERT,
+        filename=name,
+        content_disposition_type="inline" if name.endswith(".html") else "attachment",
+    )
+
+
 @router.delete("/jobs/{id}", status_code=204)
 async def cancel_job(id: str, jobs: Running) -> None:
-    """Cancels it if it is unfinished, and forgets it."""
+    """Cancels it if it is unfinished, and forgets it with its files."""
     jobs.cancel(id)

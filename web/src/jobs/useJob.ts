@@ -1,0 +1,61 @@
+import { useEffect, useRef, useState } from "preact/hooks";
+import { answer, api, Problem, withId } from "../api/client";
+import type { Schemas } from "../api/types";
+
+const POLL_MS = 300;
+
+export type Job<Result = unknown> = Omit<Schemas["Job"], "result"> & { result: Result | null };
+
+export const isUnfinished = ({ state }: Job) => state === "waiting" || state === "running";
+
+/** A failed job's problem, for a Form to put beside the field that it names. */
+export const problemOf = (job: Job | null) =>
+  job?.problem ? new Problem(job.problem, job.field) : null;
+
+/**
+ * Follows one job at a time. Starting another, or leaving the page, cancels an unfinished one,
+ * unless it is `lasting`: then it goes on, and is found on the page of jobs.
+ */
+export function useJob<Result>({ lasting = false } = {}) {
+  const [job, setJob] = useState<Job<Result> | null>(null);
+  const turn = useRef(0);
+  const unfinished = useRef<string | null>(null);
+
+  function leave(cancelling: boolean) {
+    if (cancelling && unfinished.current) forget(unfinished.current);
+    unfinished.current = null;
+    turn.current++;
+    setJob(null);
+  }
+  useEffect(() => () => leave(!lasting), []);
+
+  async function follow(started: Job<Result>, mine: number) {
+    let latest = started;
+    if (turn.current !== mine && !lasting) forget(latest.id);
+    try {
+      while (isUnfinished(latest) && turn.current === mine) {
+        unfinished.current = latest.id;
+        setJob(latest);
+        await new Promise((wake) => setTimeout(wake, POLL_MS));
+        if (turn.current !== mine) return;
+        latest = (await answer(api.GET("/api/v1/jobs/{id}", withId(latest.id)))) as Job<Result>;
+      }
+    } catch (error) {
+      latest = { ...latest, state: "failed", problem: Problem.from(error).message };
+    }
+    if (turn.current !== mine) return;
+    unfinished.current = null;
+    setJob(latest);
+  }
+
+  /** Throws if the server refuses it, and otherwise returns at once. */
+  async function start(request: Promise<Job<Result>>) {
+    leave(!lasting);
+    const mine = turn.current;
+    follow(await request, mine);
+  }
+
+  return { job, start, cancel: () => leave(true) };
+}
+
+const forget = (id: string) => api.DELETE("/api/v1/jobs/{id}", withId(id)).catch(() => null);
