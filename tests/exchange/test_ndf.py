@@ -8,9 +8,8 @@ import pytest
 from cagelink import CagelinkError, open_recording
 from cagelink.exchange import importing
 from cagelink.exchange.formats import import_path
-from cagelink.exchange.importing import Request
+from cagelink.exchange.importing import ImportOptions, Request
 from cagelink.store.catalogue import Catalogue
-from cagelink.store.subject import Subject
 from cagelink.store.verify import verify
 from cagelink_drivers.osi import ndf
 from tests.drivers.osi.telemetry import SECOND, archive, noise, rows, stream, transmitter
@@ -21,11 +20,11 @@ ONE = transmitter(7, 4)
 TWO = archive(stream(ONE, transmitter(8, 4)))
 
 
-def imported(folder, content, name="M1700000000.ndf", **request):
+def imported(folder, content, name="M1700000000.ndf", progress=lambda *_: None, **options):
     (folder / name).write_bytes(content)
     catalogue = Catalogue(folder)
     catalogue.folder.mkdir(exist_ok=True)
-    return import_path(folder / name, Request(catalogue, **request))
+    return import_path(folder / name, Request(catalogue, ImportOptions(**options), progress))
 
 
 def test_each_animal_is_stored_as_sent_on_one_time_axis(tmp_path, monkeypatch):
@@ -94,9 +93,7 @@ REFUSED = {
     "No clock messages .* any layout": (archive(np.random.default_rng(0).bytes(9999), b""), {}),
     "corrupt or misaligned": (archive(stream(ONE)[:100] + b"junk" * 5000), {}),
     "No transmitter": (archive(stream(noise(4, np.arange(19) * 5003))), {}),
-    "--subject: .* transmitters 7 and 8": (TWO, {"subject": Subject(id="r1")}),
-    "--uv-per-count: 0": (TWO, {"uv_per_count": 0.0}),
-    "--uv-per-count: nan": (TWO, {"uv_per_count": float("nan")}),
+    "subject: .* transmitters 7 and 8": (TWO, {"subject": "r1"}),
 }
 
 

@@ -1,55 +1,75 @@
 """`cagelink import`."""
 
 import json
+import re
 import sys
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from cagelink.cli.data_folder import unusable
 from cagelink.cli.files import progress_bar
+from cagelink.engine.database import peek
 from cagelink.engine.specs import validated
-from cagelink.errors import Invalid
+from cagelink.errors import CagelinkError, Invalid
 from cagelink.exchange.formats import import_path
-from cagelink.exchange.importing import Request
+from cagelink.exchange.importing import ImportOptions, Request, Result
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.subject import Subject
+
+_OPTION_FIRST = re.compile(rf"({'|'.join(ImportOptions.model_fields)})(?=: )")
+
+
+def _flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
 
 
 def _start_time(text: str) -> datetime:
     try:
-        return datetime.fromisoformat(text.strip()).astimezone()
+        return datetime.fromisoformat(text.strip())
     except (ValueError, OverflowError):
         remedy = "Write it as 2026-03-01T14:30, in local time or with an offset such as +01:00."
-        raise Invalid(f"{text!r} is not a date and time.", remedy, "--start") from None
+        raise Invalid(f"{text!r} is not a date and time.", remedy, "start") from None
 
 
-def run_import(
-    path: Path,
-    data: Path,
-    as_json: bool,
-    start: str | None,
-    subject: str | None,
-    uv_per_count: float | None,
-) -> None:
-    start_time = _start_time(start) if start else None
-    animal = validated(Subject, {"id": subject}, "--subject") if subject else None
-    catalogue = Catalogue(data.expanduser())
+def run_import(path: Path, data: Path, as_json: bool, **flags: Any) -> None:
     try:
-        catalogue.folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise unusable(data, error) from error
-    with progress_bar("Importing") as progress:
-        request = Request(catalogue, progress, start_time, animal, uv_per_count)
-        result = import_path(path.expanduser(), request)
+        result = _import(path.expanduser(), data.expanduser(), flags)
+    except CagelinkError as error:
+        if error.field in ImportOptions.model_fields:
+            error.field = _flag(error.field)
+        raise
+    for skipped in result.skipped:
+        print(f"Skipped: {skipped}", file=sys.stderr)
     for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     for refusal in result.refusals:
+        if option := _OPTION_FIRST.match(refusal):
+            refusal = _flag(option[0]) + refusal[option.end() :]
         print(f"Error: {refusal}", file=sys.stderr)
     if as_json:
-        recordings = [{"id": one.id, "path": str(one.path)} for one in result.recordings]
+        recordings = [
+            {"id": one.id, "path": str(one.path), "existing": one.existing}
+            for one in result.recordings
+        ]
         print(json.dumps({"recordings": recordings}))
     else:
         for one in result.recordings:
             print(f"{one.summary}\n  {one.path}")
     if result.refusals:
         sys.exit(1)
+
+
+def _import(path: Path, data: Path, flags: dict[str, Any]) -> Result:
+    given = {name: value for name, value in flags.items() if value not in (None, "")}
+    if "start" in given:
+        given["start"] = _start_time(given["start"])
+    options = validated(ImportOptions, given)
+    catalogue = Catalogue(data)
+    try:
+        catalogue.folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise unusable(data, error) from error
+    subject = peek(data, "subject", options.subject, Subject) if options.subject else None
+    with progress_bar("Importing") as progress:
+        return import_path(path, Request(catalogue, options, progress, subject))

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from cagelink.errors import Invalid, NotFound
-from cagelink.exchange.card import import_card
-from cagelink.exchange.importing import Request, Result
-from cagelink.exchange.ndf import import_ndf
+from cagelink.exchange.importing import Request, Result, sweep_drafts
+from cagelink.exchange.imports.card import import_card
+from cagelink.exchange.imports.ndf import import_ndf
 from cagelink_drivers import DriverError
 from cagelink_drivers.osi import ndf
 
@@ -17,6 +17,7 @@ _REMEDY = "Give an NDF file, a session folder of the logger's card, or the card 
 
 
 def import_path(path: Path, request: Request) -> Result:
+    sweep_drafts(request.catalogue)
     try:
         return _importer(path)(path, request)
     except DriverError as error:

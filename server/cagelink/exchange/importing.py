@@ -3,22 +3,42 @@
 import re
 import secrets
 import shutil
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cagelink.errors import DiskFailure, Invalid
+from cagelink.exchange.imports.options import ImportOptions
+from cagelink.exchange.imports.origins import earlier_parts
+from cagelink.exchange.imports.workspace import publishing, sweep_drafts, workspace
 from cagelink.store.catalogue import Catalogue
-from cagelink.store.journal import Batch, Samples
-from cagelink.store.manifest import DeviceInfo, Ending, Manifest, recording_id
-from cagelink.store.seal import GroupWriter
+from cagelink.store.journal import Batch, Samples, StoredEvent
+from cagelink.store.manifest import DeviceInfo, Ending, Manifest, Origin, recording_id
 from cagelink.store.streams import StreamInfo
 from cagelink.store.subject import Subject
 
+if TYPE_CHECKING:
+    from cagelink.store.seal import GroupWriter
+
+__all__ = [
+    "Draft",
+    "Drafts",
+    "ImportOptions",
+    "Imported",
+    "Request",
+    "Result",
+    "device_id",
+    "drafting",
+    "sweep_drafts",
+]
+
 # Each append rewrites a shard, so few and large ones are much the quicker.
 _MOST_HELD_BYTES = 2**26
+_EVENT_BYTES = 400  # as Python objects, apart from the details
+_MOST_WARNINGS_KEPT = 50
 
 
 @dataclass(frozen=True)
@@ -26,11 +46,16 @@ class Request:
     """Where to import to, and what the user knows that the files do not say."""
 
     catalogue: Catalogue
+    options: ImportOptions = field(default_factory=ImportOptions)
     progress: Callable[[int, int], None] = lambda *_: None
-    """Told the bytes read and the bytes in all."""
-    start: datetime | None = None
+    """Told how much is done, and how much there is in all."""
     subject: Subject | None = None
-    uv_per_count: float | None = None
+    """The lab's record of `options.subject`, if it has one."""
+
+    @property
+    def animal(self) -> Subject | None:
+        named = self.options.subject
+        return self.subject or (Subject(id=named) if named else None)
 
 
 @dataclass(frozen=True)
@@ -38,6 +63,13 @@ class Imported:
     id: str
     path: Path
     summary: str
+    existing: bool = False
+    """It had been imported before, and nothing new was made."""
+
+    @classmethod
+    def of(cls, label: str, path: Path, manifest: Manifest, existing: bool = False) -> "Imported":
+        before = " (already imported)" if existing else ""
+        return cls(manifest.id, path, f"{label}: {_extent(manifest)}{before}", existing)
 
 
 @dataclass
@@ -45,6 +77,10 @@ class Result:
     recordings: list[Imported] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    """What a folder holds besides recordings."""
+    wanted_options: list[str] = field(default_factory=list)
+    """The options that the refusals ask for."""
 
 
 @dataclass
@@ -52,90 +88,133 @@ class Draft:
     label: str
     """What the user knows it by."""
     folder: Path
-    writer: GroupWriter
-    held: list[Samples] = field(default_factory=list)
+    writer: "GroupWriter"
+    held: dict[str, list[Samples]] = field(default_factory=dict)
+    events: list[StoredEvent] = field(default_factory=list)
 
     @property
     def manifest(self) -> Manifest:
+        """May be changed until it is published."""
         return self.writer.manifest
 
 
 class Drafts:
     """The recordings made from one source. They appear together, or not at all."""
 
-    def __init__(self, request: Request) -> None:
-        self._request = request
+    def __init__(self, request: Request, folder: Path, origin: Origin | None = None) -> None:
+        self._request, self._origin = request, origin
         self._now = datetime.now(UTC)
         self._drafts: list[Draft] = []
         self._held_bytes = 0
+        self.folder = folder
+        """Hidden, and removed afterwards, so it also serves for scratch files."""
+        self.warnings: list[str] = []
+        """What was lost or assumed. The recordings' `origin` keeps them."""
 
     def begin(
         self,
         label: str,
         device: DeviceInfo,
-        stream: StreamInfo,
+        streams: StreamInfo | Mapping[str, StreamInfo],
         start: datetime | None,
         *,
         continues: Draft | None = None,
         notes: str = "",
+        subject: Subject | None = None,
     ) -> Draft:
+        """A lone stream is `neural`. With no `subject`, it has the request's."""
+        from cagelink.store.seal import GroupWriter  # Zarr is slow to import
+
         start_time = (start or self._now).astimezone(UTC)
+        if not subject and (subject := self._request.animal) and start:
+            subject = subject.as_of(start.date())
         manifest = Manifest(
             id=recording_id(device.id, start_time, secrets.token_hex(2)),
             start_time=start_time,
             start_time_known=start is not None,
-            subject=self._request.subject,
+            subject=subject,
             device=device,
             continues=continues.manifest.id if continues else None,
             notes=notes,
-            stream_info={"neural": stream},
+            stream_info={"neural": streams} if isinstance(streams, StreamInfo) else dict(streams),
         )
-        folder = self._request.catalogue.draft(manifest)
+        folder = self.folder / f"draft-{len(self._drafts)}"
+        folder.mkdir()
         self._drafts.append(Draft(label, folder, GroupWriter(folder, manifest)))
         return self._drafts[-1]
 
-    def append(self, draft: Draft, samples: Samples) -> None:
-        draft.held.append(samples)
-        self._held_bytes += samples.data.nbytes + samples.time.nbytes + samples.device_time.nbytes
-        if self._held_bytes >= _MOST_HELD_BYTES:
-            self._write()
+    def append(self, draft: Draft, samples: Samples, stream: str = "neural") -> None:
+        if len(samples.time):
+            draft.held.setdefault(stream, []).append(samples)
+            self._hold(samples.data.nbytes + samples.time.nbytes + samples.device_time.nbytes)
+
+    def add_events(self, draft: Draft, events: Iterable[StoredEvent]) -> None:
+        for event in events:
+            draft.events.append(event)
+            self._hold(_EVENT_BYTES + len(event.details))
+
+    def flush(self) -> None:
+        """Afterwards the manifests' tallies count all that was appended."""
+        for draft in self._drafts:
+            if draft.held or draft.events:
+                joined = {name: Samples.join(draft.held.pop(name)) for name in list(draft.held)}
+                draft.writer.append(Batch(joined, draft.events))
+                draft.events = []
+        self._held_bytes = 0
 
     def publish(self, order: list[Draft] | None = None) -> list[Imported]:
-        self._write()
-        for draft in self._drafts:
-            draft.writer.commit(Ending(state="complete", reason="Imported."))
-        made = []
-        for draft in order or self._drafts:
-            draft.folder = self._request.catalogue.publish(draft.folder, draft.manifest.id)
-            made.append(Imported(draft.manifest.id, draft.folder, _summary(draft)))
+        """Those that an earlier or a racing import of the same origin made are given instead."""
+        self.flush()
+        catalogue, drafts = self._request.catalogue, order or self._drafts
+        with publishing(catalogue), ExitStack() as undo:
+            earlier = earlier_parts(catalogue, self._origin) if self._origin else {}
+            ids = {d.manifest.id: earlier[n].id for n, d in enumerate(drafts) if n in earlier}
+            made = []
+            for part, draft in enumerate(drafts):
+                manifest = earlier.get(part, draft.manifest)
+                if part not in earlier:
+                    manifest.continues = ids.get(manifest.continues or "", manifest.continues)
+                    self._finish(draft, part, len(drafts))
+                    undo.callback(_take_back, catalogue.path(manifest.id), draft.folder)
+                    catalogue.publish(draft.folder, manifest.id)
+                path = catalogue.path(manifest.id)
+                made.append(Imported.of(draft.label, path, manifest, part in earlier))
+            undo.pop_all()
         self._drafts = []
         return made
 
-    def discard(self) -> None:
-        for draft in self._drafts:
-            shutil.rmtree(draft.folder, ignore_errors=True)
+    def _finish(self, draft: Draft, part: int, parts: int) -> None:
+        if self._origin:
+            kept = self.warnings[:_MOST_WARNINGS_KEPT]
+            known = {"label": draft.label, "part": part, "parts": parts, "warnings": kept}
+            draft.manifest.origin = self._origin.model_copy(update=known)
+        reason = " ".join(["Imported.", *(w for w in self.warnings if "cut short" in w)][:2])
+        draft.writer.commit(Ending(state="complete", reason=reason))
 
-    def _write(self) -> None:
-        for draft in self._drafts:
-            if draft.held:
-                draft.writer.append(Batch({"neural": Samples.join(draft.held)}))
-                draft.held = []
-        self._held_bytes = 0
+    def _hold(self, size: int) -> None:
+        self._held_bytes += size
+        if self._held_bytes >= _MOST_HELD_BYTES:
+            self.flush()
+
+
+def _take_back(published: Path, draft: Path) -> None:
+    if not draft.exists():
+        shutil.rmtree(published, ignore_errors=True)
 
 
 @contextmanager
-def drafting(source: Path, request: Request) -> Iterator[Drafts]:
+def drafting(source: Path, request: Request, origin: Origin | None = None) -> Iterator[Drafts]:
     """Removes whatever was not published, and tells a bad source from a bad data folder."""
-    drafts = Drafts(request)
     try:
-        yield drafts
+        with workspace(request.catalogue) as folder:
+            yield Drafts(request, folder, origin)
     except OSError as error:
-        if error.filename and Path(error.filename).is_relative_to(source):
-            cause = f"{error.filename} cannot be read: {error.strerror}."
+        failed = Path(error.filename) if isinstance(error.filename, str | Path) else None
+        ours = failed and failed.is_relative_to(request.catalogue.folder)
+        if failed and not ours and failed.is_relative_to(source):
+            cause = f"{failed} cannot be read: {error.strerror}."
             raise Invalid(cause, "Check the disk or card that it is on.") from error
         raise DiskFailure.from_os(error) from error
-    finally:
-        drafts.discard()
 
 
 def device_id(name: str, otherwise: str) -> str:
@@ -143,9 +222,12 @@ def device_id(name: str, otherwise: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-_")[:64] or otherwise
 
 
-def _summary(draft: Draft) -> str:
-    tally = draft.manifest.tallies["neural"]
-    rate_hz = tally.rate_hz(draft.manifest.stream_info["neural"])
+def _extent(manifest: Manifest) -> str:
+    if not (tally := manifest.tallies.get("neural")):
+        return "no samples"
+    rate_hz = tally.rate_hz(manifest.stream_info["neural"])
     rate = f" at {rate_hz:.1f} Hz" if rate_hz else ""
     extent = f"{(tally.last_us - tally.first_us) / 1e6:,.1f} s, {tally.gaps:,} gaps"
-    return f"{draft.label}: {tally.samples:,} samples{rate}, {extent}"
+    others = [name for name in manifest.stream_info if name != "neural"]
+    also = f"; also {', '.join(others)}" if others else ""
+    return f"{tally.samples:,} samples{rate}, {extent}{also}"

@@ -51,6 +51,20 @@ class TimedNote(Stored):
     text: str
 
 
+class Origin(Stored):
+    """What an imported recording was made from."""
+
+    fingerprint: str
+    format: str
+    label: str = ""
+    options: dict[str, str | float] = {}
+    """Those that were given, and that bear on this format."""
+    part: int = 0
+    parts: int = 1
+    """How many recordings the source gave."""
+    warnings: list[str] = []
+
+
 class Ending(Stored):
     state: State
     reason: str
@@ -83,6 +97,7 @@ class Manifest(Stored):
     device: DeviceInfo
     software: dict[str, str] = Field(default_factory=_software)
     continues: str | None = None
+    origin: Origin | None = None
     notes: str = ""
     timed_notes: list[TimedNote] = []
     stream_info: dict[str, StreamInfo] = {}

@@ -5,27 +5,70 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from cagelink.cli.verbs.flags import (
-    Data,
-)
+from cagelink.cli.verbs.flags import AsJson, Data
 
 verbs = Typer()
+
+_TABLES = "Tables"
 
 
 @verbs.command("import")
 def import_(
-    path: Annotated[Path, Argument(help="An NDF file, a logger's session folder or card.")],
+    path: Annotated[Path, Argument(help="A file, a folder of files, or a logger's card.")],
     data: Data,
-    json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
+    json: AsJson = False,
     start: Annotated[
         str | None, Option(help="When it began, as 2026-03-01T14:30; cards keep no date.")
     ] = None,
     subject: Annotated[str | None, Option(help="The animal's id.")] = None,
+    rate_hz: Annotated[
+        float | None, Option(help="Of a .npy file, a table without times, or a Cyton's card.")
+    ] = None,
+    unit: Annotated[
+        str | None, Option(help="Of values whose unit the file does not give, such as mV.")
+    ] = None,
     uv_per_count: Annotated[
-        float | None, Option(help="The scale of an NDF file's transmitters; 0.4 if not given.")
+        float | None, Option(help="The scale of counts; for NDF, 0.4 if not given.")
+    ] = None,
+    external_gain: Annotated[
+        float | None, Option(help="Of an amplifier before the digitiser; divides voltages.")
+    ] = None,
+    time_column: Annotated[
+        str | None, Option(help="By name, or by number from 1.", rich_help_panel=_TABLES)
+    ] = None,
+    time_unit: Annotated[
+        str | None, Option(help="s, ms, us, min or h.", rich_help_panel=_TABLES)
+    ] = None,
+    sheet: Annotated[
+        str | None, Option(help="Of a workbook; the first if not given.", rich_help_panel=_TABLES)
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(help="point or comma, if 1,234 is unclear.", rich_help_panel=_TABLES)
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(help="day_first or month_first.", rich_help_panel=_TABLES)
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(help="A code page, such as cp1250.", rich_help_panel=_TABLES)
     ] = None,
 ) -> None:
-    """Import recordings from an NDF file or a logger's SD card."""
+    """Import recordings: EDF, BDF, ABF, RHD, NDF, OpenBCI, tables, cards and more."""
     from cagelink.cli.importing import run_import
 
-    run_import(path, data, json, start, subject, uv_per_count)
+    run_import(
+        path,
+        data,
+        json,
+        start=start,
+        subject=subject,
+        rate_hz=rate_hz,
+        unit=unit,
+        uv_per_count=uv_per_count,
+        external_gain=external_gain,
+        time_column=time_column,
+        time_unit=time_unit,
+        sheet=sheet,
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+    )

@@ -26,11 +26,11 @@ _MOST_BOOTS = 100
 def import_card(path: Path, request: Request) -> Result:
     """One session that cannot be read does not keep the others from being imported."""
     sessions = _sessions(path)
-    if request.uv_per_count is not None:
-        raise Invalid("The logger's scale is fixed.", "Leave it out.", "--uv-per-count")
-    if request.start and len(sessions) > 1:
+    if request.options.uv_per_count is not None:
+        raise Invalid("The logger's scale is fixed.", "Leave it out.", "uv_per_count")
+    if request.options.start and len(sessions) > 1:
         cause = f"{path} holds {len(sessions)} sessions, which cannot share one start."
-        raise Invalid(cause, "Import them one at a time, or leave it out.", "--start")
+        raise Invalid(cause, "Import them one at a time, or leave it out.", "start")
     total = sum(file.stat().st_size for folder in sessions for _, file in card.data_files(folder))
     done, result = 0, Result()
 
@@ -107,7 +107,7 @@ def _import_session(
                 raise Invalid(
                     f"The stamps in {folder} start over again and again.", "The card is damaged."
                 )
-            start = None if draft else request.start
+            start = None if draft else request.options.start
             draft = drafts.begin(folder.name, device, _STREAM, start, continues=draft)
             for samples in _timed(block for _, block in blocks):
                 drafts.append(draft, samples)

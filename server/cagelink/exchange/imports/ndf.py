@@ -1,6 +1,5 @@
 """Imports an Open Source Instruments NDF archive, as one recording for each transmitter."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,7 +36,7 @@ class _Part:
 
 
 def import_ndf(path: Path, request: Request) -> Result:
-    scale = _scale(request)
+    scale = request.options.uv_per_count or USUAL_UV_PER_COUNT
     archive = open_archive(path)
     decoder, reconstructor = Decoder(archive.payload), Reconstructor()
     animals: dict[int, list[_Part]] = {}
@@ -50,7 +49,7 @@ def import_ndf(path: Path, request: Request) -> Result:
                     f"{path.name}, transmitter {run.transmitter}",
                     _device(run, archive, decoder, scale),
                     StreamInfo.describe(neural_stream(run.period, scale), CLOCK),
-                    request.start or archive.start,
+                    request.options.start or archive.start,
                     continues=parts[-1].draft if parts else None,
                     notes="\n\n".join(archive.comments),
                 )
@@ -61,14 +60,6 @@ def import_ndf(path: Path, request: Request) -> Result:
         made = drafts.publish([part.draft for n in sorted(animals) for part in animals[n]])
     warnings = [*_damage(decoder.damage), *_oddities(animals, reconstructor)]
     return Result(made, [f"{path.name}: {warning}" for warning in warnings])
-
-
-def _scale(request: Request) -> float:
-    scale = USUAL_UV_PER_COUNT if request.uv_per_count is None else request.uv_per_count
-    if not 0 < scale * 2**16 < math.inf:
-        remedy = "Give the microvolts of one count, from the transmitter's data sheet."
-        raise Invalid(f"{scale} is not a scale above zero.", remedy, "--uv-per-count")
-    return scale
 
 
 def _runs(
@@ -85,13 +76,13 @@ def _runs(
 
 def _check_room(path: Path, request: Request, animals: dict[int, list[_Part]]) -> None:
     """Refuse to begin one more recording where that cannot be right."""
-    if request.subject and len(animals) > 1:
+    if request.animal and len(animals) > 1:
         first, second = sorted(animals)
         raise Invalid(
             f"{path} holds several animals, such as transmitters {first} and {second}, "
             "which cannot all be one subject.",
             "Leave it out.",
-            "--subject",
+            "subject",
         )
     if sum(map(len, animals.values())) - len(animals) >= _MOST_RATE_CHANGES:
         cause = f"The transmitters in {path} change their rates again and again."

@@ -1,0 +1,88 @@
+"""What the user knows that the files do not say."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from cagelink.exchange.tables import DateOrder, Decimal
+from cagelink.store.subject import Subject
+from cagelink_drivers import Options
+
+# Times are stored in whole microseconds, and must differ.
+MOST_RATE_HZ = 1e6
+TimeUnit = Literal["s", "ms", "us", "min", "h"]
+
+
+def _placed(moment: datetime) -> datetime:
+    if not 1971 <= moment.year <= 2200:
+        raise ValueError("The year must be from 1971 to 2200")
+    return moment if moment.tzinfo else moment.astimezone()
+
+
+def _subject_id(name: str) -> str:
+    try:
+        return Subject(id=name).id
+    except ValueError:
+        raise ValueError(
+            "An id has up to 100 characters, no slash and no space at either end"
+        ) from None
+
+
+class ImportOptions(Options):
+    start: Annotated[datetime, AfterValidator(_placed)] | None = Field(
+        default=None,
+        description="When it began, if the file does not say or is wrong. "
+        "Without an offset it is in the server's time zone.",
+    )
+    subject: Annotated[str, AfterValidator(_subject_id)] | None = Field(
+        default=None, description="The animal's id."
+    )
+    rate_hz: float | None = Field(
+        default=None,
+        ge=1e-4,
+        le=MOST_RATE_HZ,
+        description="Of a .npy file, a table without times, or a Cyton's card not at 250 Hz.",
+    )
+    unit: str | None = Field(
+        default=None,
+        min_length=1,
+        max_length=32,
+        description="Of values whose unit the file does not give, such as uV, mV or V.",
+    )
+    uv_per_count: float | None = Field(
+        default=None,
+        gt=0,
+        le=1e9,
+        description="Microvolts of one count, for NDF (0.4 if empty), a Cyton's card "
+        "(gain 24 if empty), and tables or .npy files of counts.",
+    )
+    external_gain: float | None = Field(
+        default=None,
+        ge=1e-6,
+        le=1e9,
+        description="Of an amplifier before the digitiser; voltages are divided by it.",
+    )
+    time_column: str | None = Field(
+        default=None,
+        min_length=1,
+        max_length=200,
+        description="A table's column of times, by name or by number from 1.",
+    )
+    time_unit: TimeUnit | None = Field(
+        default=None, description="Of a table's times, if the header does not give it."
+    )
+    sheet: str | None = Field(
+        default=None, max_length=200, description="Of a workbook; the first if empty."
+    )
+    decimal: Decimal | None = Field(
+        default=None, description="A table's decimal mark, if its numbers do not show it."
+    )
+    date_order: DateOrder | None = Field(
+        default=None, description="Of a table's dates, if they are like 01/02/2026."
+    )
+    encoding: str | None = Field(
+        default=None,
+        max_length=40,
+        description="Of a table that is not in Unicode or Windows-1252, such as cp1250.",
+    )
