@@ -1,19 +1,41 @@
 """Cagelink, the acquisition server for wireless neural loggers. Only the names below are public."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cagelink.errors import CagelinkError
 
 if TYPE_CHECKING:
+    from cagelink.client.client import Client
+    from cagelink.client.live import Block
+    from cagelink.client.replies import CommandStatus, DeviceStatus, RecordingStatus, RuleStatus
     from cagelink.store.reader import Event, Recording, Window, open_recording
 
-__all__ = ["CagelinkError", "Event", "Recording", "Window", "open_recording"]
+__all__ = [
+    "Block",
+    "CagelinkError",
+    "Client",
+    "CommandStatus",
+    "DeviceStatus",
+    "Event",
+    "Recording",
+    "RecordingStatus",
+    "RuleStatus",
+    "Window",
+    "open_recording",
+]
+
+_HOMES = {
+    "client.client": ("Client",),
+    "client.live": ("Block",),
+    "client.replies": ("CommandStatus", "DeviceStatus", "RecordingStatus", "RuleStatus"),
+    "store.reader": ("Event", "Recording", "Window", "open_recording"),
+}
 
 
 def __getattr__(name: str) -> Any:
     # Zarr takes half a second to import, which `cagelink --help` and the engine should not pay.
-    if name in __all__:
-        from cagelink.store import reader
-
-        return getattr(reader, name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"cagelink.{module}"), name)
     raise AttributeError(f"module 'cagelink' has no attribute {name!r}")

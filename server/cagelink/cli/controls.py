@@ -1,65 +1,15 @@
 """The verbs that command devices through a running server."""
 
-import getpass
-import json
-import os
 import sys
-import time
-import urllib.error
-import urllib.request
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
-from cagelink.errors import CagelinkError, Invalid, Unavailable
+from cagelink.client.client import Client, route
+from cagelink.errors import Invalid
 
 _OFFERS = {"mode": "modes", "rate_hz": "rates_hz", "gain": "gains", "bandwidth_hz": "bandwidths_hz"}
 STILL_PENDING = 3
-
-
-@dataclass(frozen=True)
-class Server:
-    url: str
-    data: Path | None
-
-    def call(self, route: str, body: Any = None) -> Any:
-        headers = {"Authorization": f"Bearer {self._token()}", "Content-Type": "application/json"}
-        with suppress(KeyError, OSError):  # a container's user may have no name
-            headers["From"] = getpass.getuser().encode("ascii", "replace").decode()
-        if not self.url.startswith(("http://", "https://")):
-            raise Invalid(
-                f"{self.url!r} is not a server's address.", "Begin it with http://.", "--url"
-            )
-        content = None if body is None else json.dumps(body).encode()
-        request = urllib.request.Request(f"{self.url.rstrip('/')}/api/v1{route}", content, headers)
-        direct = urllib.request.build_opener(
-            urllib.request.ProxyHandler({})
-        )  # the token stays with us
-        try:
-            try:
-                with direct.open(request, timeout=60) as reply:
-                    return json.load(reply)
-            except urllib.error.HTTPError as error:
-                problem = json.load(error)
-                raise CagelinkError(problem["detail"], problem["remedy"]) from None
-        except (OSError, ValueError, KeyError) as error:
-            cause = f"No Cagelink server answers at {self.url} ({getattr(error, 'reason', error)})."
-            raise Unavailable(cause, "Start it, or give its address with --url.") from None
-
-    def _token(self) -> str:
-        if token := os.environ.get("CAGELINK_TOKEN", "").strip():
-            return token
-        with suppress(OSError):
-            if self.data:
-                return (self.data.expanduser() / "token").read_text().strip()
-        raise Invalid("No token was found.", "Set CAGELINK_TOKEN, or give the server's --data.")
-
-
-def _device_route(device: str) -> str:
-    return f"/devices/{quote(device, safe='')}"
 
 
 def _numbers(text: str) -> Iterator[int]:
@@ -97,22 +47,18 @@ def _number_or_text(text: str) -> int | float | str:
     return text
 
 
-def send(server: Server, devices: list[str], controls: dict[str, Any], wait_s: float) -> None:
-    commands = server.call("/commands", {"devices": devices, "controls": controls})
-    deadline, states = time.monotonic() + wait_s, set()
+def send(client: Client, devices: list[str], controls: dict[str, Any], wait_s: float) -> None:
+    commands = client.control(*devices, wait_s=wait_s, **controls)
     for command in commands:
-        while command["state"] == "pending" and time.monotonic() < deadline:
-            time.sleep(0.1)
-            command = server.call(f"/commands/{command['id']}")
-        remark = "It is applied once the device answers." if command["state"] == "pending" else ""
-        print(f"{command['device']}: {command['state']}. {command['problem'] or remark}".rstrip())
-        states.add(command["state"])
+        remark = "It is applied once the device answers." if command.state == "pending" else ""
+        print(f"{command.device}: {command.state}. {command.problem or remark}".rstrip())
+    states = {command.state for command in commands}
     sys.exit(1 if "failed" in states else STILL_PENDING if "pending" in states else 0)
 
 
-def show_controls(server: Server, devices: list[str]) -> None:
+def show_controls(client: Client, devices: list[str]) -> None:
     for key in devices:
-        device = server.call(_device_route(key))
+        device = client.device(key).attrs
         print(f"{key}: {device['state']}")
         for line in _control_lines(device):
             print(f"  {line}")
@@ -152,6 +98,6 @@ def _shown(name: str, value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def measure_impedance(server: Server, device: str) -> None:
-    for number, kohm in server.call(f"{_device_route(device)}/impedance", {}).items():
+def measure_impedance(client: Client, device: str) -> None:
+    for number, kohm in client.request("POST", route("devices", device, "impedance")).items():
         print(f"ch{number}\t{kohm:,.1f} kOhm")

@@ -1,0 +1,116 @@
+"""The everyday verbs: what the room is doing, recording, and arming."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from cagelink.client.client import Client
+from cagelink.client.replies import DeviceStatus, RuleStatus
+from cagelink.errors import CagelinkError, Invalid
+
+
+def _clock(seconds: float) -> str:
+    minutes, seconds = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def _percent(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3g} %"
+
+
+def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  ".join(map(str.ljust, row, widths)).rstrip()
+
+
+def _device_row(device: DeviceStatus) -> list[str]:
+    return [
+        device.id,
+        device.subject or "-",
+        device.state,
+        (device.attrs["controls"] or {}).get("mode") or "-",
+        _percent(device.battery_percent),
+        _percent(device.loss_percent),
+        _clock(device.recorded_s or 0) if device.recording else "no",
+        device.problem or device.attrs["recording_problem"] or "",
+    ]
+
+
+def _rule_row(rule: RuleStatus) -> list[str]:
+    counts = ", ".join(f"{count} {outcome}" for outcome, count in rule.counts.items() if count)
+    state = "armed" if rule.armed else "disarmed"
+    return [rule.id, rule.device, rule.output, state, counts, rule.problem or rule.notice or ""]
+
+
+def _status_lines(overview: dict[str, Any]) -> Iterator[str]:
+    heading = ["DEVICE", "SUBJECT", "STATE", "MODE", "BATTERY", "LOSS", "RECORDING", ""]
+    devices = [_device_row(DeviceStatus.of(each)) for each in overview["devices"]]
+    yield from _table([heading, *devices]) if devices else ["No devices."]
+    if rules := [_rule_row(RuleStatus.of(each)) for each in overview["rules"]]:
+        yield ""
+        yield from _table([["RULE", "DEVICE", "OUTPUT", "STATE", "DECISIONS", ""], *rules])
+    yield ""
+    for alert in overview["alerts"]:
+        yield f"Alert: {alert['message']}"
+    disk = overview["disk"]
+    yield disk["problem"] or f"{(disk['free_mb'] or 0) / 1e3:,.1f} GB free."
+
+
+def show_status(client: Client, as_json: bool) -> None:
+    overview = client.request("GET", "/overview")
+    print(json.dumps(overview) if as_json else "\n".join(_status_lines(overview)))
+
+
+def _for_each(keys: Sequence[str], act: Callable[[str], str]) -> None:
+    """One that is refused does not keep the others from their turn."""
+    failed = False
+    for key in keys:
+        try:
+            print(f"{key}: {act(key)}")
+        except CagelinkError as error:
+            print(f"Error: {key}: {error.cause} {error.remedy}", file=sys.stderr)
+            failed = True
+    if failed:
+        sys.exit(1)
+
+
+def _require_choice(devices: Sequence[str], every: bool) -> None:
+    if bool(devices) == every:
+        raise Invalid("It needs either devices or --all.", "Give one of the two.")
+
+
+def record(client: Client, devices: Sequence[str], every: bool) -> None:
+    _require_choice(devices, every)
+    idle = (device.id for device in client.devices() if not device.recording)
+    _for_each(devices or list(idle), lambda key: f"recording to {client.record(key).path}")
+
+
+def stop(client: Client, devices: Sequence[str], every: bool) -> None:
+    def stop_one(key: str) -> str:
+        if not (recording := client.stop(key)):
+            return "was not being recorded."
+        return f"{recording.state}, {_clock(recording.duration_s)} in {recording.path}"
+
+    _require_choice(devices, every)
+    busy = (device.id for device in client.devices() if device.attrs["recording_wanted"])
+    _for_each(devices or list(busy), stop_one)
+
+
+def arm(client: Client, rules: Sequence[str]) -> None:
+    def arm_one(key: str) -> str:
+        rule = client.arm(key)
+        return f"armed, on {rule.device} with {rule.output}. {rule.notice or ''}".rstrip()
+
+    _for_each(rules, arm_one)
+
+
+def disarm(client: Client, rules: Sequence[str]) -> None:
+    _for_each(rules, lambda key: "still armed." if client.disarm(key).armed else "disarmed.")
+
+
+def stop_all(client: Client) -> None:
+    disarmed = client.stop_all()
+    rules = f"Disarmed: {', '.join(disarmed)}." if disarmed else "No rule was armed."
+    print(f"Every output is silent. {rules}")
