@@ -3,7 +3,7 @@
 import argparse
 import importlib
 
-NAMES = ["latency", "phase", "stop_all", "backtest", "window", "wall"]
+NAMES = ["latency", "phase", "stop_all", "backtest", "window", "wall", "export"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -6,14 +6,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.store.manifest import read_manifest
+from cagelink.store.series import StoredSeries
 from cagelink.store.snapshot import EARLIEST, LATEST, Snapshot, microseconds
+from cagelink.store.toolboxes import as_mne, as_xarray
 from cagelink_drivers import Channel
+
+if TYPE_CHECKING:
+    import mne
+    import xarray
 
 
 @dataclass(frozen=True)
@@ -111,6 +117,33 @@ class Recording:
         self, start_s: float | None = None, stop_s: float | None = None, *, kind: str | None = None
     ) -> list[Event]:
         return list(events_between(Snapshot(self.path), start_s, stop_s, kind))
+
+    def to_mne(
+        self,
+        start_s: float | None = None,
+        stop_s: float | None = None,
+        *,
+        stream: str = "neural",
+        channels: list[str] | None = None,
+    ) -> "mne.io.RawArray":
+        """In volts at the measured rate. Events are annotations, and so are the filled gaps."""
+        snapshot = Snapshot(self.path)
+        stored = StoredSeries(snapshot, stream, channels, start_s, stop_s)
+        events = snapshot.each_event(microseconds(start_s, EARLIEST), microseconds(stop_s, LATEST))
+        return as_mne(snapshot.manifest, stored, events)
+
+    def to_xarray(
+        self,
+        start_s: float | None = None,
+        stop_s: float | None = None,
+        *,
+        stream: str = "neural",
+        channels: list[str] | None = None,
+    ) -> "xarray.DataArray":
+        """What `read` gives, labelled by time in seconds and by channel."""
+        snapshot = Snapshot(self.path)
+        stored = StoredSeries(snapshot, stream, channels, start_s, stop_s)
+        return as_xarray(snapshot.manifest, stored)
 
 
 def open_recording(path: str | os.PathLike[str]) -> Recording:

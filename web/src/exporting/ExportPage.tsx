@@ -1,3 +1,100 @@
+import { useEffect, useMemo, useRef } from "preact/hooks";
+import { answer, api, withId } from "../api/client";
+import type { Schemas } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { diskSpace, duration, figures, joined } from "../format";
+import { fileHref } from "../jobs/files";
+import { JobProgress } from "../jobs/JobProgress";
+import { isUnfinished, type Job, problemOf, useJob } from "../jobs/useJob";
+import { startOf } from "../review/wording";
+import { href } from "../route";
+import { ExportForm } from "./ExportForm";
+import "./exporting.css";
+
+type Exported = Schemas["Exported"];
+
+function size(bytes: number): string {
+  if (bytes >= 1e9) return diskSpace(bytes / 1e6);
+  return bytes >= 1e6 ? `${figures(bytes / 1e6)} MB` : `${figures(bytes / 1e3)} kB`;
+}
+
+/** So that whoever comes back finds the export that they left. */
+async function latestExport(id: string) {
+  const jobs = await answer(api.GET("/api/v1/jobs"));
+  const latest = jobs.filter(({ kind, about }) => kind === "export" && about === id).at(-1);
+  if (!latest || latest.state === "failed") return null;
+  return (await answer(api.GET("/api/v1/jobs/{id}", withId(latest.id)))) as Job<Exported>;
+}
+
 export function ExportPage({ id }: { id: string }) {
-  return <h1>{id}</h1>;
+  const { value: recording, problem } = useFetched(
+    () => answer(api.GET("/api/v1/recordings/{id}", withId(id))),
+    id,
+  );
+  const { job, start, cancel } = useJob<Exported>({ lasting: true });
+  const failure = useMemo(() => problemOf(job), [job]);
+  const busy = job !== null && isUnfinished(job);
+
+  const asked = useRef(false);
+  useEffect(() => {
+    latestExport(id).then(
+      (found) => (found && !asked.current ? start(Promise.resolve(found)) : null),
+      () => null, // the recording's own request shows what is wrong
+    );
+  }, [id]);
+  function submit(body: Schemas["ExportChoice"]) {
+    asked.current = true;
+    return start(answer(api.POST("/api/v1/recordings/{id}/exports", { ...withId(id), body })));
+  }
+
+  const details = recording && [
+    joined([recording.subject?.id, recording.device], " on "),
+    startOf(recording),
+    duration(recording.duration_s) + (recording.state === "recording" ? " so far" : ""),
+  ];
+  return (
+    <div class="narrow">
+      <div class="heading">
+        <div>
+          <h1>Export</h1>
+          <p class="muted">{details ? joined(details, " · ") : id}</p>
+        </div>
+        <a class="button" href={href("recording", id)}>
+          Back
+        </a>
+      </div>
+      <div class="stack">
+        {problem && <p class="problem">{problem.message}</p>}
+        {recording && <ExportForm {...{ recording, submit }} problem={failure} ready={!busy} />}
+        {busy && (
+          <div class="panel stack">
+            <JobProgress job={job} cancel={cancel} />
+            <p class="muted">It goes on if you leave this page.</p>
+          </div>
+        )}
+        {job?.result && <Download job={job} result={job.result} />}
+      </div>
+    </div>
+  );
+}
+
+function Download({ job, result }: { job: Job; result: Exported }) {
+  const link = useRef<HTMLAnchorElement>(null);
+  useEffect(() => link.current?.focus(), [job.id]);
+  return (
+    <section class="exported panel stack" aria-label="Exported file">
+      <h2>{result.file}</h2>
+      <p class="muted">{result.summary}</p>
+      {result.warnings.map((warning) => (
+        <p key={warning} class="problem caution">
+          {warning}
+        </p>
+      ))}
+      <div class="row">
+        <a class="button primary" ref={link} href={fileHref(job, result.file)} download>
+          Download {size(result.size_bytes)}
+        </a>
+      </div>
+    </section>
+  );
 }

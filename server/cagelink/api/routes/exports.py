@@ -1,5 +1,27 @@
 """Exports, as jobs."""
 
+import asyncio
+
 from fastapi import APIRouter
 
+from cagelink.api.context import Folder, Running
+from cagelink.api.jobs import Job
+from cagelink.exchange.exports.choice import ExportChoice, Exported
+from cagelink.exchange.exports.export import export
+from cagelink.exchange.exports.extract import Extract
+
 router = APIRouter(tags=["exports"])
+
+
+class ExportJob(Job):
+    result: Exported | None = None
+
+
+@router.post("/recordings/{id}/exports", status_code=202, response_model=ExportJob)
+async def start_export(id: str, choice: ExportChoice, folder: Folder, jobs: Running) -> Job:
+    """Writes the recording, or a part of it, to a file that is downloaded from the job."""
+    path = folder.find(id)
+    await asyncio.to_thread(Extract, path, choice)  # refuse now what the job would refuse
+    files = jobs.new_folder()
+    target = files / f"{id}{'_events' if choice.events else ''}.{choice.format}"
+    return jobs.start("export", export, path, target, choice, about=id, folder=files)

@@ -1,0 +1,1 @@
+"""Recordings as NWB, EDF, BDF, CSV and zip. `export.export` is the way in."""

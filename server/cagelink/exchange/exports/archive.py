@@ -1,0 +1,110 @@
+"""The Zarr group as a zip, with the group at its root so that Zarr opens it as it is."""
+
+import zipfile
+import zlib
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from cagelink.errors import Conflict
+from cagelink.exchange.exports.extract import Extract, Progress, counted, stage
+from cagelink.store import journal
+from cagelink.store.annotations import details_of
+from cagelink.store.journal import Batch, Samples
+from cagelink.store.manifest import Ending, Manifest, read_manifest
+from cagelink.store.seal import GroupWriter
+from cagelink.store.snapshot import EARLIEST, LATEST
+from cagelink.store.streams import StreamInfo
+from cagelink.store.verify import verify
+
+# Each append rewrites a shard, so few and large ones are the quicker.
+_HELD_BYTES, _HELD_EVENTS = 2**24, 2**16
+
+
+def write_zip(extract: Extract, path: Path, progress: Progress) -> str:
+    choice, manifest = extract.choice, extract.manifest
+    narrowed = choice.stream or choice.channels or extract.span_us != (EARLIEST, LATEST)
+    if narrowed or manifest.state == "recording":
+        group = path.with_name("group")
+        manifest = _write_part(extract, group, stage(progress, 0, 90))
+    else:
+        group = extract.snapshot.path
+        extract.warnings += verify(group, stage(progress, 0, 90))
+    _pack(group, path, stage(progress, 90, 100))
+    if read_manifest(group).arrays != manifest.arrays:
+        raise Conflict(f"{manifest.id} was changed during the export.", "Export it again.")
+    samples = sum(tally.samples for tally in manifest.tallies.values())
+    streams = counted(len(manifest.stream_info), "stream")
+    return f"{manifest.id}: {counted(samples, 'sample')} in {streams}"
+
+
+def _pack(group: Path, path: Path, progress: Progress) -> None:
+    names = sorted(file.relative_to(group) for file in group.rglob("[!.]*") if file.is_file())
+    # The chunks are compressed already.
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_STORED, strict_timestamps=False) as archive:
+        for done, name in enumerate(names, 1):
+            if name.parts[0] != journal.FOLDER:
+                archive.write(group / name, name.as_posix())
+            progress(done, len(names))
+
+
+def _narrowed(info: StreamInfo, names: list[str] | None) -> tuple[StreamInfo, list[int]]:
+    """A pair brings its two channels, and any pair whose channels are kept stays."""
+    columns = list(dict.fromkeys(n for name in names or () for n in info.columns(name)))
+    columns = columns or list(range(len(info.channels)))
+    channels = tuple(info.channels[column] for column in columns)
+    kept = {channel.name for channel in channels}
+    pairs = tuple(pair for pair in info.pairs if {pair.channel, pair.reference} <= kept)
+    return info.model_copy(update={"channels": channels, "pairs": pairs}), columns
+
+
+def _part_manifest(extract: Extract, streams: dict[str, StreamInfo]) -> Manifest:
+    """It has an id of its own, so that it is never taken for the whole."""
+    whole, (start_us, stop_us) = extract.manifest, extract.span_us
+    contents = extract.choice, [each.length for each in extract.streams.values()]
+    notes = [note for note in whole.timed_notes if start_us <= round(note.time_s * 1e6) < stop_us]
+    return whole.model_copy(
+        update={
+            "id": f"{whole.id[:180]}_part-{zlib.crc32(repr(contents).encode()):08x}",
+            "part_of": whole.id,
+            "stream_info": streams,
+            "timed_notes": notes,
+            "sealed_segments": 0,
+            "sealed_batches": 0,
+            "overviews": {},
+            "tallies": {},
+            "arrays": {},
+        }
+    )
+
+
+def _write_part(extract: Extract, group: Path, progress: Progress) -> Manifest:
+    narrowed = {
+        name: _narrowed(each.info, extract.choice.channels if name == extract.main else None)
+        for name, each in extract.streams.items()
+    }
+    group.mkdir()
+    manifest = _part_manifest(extract, {name: info for name, (info, _) in narrowed.items()})
+    writer = GroupWriter(group, manifest)
+    done, total = 0, sum(each.length for each in extract.streams.values())
+    for name, series in extract.streams.items():
+        held: list[Samples] = []
+        for block in series.source.blocks(*extract.span_us):
+            held.append(replace(block, data=block.data.take(narrowed[name][1], axis=1)))
+            if sum(each.data.nbytes + 2 * each.time.nbytes for each in held) >= _HELD_BYTES:
+                writer.append(Batch({name: Samples.join(held)}))
+                held = []
+            done += len(block.time)
+            progress(done, total)
+        if held:
+            writer.append(Batch({name: Samples.join(held)}))
+    notes = {note.id for note in manifest.timed_notes}  # these stay in the attributes
+    events = (
+        event
+        for event in extract.events()
+        if not (event.kind == "note" and details_of(event).get("id") in notes)
+    )
+    while batch := list(islice(events, _HELD_EVENTS)):
+        writer.append(Batch(events=batch))
+    writer.commit(Ending(state="complete", reason=f"Exported as a part of {extract.manifest.id}."))
+    return manifest

@@ -1,0 +1,1 @@
+"""EDF+C and BDF+C."""

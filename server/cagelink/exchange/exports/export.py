@@ -1,0 +1,69 @@
+"""Writes an export beside its place, and moves it there only once it is whole."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from cagelink.errors import Conflict, DiskFailure, Invalid, needing_extra
+from cagelink.exchange.exports.archive import write_zip
+from cagelink.exchange.exports.choice import ExportChoice, Exported, Format
+from cagelink.exchange.exports.extract import Extract, Progress
+from cagelink.exchange.exports.tables import write_csv
+from cagelink.store.durable import sync_file
+
+Writer = Callable[[Extract, Path, Progress], str]
+"""Gives a summary. The file's folder is its own, for whatever it must put aside."""
+
+
+def _writer(format: Format) -> Writer:
+    if format == "nwb":
+        with needing_extra("nwb", "NWB"):
+            from cagelink.exchange.exports.nwb.file import write_nwb
+        return write_nwb
+    if format in ("edf", "bdf"):
+        from cagelink.exchange.exports.edf.file import write_edf
+
+        return write_edf
+    return write_csv if format == "csv" else write_zip
+
+
+def export(
+    recording: Path,
+    target: Path,
+    choice: ExportChoice,
+    progress: Progress = lambda *_: None,
+    *,
+    overwrite: bool = False,
+) -> Exported:
+    extract = Extract(recording, choice)
+    try:
+        _check_target(recording, target, overwrite)
+        write = _writer(choice.format)
+        with tempfile.TemporaryDirectory(".draft", ".cagelink-", target.parent) as folder:
+            draft = Path(folder) / f"export.{choice.format}"
+            summary = write(extract, draft, progress)
+            with draft.open("r+b") as file:
+                sync_file(file.fileno())
+            _check_target(recording, target, overwrite)  # it may have appeared meanwhile
+            draft.replace(target)
+        size_bytes = target.stat().st_size
+    except OSError as error:
+        why = os.strerror(error.errno) if error.errno else error  # HDF5's own text is a page long
+        raise DiskFailure(
+            f"Writing {target} failed: {why}.", "Check that its disk is writable and has room."
+        ) from error
+    return Exported(
+        file=target.name, size_bytes=size_bytes, summary=summary, warnings=extract.warnings
+    )
+
+
+def _check_target(recording: Path, target: Path, overwrite: bool) -> None:
+    if not target.parent.is_dir():
+        raise Invalid(f"There is no folder {target.parent}.", "Make it, or choose another.")
+    if target.parent.resolve().is_relative_to(recording.resolve()):
+        raise Invalid(f"{target} is inside the recording.", "Choose another folder.")
+    if target.is_dir():
+        raise Invalid(f"{target} is a folder.", "Give the name of a file.")
+    if os.path.lexists(target) and not overwrite:
+        raise Conflict(f"{target} exists already.", "Choose another name, or add --overwrite.")

@@ -1,0 +1,1 @@
+"""Neurodata Without Borders. Importing its modules needs the `nwb` extra."""
