@@ -1,0 +1,123 @@
+"""Finds when a two-level signal switches, be it a clean binary one or a photodiode's."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from cagelink.errors import Invalid
+
+Floats = NDArray[np.float64]
+Blocks = Iterable[tuple[Floats, Floats]]
+"""Times in seconds and values, in order."""
+
+MOST_EDGES = 5_000_000  # a byte ten times a second for a day has 4.7 million
+_PIECE = 2**15
+# Levels are judged this near to each sample: wide enough for an edge to settle, and too narrow
+# for the ambient light to drift.
+_REACH_SAMPLES, _REACH_S = 8, 0.01
+# Of Gaussian noise, this many times the quietest tenth's swing is over nine standard deviations.
+_QUIET_PERCENT, _ABOVE_NOISE = 10, 3.5
+_HYSTERESIS = 1 / 6  # of the swing, on either side of its middle
+
+
+@dataclass(frozen=True)
+class Edges:
+    """They rise and fall by turns. One that hid in a gap has a time within the gap."""
+
+    time_s: Floats
+    rising: NDArray[np.bool_]
+    gaps_s: Floats
+    """(n, 2): the samples on either side of each loss. The first ends at the very first sample,
+    and the last starts at the very last."""
+
+    def unbroken(self, start_s: Floats, stop_s: Floats) -> NDArray[np.bool_]:
+        """Which of these spans have all their samples."""
+        following = np.searchsorted(self.gaps_s[:, 1], start_s, side="right")
+        return np.asarray(self.gaps_s[following, 0] >= stop_s)
+
+    def pulses_rise(self) -> bool:
+        """A pulse is the level that is usually held more briefly, and of two alike the high one."""
+        held_s, high = np.diff(self.time_s), self.rising[:-1]
+        return len(held_s) < 2 or bool(np.median(held_s[high]) < 1.2 * np.median(held_s[~high]))
+
+    def onsets_s(self, rising: bool) -> Floats:
+        time_s = self.time_s[self.rising == rising]
+        return np.asarray(time_s[self.unbroken(time_s, time_s)])
+
+
+def find_edges(blocks: Callable[[], Blocks], rate_hz: float, gaps_s: Floats) -> Edges:
+    """Goes through the blocks twice, and keeps nothing but the edges."""
+    least_swing, binary = _survey(blocks())
+    reach = 1 if binary else max(_REACH_SAMPLES, round(_REACH_S * rate_hz))
+    times, levels = [np.empty(0)], [np.empty(0, bool)]
+    level: bool | None = None
+    first_s, last_s, found = np.inf, -np.inf, 0
+    for time_s, values, own in _pieces(blocks(), 2 * reach):
+        first_s, last_s = min(first_s, time_s[0]), time_s[-1]
+        low, high = (f(values, 2 * reach + 1) for f in (minimum_filter1d, maximum_filter1d))
+        swing, above = high - low, values - (high + low) / 2
+        noise = 0.0 if binary else float(np.percentile(swing[::reach], _QUIET_PERCENT))
+        clear = swing > max(least_swing, _ABOVE_NOISE * noise)
+        sure = own.start + np.flatnonzero((clear & (np.abs(above) > _HYSTERESIS * swing))[own])
+        if not len(sure):
+            continue
+        is_high = above[sure] > 0
+        switched = is_high != np.r_[is_high[0] if level is None else level, is_high[:-1]]
+        level = bool(is_high[-1])
+        times.append(_crossings_s(time_s, above, sure[switched], reach))
+        levels.append(is_high[switched])
+        if (found := found + len(times[-1])) > MOST_EDGES:
+            raise Invalid(
+                f"The channel switches more than {MOST_EDGES:,} times.",
+                "Choose the channel that holds the sync signal.",
+                "channel",
+            )
+    bounded = np.vstack([[-np.inf, first_s], gaps_s.reshape(-1, 2), [last_s, np.inf]])
+    return Edges(np.concatenate(times), np.concatenate(levels), bounded)
+
+
+def _survey(blocks: Blocks) -> tuple[float, bool]:
+    """The least swing that is more than the last digit's flicker, and whether it is binary."""
+    low, high, step, binary = np.inf, -np.inf, np.inf, True
+    levels: set[float] = set()
+    for _, values in blocks:
+        if not len(values := values[np.isfinite(values)]):
+            continue
+        ends = float(values.min()), float(values.max())
+        low, high = min(low, ends[0]), max(high, ends[1])
+        changes = np.abs(np.diff(values))
+        step = float(changes.min(where=changes > 0, initial=step))
+        if binary:
+            levels.update(ends)
+            binary = len(levels) <= 2 and not ((values > low) & (values < high)).any()
+    return min(_ABOVE_NOISE * step, (high - low) / 4), binary
+
+
+def _pieces(blocks: Blocks, margin: int) -> Iterator[tuple[Floats, Floats, slice]]:
+    """The same pieces however the blocks are cut, each with a margin of its neighbours'."""
+    time_s, values, start = np.empty(0), np.empty(0), 0
+    for more_s, more in blocks:
+        real = np.isfinite(more)
+        time_s, values = np.r_[time_s, more_s[real]], np.r_[values, more[real]]
+        # The last piece is left long, since a short one says little of the noise.
+        while len(values) >= start + 2 * _PIECE + margin:
+            stop = start + _PIECE
+            yield time_s[: stop + margin], values[: stop + margin], slice(start, stop)
+            start = min(margin, stop)
+            time_s, values = time_s[stop - start :], values[stop - start :]
+    if len(values) > 1:
+        yield time_s, values, slice(start, len(values))
+
+
+def _crossings_s(time_s: Floats, above: Floats, switches: NDArray[np.intp], reach: int) -> Floats:
+    """Hysteresis confirms an edge late, so its time is where the middle was last crossed."""
+    crossed = np.r_[1, np.flatnonzero(np.diff(above > 0) | np.diff(above < 0)) + 1]
+    switches = np.maximum(switches, 1)
+    after = crossed[np.searchsorted(crossed, switches, side="right") - 1]
+    after = np.where(switches - after < reach, after, switches)
+    before_by, after_by = np.abs(above[after - 1]), np.abs(above[after])
+    share = np.clip(before_by / np.maximum(before_by + after_by, 1e-300), 0.01, 0.99)
+    return np.maximum.accumulate(time_s[after - 1] + share * (time_s[after] - time_s[after - 1]))
