@@ -12,6 +12,7 @@ from cagelink.dsp.envelope import Envelope
 from cagelink.errors import NotFound
 from cagelink.store import journal, overview
 from cagelink.store.arrays import SealedArray
+from cagelink.store.attachment import ZONE_EVENTS, open_array
 from cagelink.store.journal import Batch, Samples, StoredEvent
 from cagelink.store.manifest import Manifest, read_manifest
 from cagelink.store.streams import Tally
@@ -66,16 +67,23 @@ class Snapshot:
             event for event in (*self._tail.events, *notes) if start_us <= event.time_us < stop_us
         )
         loose = sorted(inside, key=by_time, reverse=backwards)
-        sealed = self._sealed_events(start_us, stop_us, backwards)
-        return heapq.merge(sealed, loose, key=by_time, reverse=backwards)
+        sealed = (
+            self._sealed_events(group, start_us, stop_us, backwards)
+            for group in ("events", ZONE_EVENTS)
+        )
+        return heapq.merge(*sealed, loose, key=by_time, reverse=backwards)
 
-    def _sealed_events(self, start_us: int, stop_us: int, backwards: bool) -> Iterator[StoredEvent]:
-        if not (rows := self.manifest.rows("events/time")):
+    def _sealed_events(
+        self, group: str, start_us: int, stop_us: int, backwards: bool
+    ) -> Iterator[StoredEvent]:
+        if not self.manifest.rows(f"{group}/time"):
             return
-        time = SealedArray(self.path, "events/time", rows).read()
+        time = open_array(self.path, self.manifest, f"{group}/time").read()
         inside = np.flatnonzero((time >= start_us) & (time < stop_us))
         inside = inside[np.argsort(time[inside], kind="stable")][:: -1 if backwards else 1]
-        texts = [SealedArray(self.path, f"events/{name}", rows) for name in ("kind", "details")]
+        texts = [
+            open_array(self.path, self.manifest, f"{group}/{name}") for name in ("kind", "details")
+        ]
         for at in range(0, len(inside), _EVENTS_AT_ONCE):
             wanted = inside[at : at + _EVENTS_AT_ONCE]
             first, stop = int(wanted.min()), int(wanted.max()) + 1
@@ -131,7 +139,7 @@ class StreamSnapshot:
         self, width_us: int, columns: list[int], start_us: int, stop_us: int
     ) -> Envelope:
         times, extremes = (
-            SealedArray(self._path, key, self._manifest.rows(key))
+            open_array(self._path, self._manifest, key)
             for key in overview.array_names(self._name, width_us)
         )
         bounds = (
@@ -178,5 +186,5 @@ class StreamSnapshot:
     def _array(self, name: str) -> SealedArray:
         if name not in self._opened:
             key = f"streams/{self._name}/{name}"
-            self._opened[name] = SealedArray(self._path, key, self._manifest.rows(key))
+            self._opened[name] = open_array(self._path, self._manifest, key)
         return self._opened[name]

@@ -7,7 +7,8 @@ import numpy as np
 import zarr
 
 from cagelink.errors import Damaged
-from cagelink.store.arrays import SealedArray, checksum
+from cagelink.store.arrays import checksum
+from cagelink.store.attachment import attachment_of, locate, open_array
 from cagelink.store.manifest import Manifest
 from cagelink.store.snapshot import Snapshot
 
@@ -21,6 +22,10 @@ def verify(path: Path, progress: Callable[[int, int], None] = lambda *_: None) -
     faults = []
     if snapshot.lost_batches:
         faults.append(f"{snapshot.lost_batches} batches of the journal are damaged.")
+    try:
+        attachment_of(manifest)
+    except Damaged as error:
+        return [error.cause]
     total, done = sum(extent.rows for extent in manifest.arrays.values()), 0
     for name in manifest.arrays:
         try:
@@ -36,7 +41,7 @@ def verify(path: Path, progress: Callable[[int, int], None] = lambda *_: None) -
 
 def _check_array(path: Path, manifest: Manifest, name: str) -> Iterator[int]:
     extent = manifest.arrays[name]
-    array = SealedArray(path, name, extent.rows)
+    array = open_array(path, manifest, name)
     if manifest.state != "recording" and array.stored_rows != extent.rows:
         raise Damaged(f"{name} has {array.stored_rows} rows; {extent.rows} were sealed.", "")
     must_increase = name.startswith("streams/") and name.endswith("/time")
@@ -57,7 +62,8 @@ def _check_array(path: Path, manifest: Manifest, name: str) -> Iterator[int]:
 def _check_scale(path: Path, manifest: Manifest, name: str) -> Iterator[str]:
     """Other readers take units from the stream's attributes, which no checksum covers."""
     try:
-        channels = zarr.open_group(path / "streams" / name, mode="r").attrs.get("channels")
+        group = path / locate(path, manifest, f"streams/{name}")
+        channels = zarr.open_group(group, mode="r").attrs.get("channels")
     except (OSError, ValueError, TypeError, KeyError) as error:
         yield f"streams/{name} does not open ({error})."
         return

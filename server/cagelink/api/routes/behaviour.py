@@ -1,5 +1,85 @@
 """A tracker's record, joined to a recording."""
 
-from fastapi import APIRouter
+import asyncio
+from pathlib import Path
+from typing import Annotated
 
-router = APIRouter(tags=["behaviour"])
+from fastapi import APIRouter, Query
+from pydantic import Field
+
+from cagelink.api.context import Folder, Running, Uploaded
+from cagelink.api.jobs import Job
+from cagelink.api.uploads import Uploads
+from cagelink.engine.specs import narrowed
+from cagelink.engine.views import View
+from cagelink.errors import Invalid, NotFound
+from cagelink.exchange.behaviour.attach import attach
+from cagelink.exchange.behaviour.options import AttachOptions, TrackerFiles
+from cagelink.exchange.behaviour.sketch import sketch_track
+from cagelink.store.attaching import remove_track, require_attachable
+from cagelink.store.attachment import Attachment, attachment_of
+from cagelink.store.manifest import read_manifest
+
+router = APIRouter(prefix="/recordings/{id}/behaviour", tags=["behaviour"])
+
+
+class NewAttachment(AttachOptions):
+    track: str = Field(description="The id of an upload that holds the tracker's export alone.")
+    codes: str | None = Field(default=None, description="Likewise, its list of codes or pulses.")
+    zones: str | None = Field(default=None, description="Likewise, a table of zones' corners.")
+
+
+class AttachJob(Job):
+    result: Attachment | None = None
+
+
+class Behaviour(View):
+    attachment: Attachment | None
+
+
+class TrackSketch(View):
+    runs: list[list[list[float]]] = Field(description="The x and y along each unbroken stretch.")
+
+
+def _only_file(uploads: Uploads, upload: str, field: str) -> Path:
+    try:
+        files = (path for path in uploads.find(upload).rglob("*") if path.is_file())
+    except NotFound as error:
+        raise NotFound(error.cause, error.remedy, field) from None
+    if not (first := next(files, None)) or next(files, None):
+        raise Invalid("The upload must hold exactly one file.", "Send each file alone.", field)
+    return first
+
+
+@router.get("")
+def get_behaviour(id: str, folder: Folder) -> Behaviour:
+    """The track's source, its fit and the time in each zone. Its samples are stream `position`."""
+    return Behaviour(attachment=attachment_of(read_manifest(folder.find(id))))
+
+
+@router.post("", status_code=202, response_model=AttachJob)
+async def attach_track(
+    id: str, body: NewAttachment, folder: Folder, uploads: Uploaded, jobs: Running
+) -> Job:
+    path = folder.find(id)
+    require_attachable(path, await asyncio.to_thread(read_manifest, path), body.replace)
+    files = TrackerFiles(
+        _only_file(uploads, body.track, "track"),
+        _only_file(uploads, body.codes, "codes") if body.codes else None,
+        _only_file(uploads, body.zones, "zones") if body.zones else None,
+    )
+    return jobs.start("attach", attach, path, files, narrowed(AttachOptions, body), about=id)
+
+
+@router.delete("", status_code=204)
+def detach_track(id: str, folder: Folder) -> None:
+    """Removes the stream `position` and the `zone` events. What was recorded stays."""
+    remove_track(folder.find(id))
+
+
+@router.get("/track")
+def get_track(
+    id: str, folder: Folder, points: Annotated[int, Query(ge=2, le=100_000)] = 10_000
+) -> TrackSketch:
+    """At most so many of its frames, for drawing."""
+    return TrackSketch(runs=sketch_track(folder.find(id), points))

@@ -1,0 +1,1 @@
+"""Joins a video tracker's export to a recording, as position, speed and zone events."""

@@ -1,0 +1,116 @@
+"""Puts a track on a recording's time axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cagelink.dsp.alignment import Floats
+from cagelink.dsp.gaps import strictly_increasing
+from cagelink.dsp.speed import speed_along
+from cagelink.errors import Invalid
+from cagelink.exchange.behaviour.track import UNKNOWN, Track
+from cagelink.exchange.behaviour.zones import LONGEST_BLINK_S, visits_us, within
+from cagelink.store.attachment import ClockFit, ZoneTotal
+from cagelink.store.journal import Samples, StoredEvent
+from cagelink.store.streams import StreamInfo
+from cagelink_drivers import Channel
+
+_MOST_VISITS = 500_000
+
+
+@dataclass(frozen=True)
+class Placed:
+    info: StreamInfo
+    samples: Samples
+    events: list[StoredEvent]
+    zones: list[ZoneTotal]
+    frames: int
+    """Those within the recording, whether or not the animal was found."""
+    distance: float
+
+
+def place(
+    track: Track,
+    fit: ClockFit,
+    span_s: tuple[float, float],
+    outlines: dict[str, Floats],
+    cm_per_unit: float | None,
+    speed_window_s: float,
+) -> Placed:
+    time_s = fit.offset_s + track.time_s * (1 + fit.drift_ppm / 1e6)
+    kept = (time_s >= span_s[0]) & (time_s <= span_s[1])
+    found = ~np.isnan(track.position[:, 0])
+    if (kept & found).sum() < 2:
+        first_s, last_s = time_s[found][[0, -1]]
+        raise Invalid(
+            f"The track would lie from {first_s:.1f} to {last_s:.1f} s, and the recording lasts "
+            f"from {span_s[0]:.1f} to {span_s[1]:.1f} s.",
+            "Check the offset, and that the files belong to this recording.",
+            "offset_s",
+        )
+    time_us = strictly_increasing(np.round(time_s[kept] * 1e6).astype(np.int64), None)
+    found, position = found[kept], track.position[kept]
+    # A tracker's 0 says nothing where it has lost the animal. Its 1 does, as in a shelter.
+    flags = {
+        name: np.where(found | (each[kept] == 1), each[kept], UNKNOWN).astype(np.int8)
+        for name, each in track.zones.items()
+    } | {name: within(outline, position) for name, outline in outlines.items()}
+    visits = {name: visits_us(time_us, each) for name, each in flags.items()}
+    if sum(map(len, visits.values())) > _MOST_VISITS:
+        raise Invalid(f"Zones are entered over {_MOST_VISITS:,} times.", "Export fewer zones.")
+
+    step_s, longest_s = _steps_s(track)
+    scale, unit = cm_per_unit or 1, "cm" if cm_per_unit else "px"
+    found_s, position = time_us[found] / 1e6, position[found] * scale
+    breaks = 1 + np.flatnonzero(
+        (np.diff(np.flatnonzero(found)) > 1) | (np.diff(found_s) > longest_s)
+    )
+    speed = speed_along(found_s, position, breaks, speed_window_s)
+    moved = np.diff(found_s) * (speed[1:] + speed[:-1]) / 2
+    tracker_us = np.round(track.time_s[kept][found] * 1e6).astype(np.int64)
+    # Of an exit and an entry in one frame, the exit comes first.
+    moments = sorted(
+        (at_us, side == 0, name)
+        for name, each in visits.items()
+        for visit in each.tolist()
+        for side, at_us in enumerate(visit)
+    )
+    return Placed(
+        StreamInfo(
+            channels=(
+                Channel("x", unit, 1.0),
+                Channel("y", unit, 1.0),
+                Channel("speed", f"{unit}/s", 1.0),
+            ),
+            dtype="float64",
+            nominal_rate_hz=round(1 / step_s, 4),
+            tick_hz=1e6,
+            ticks_per_sample=step_s * 1e6,
+            jitter_ticks=(longest_s - step_s) * 1e6 if track.layout.format == "anymaze" else 0,
+        ),
+        Samples(np.c_[position, speed], time_us[found], tracker_us, breaks),
+        [
+            StoredEvent.of(at, "zone", {"zone": name, "inside": inside})
+            for at, inside, name in moments
+        ],
+        [
+            ZoneTotal(
+                name=name,
+                entries=len(each),
+                time_s=float(np.diff(each).sum()) / 1e6,
+                outline=(outlines[name] * scale).round(3).tolist() if name in outlines else None,
+            )
+            for name, each in visits.items()
+        ],
+        len(time_us),
+        float(np.delete(moved, breaks - 1).sum()),
+    )
+
+
+def _steps_s(track: Track) -> tuple[float, float]:
+    """The usual time between rows, and the longest with none left out."""
+    steps_s = np.diff(track.time_s)
+    usual_s = float(np.median(steps_s))
+    uneven = track.layout.format == "anymaze"
+    longest_s = max(LONGEST_BLINK_S, 5 * usual_s) if uneven else 1.5 * usual_s
+    return float(steps_s[steps_s <= longest_s].mean()), longest_s
