@@ -71,7 +71,7 @@ def test_three_decimals_are_decided_by_the_other_numbers_or_refused(tmp_path):
 def test_the_quick_way_and_the_slow_give_what_was_written(tmp_path_factory, rows, marks):
     rows = [(0.5, 0.5, 0.5), *rows]
     lines = [marks[0].join(repr(v).replace(".", marks[1]) for v in row) for row in rows]
-    text = "\n".join([marks[0].join(["Time", "a", "b"]), *lines])
+    text = "\n".join([marks[0].join(["Time", "a", "b"]), *lines, ""])
     table = table_of(tmp_path_factory.mktemp("t"), text)
     np.testing.assert_array_equal(values(table), rows)
     quick = Numbers(table).plain(next(table.blocks(after=1)), 3, [2, 0])

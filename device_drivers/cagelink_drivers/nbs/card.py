@@ -11,18 +11,18 @@ from cagelink_drivers import DriverError
 from cagelink_drivers.nbs.codec import FRAME, UV_PER_COUNT
 from cagelink_drivers.nbs.extension import decode_card_scale
 
-_DATA_FILE = re.compile(r"data_(\d+)\.bin", re.IGNORECASE)
+DATA_FILE = re.compile(r"data_(\d+)\.bin", re.IGNORECASE)
 _DEEPEST = 3
 _BLOCK_BYTES = FRAME.itemsize * 2**17
 _LONGEST_USUAL_STEP_MS = 1000
 
 
-def _natural(path: Path) -> list[str]:
+def natural_order(path: Path) -> list[str]:
     return [part.zfill(20) for part in re.split(r"(\d+)", path.name.lower())]
 
 
 def data_files(folder: Path) -> list[tuple[int, Path]]:
-    matches = ((_DATA_FILE.fullmatch(file.name), file) for file in folder.iterdir())
+    matches = ((DATA_FILE.fullmatch(file.name), file) for file in folder.iterdir())
     return sorted((int(match[1]), file) for match, file in matches if match and file.is_file())
 
 
@@ -30,7 +30,7 @@ def find_sessions(path: Path, depth: int = 0) -> list[Path]:
     """Folders are known by their files, since people rename them."""
     found = [path] if data_files(path) else []
     if depth < _DEEPEST:
-        for child in sorted(path.iterdir(), key=_natural):
+        for child in sorted(path.iterdir(), key=natural_order):
             try:
                 if child.is_dir() and not child.name.startswith((".", "$")):
                     found += find_sessions(child, depth + 1)

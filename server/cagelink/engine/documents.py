@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from collections import Counter
 from pathlib import Path
@@ -15,6 +16,10 @@ _BY_MARK = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Text pasted from a web page has no-break spaces, which are no space to TOML or JSON.
+_STRING_OR_SPACE = re.compile(
+    r'("""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|' r"'''[\s\S]*?'''|'[^'\n]*'|#.*)|\xa0"
 )
 
 
@@ -49,6 +54,8 @@ def _lower_keys(value: Any) -> Any:
 
 def read_document(path: Path) -> dict[str, Any]:
     text = _text(path)
+    if "\xa0" in text:
+        text = _STRING_OR_SPACE.sub(lambda found: found[1] or " ", text)
     is_json = text.lstrip().startswith("{")
     try:
         document: dict[str, Any] = _lower_keys(json.loads(text) if is_json else tomllib.loads(text))

@@ -153,6 +153,12 @@ class Drafts:
             draft.events.append(event)
             self._hold(_EVENT_BYTES + len(event.details))
 
+    def discard(self) -> None:
+        """Start over."""
+        for draft in self._drafts:
+            shutil.rmtree(draft.folder)
+        self._drafts, self._held_bytes = [], 0
+
     def flush(self) -> None:
         """Afterwards the manifests' tallies count all that was appended."""
         for draft in self._drafts:

@@ -12,6 +12,10 @@ from cagelink.store.manifest import Manifest, exclusively, read_manifest, write_
 _ID = re.compile(r"\w[\w.-]{0,199}", re.ASCII)
 
 
+def is_recording_id(name: str) -> bool:
+    return bool(_ID.fullmatch(name))
+
+
 class Catalogue:
     def __init__(self, data: Path) -> None:
         self.folder = data.resolve() / "recordings"
@@ -21,7 +25,7 @@ class Catalogue:
         return self.folder / f"{recording}.zarr"
 
     def find(self, recording: str) -> Path:
-        if not (_ID.fullmatch(recording) and self.path(recording).is_dir()):
+        if not (is_recording_id(recording) and self.path(recording).is_dir()):
             raise NotFound(f"There is no recording {recording!r}.", "Choose one from the list.")
         return self.path(recording)
 

@@ -1,108 +1,108 @@
-"""Imports an Open Source Instruments NDF archive, as one recording for each transmitter."""
+"""Imports Open Source Instruments' NDF archives, as one recording for each transmitter."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from cagelink.dsp.gaps import GapFinder
+from cagelink.dsp.gaps import GapFinder, strictly_increasing
 from cagelink.errors import Invalid
-from cagelink.exchange.importing import Draft, Request, Result, drafting
+from cagelink.exchange.importing import Draft
+from cagelink.exchange.imports.ndf_series import Stretch, read_series
+from cagelink.exchange.imports.reading import Format, Reading
 from cagelink.store.journal import Samples
 from cagelink.store.manifest import DeviceInfo
 from cagelink.store.streams import StreamInfo
 from cagelink_drivers.osi.messages import TICK_HZ, Damage, Decoder
 from cagelink_drivers.osi.ndf import Archive, open_archive
-from cagelink_drivers.osi.reconstruction import (
-    CLOCK,
-    USUAL_UV_PER_COUNT,
-    Reconstructor,
-    neural_stream,
-)
+from cagelink_drivers.osi.reconstruction import CLOCK, USUAL_UV_PER_COUNT, neural_stream
 from cagelink_drivers.osi.track import Run
 
 _MOST_RATE_CHANGES = 100
 _FEWEST_WORTH_A_WARNING = 100  # messages; noise gives an id a few each minute
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Part:
     """A transmitter's samples at one rate."""
 
     period: int
     draft: Draft
     gaps: GapFinder
+    stretch: Stretch
+    last_us: int | None = None
+
+    def timed(self, run: Run, stretch: Stretch, zero_tick: int) -> Samples:
+        assert stretch.decoder.first_tick is not None
+        since = run.ticks - stretch.decoder.first_tick + stretch.offset_ticks
+        time_us = strictly_increasing((since * 1_000_000 + TICK_HZ // 2) // TICK_HZ, self.last_us)
+        ticks = since + zero_tick
+        samples = Samples(run.values[:, np.newaxis], time_us, ticks, self.gaps.find(ticks))
+        was_reset = stretch is not self.stretch
+        self.stretch, self.last_us = stretch, int(time_us[-1])
+        return samples.after_loss() if was_reset else samples
 
 
-def import_ndf(path: Path, request: Request) -> Result:
-    scale = request.options.uv_per_count or USUAL_UV_PER_COUNT
-    archive = open_archive(path)
-    decoder, reconstructor = Decoder(archive.payload), Reconstructor()
+def _read(reading: Reading) -> list[Draft]:
+    scale = reading.options.uv_per_count or USUAL_UV_PER_COUNT
+    archives = [open_archive(path) for path in reading.source.files]
+    more = f" and {len(archives) - 1} more" if len(archives) > 1 else ""
+    comments = dict.fromkeys(comment for archive in archives for comment in archive.comments)
     animals: dict[int, list[_Part]] = {}
-    with drafting(path, request) as drafts:
-        for run in _runs(archive, decoder, reconstructor, request):
-            parts = animals.setdefault(run.transmitter, [])
-            if not parts or parts[-1].period != run.period:
-                _check_room(path, request, animals)
-                draft = drafts.begin(
-                    f"{path.name}, transmitter {run.transmitter}",
-                    _device(run, archive, decoder, scale),
-                    StreamInfo.describe(neural_stream(run.period, scale), CLOCK),
-                    request.options.start or archive.start,
-                    continues=parts[-1].draft if parts else None,
-                    notes="\n\n".join(archive.comments),
-                )
-                parts.append(_Part(run.period, draft, GapFinder(run.period, 0)))
-            drafts.append(parts[-1].draft, _timed(run, decoder, parts[-1].gaps))
-        if not animals:
-            raise _nothing_in(archive, decoder)
-        made = drafts.publish([part.draft for n in sorted(animals) for part in animals[n]])
-    warnings = [*_damage(decoder.damage), *_oddities(animals, reconstructor)]
-    return Result(made, [f"{path.name}: {warning}" for warning in warnings])
+    stretches: list[Stretch] = []
+    for stretch, run in read_series(reading, archives, stretches):
+        parts = animals.setdefault(run.transmitter, [])
+        if not parts or parts[-1].period != run.period:
+            _check_room(reading, animals)
+            draft = reading.begin(
+                _device(reading, run, stretch.decoder, scale),
+                {"neural": StreamInfo.describe(neural_stream(run.period, scale), CLOCK)},
+                reading.options.start or archives[0].start,
+                label=f"{reading.source.label}{more}, transmitter {run.transmitter}",
+                continues=parts[-1].draft if parts else None,
+                notes="\n\n".join(comments)[:100_000],
+            )
+            parts.append(_Part(run.period, draft, GapFinder(run.period, 0), stretch))
+        samples = parts[-1].timed(run, stretch, stretches[0].decoder.first_tick or 0)
+        reading.drafts.append(parts[-1].draft, samples)
+    if not animals:
+        raise _nothing_in(archives[0], stretches[0].decoder)
+    for stretch in stretches:
+        for warning in _damage(stretch.decoder.damage):
+            reading.warn(warning, about=stretch.archive.path.name)
+    if len(stretches) > 1:
+        reading.warn(
+            f"the receiver's clock breaks off between files {_times(len(stretches) - 1)}. "
+            "Those that follow are placed by their names, to within a second."
+        )
+    for warning in _oddities(animals, stretches):
+        reading.warn(warning)
+    return [part.draft for number in sorted(animals) for part in animals[number]]
 
 
-def _runs(
-    archive: Archive, decoder: Decoder, reconstructor: Reconstructor, request: Request
-) -> Iterator[Run]:
-    done = 0
-    for block in archive.blocks():
-        yield from reconstructor.feed(decoder.feed(block))
-        done += len(block)
-        request.progress(done, archive.stream_bytes)
-    yield from reconstructor.feed(decoder.finish())
-    yield from reconstructor.finish()
-
-
-def _check_room(path: Path, request: Request, animals: dict[int, list[_Part]]) -> None:
+def _check_room(reading: Reading, animals: dict[int, list[_Part]]) -> None:
     """Refuse to begin one more recording where that cannot be right."""
-    if request.animal and len(animals) > 1:
+    if reading.request.animal and len(animals) > 1:
         first, second = sorted(animals)
         raise Invalid(
-            f"{path} holds several animals, such as transmitters {first} and {second}, "
+            f"{reading.path} holds several animals, such as transmitters {first} and {second}, "
             "which cannot all be one subject.",
             "Leave it out.",
             "subject",
         )
     if sum(map(len, animals.values())) - len(animals) >= _MOST_RATE_CHANGES:
-        cause = f"The transmitters in {path} change their rates again and again."
+        cause = f"The transmitters in {reading.path} change their rates again and again."
         raise Invalid(cause, "Check that no two within the receiver's reach share an id.")
 
 
-def _device(run: Run, archive: Archive, decoder: Decoder, scale: float) -> DeviceInfo:
+def _device(reading: Reading, run: Run, decoder: Decoder, scale: float) -> DeviceInfo:
     options = {
         "transmitter": run.transmitter,
         "uv_per_count": scale,
         "receiver_version": decoder.version,
-        "file": archive.path.name.encode(errors="replace").decode(),
+        "file": reading.source.label,
     }
     return DeviceInfo(id=f"osi-{run.transmitter}", driver="osi", options=options)
-
-
-def _timed(run: Run, decoder: Decoder, gaps: GapFinder) -> Samples:
-    assert decoder.first_tick is not None
-    time_us = ((run.ticks - decoder.first_tick) * 1_000_000 + TICK_HZ // 2) // TICK_HZ
-    return Samples(run.values[:, np.newaxis], time_us, run.ticks, gaps.find(run.ticks))
 
 
 def _nothing_in(archive: Archive, decoder: Decoder) -> Invalid:
@@ -138,15 +138,18 @@ def _damage(damage: Damage) -> Iterator[str]:
         yield "the file is cut short; its whole messages are kept."
 
 
-def _oddities(animals: dict[int, list[_Part]], reconstructor: Reconstructor) -> Iterator[str]:
-    for number, heard in enumerate(reconstructor.heard.tolist()):
+def _oddities(animals: dict[int, list[_Part]], stretches: list[Stretch]) -> Iterator[str]:
+    messages = np.sum([stretch.reconstructor.heard for stretch in stretches], axis=0)
+    for number, heard in enumerate(messages.tolist()):
         parts = animals.get(number, [])
-        kept = sum(part.draft.manifest.tallies["neural"].samples for part in parts)
         if len(parts) > 1:
             yield f"transmitter {number} changes its rate, so it became {len(parts)} recordings."
-        elif not kept and heard >= max(_FEWEST_WORTH_A_WARNING, reconstructor.heard.max() / 100):
+        elif not parts and heard >= max(_FEWEST_WORTH_A_WARNING, messages.max() / 100):
             yield f"id {number} is left out: its {heard:,} messages are too sparse or irregular."
 
 
 def _times(count: int) -> str:
     return "once" if count == 1 else f"{count:,} times"
+
+
+NDF = Format("ndf", _read, ("uv_per_count",))

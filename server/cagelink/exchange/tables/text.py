@@ -39,11 +39,22 @@ class TextTable(Table):
                 if len(above) <= after - line:
                     continue
                 line = after + 1
-            if text and not text.endswith("\n"):
+            # A last line without an ending comes alone, since it may be cut short.
+            whole = text.rfind("\n") + 1
+            if text.count('"', 0, whole) % 2:
+                whole = len(text)
+            if whole:
+                yield self._block(line, text[:whole], share_read)
+            if whole < len(text):
                 self.unended_line = line + text.count("\n")
-            if text:
-                plain = None if '"' in text else text
-                yield Block(partial(self._split, line, text), share_read, line, plain)
+                yield self._block(self.unended_line, text[whole:], share_read)
+
+    def _block(self, line: int, text: str, share_read: float) -> Block:
+        parts = text.split('"')
+        inside = "".join(parts[1::2])
+        needs_quotes = "\n" in inside or (self.separator or "\n") in inside
+        plain = None if needs_quotes else "".join(parts)
+        return Block(partial(self._split, line, text), share_read, line, plain)
 
     def _pieces(self) -> Iterator[Piece]:
         """Not parted within quotes, where a cell may hold a line break."""

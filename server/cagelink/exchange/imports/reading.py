@@ -1,0 +1,119 @@
+"""One source on its way in: what an importer is given to work with."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+from cagelink.errors import Invalid
+from cagelink.exchange.importing import Draft, Drafts, Request, device_id
+from cagelink.exchange.imports.options import ImportOptions
+from cagelink.store.journal import StoredEvent
+from cagelink.store.manifest import DeviceInfo
+from cagelink.store.streams import StreamInfo
+
+COPY_AGAIN = "Copy it again from the computer or card that recorded it."
+BLOCK_BYTES = 2**22
+_NOT_AMPLIFIED = ("accel", "ir", "aux", "supply", "adc")
+_MOST_WARNINGS = 200
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    read: Callable[["Reading"], list[Draft]]
+    """Gives the drafts in the order to list them."""
+    options: tuple[str, ...] = ()
+    """Those that bear on it, besides the ones that bear on all."""
+
+    def given(self, options: ImportOptions) -> dict[str, str | float]:
+        names = {"start", "subject", "external_gain", *self.options}
+        return options.model_dump(mode="json", include=names, exclude_none=True)
+
+
+@dataclass(frozen=True)
+class Source:
+    """What is imported as one: a file, a card's session, or a series of files."""
+
+    path: Path
+    format: Format
+    files: tuple[Path, ...]
+
+    @property
+    def label(self) -> str:
+        return printable(self.path.name)
+
+
+def printable(name: str) -> str:
+    """A file's name may be any bytes, and a label may hold a terminal's control codes."""
+    return "".join(letter if letter.isprintable() else " " for letter in name).strip()
+
+
+@dataclass(frozen=True)
+class Reading:
+    source: Source
+    request: Request
+    drafts: Drafts
+    progress: Callable[[float], None]
+    """Told the share of the source that is read."""
+
+    @property
+    def path(self) -> Path:
+        return self.source.path
+
+    @property
+    def options(self) -> ImportOptions:
+        return self.request.options
+
+    def warn(self, warning: str, about: str | None = None) -> None:
+        self.note(f"{printable(about) if about else self.source.label}: {warning}")
+
+    def note(self, warning: str) -> None:
+        """A warning that already names its file."""
+        kept = self.drafts.warnings
+        if warning not in kept and (len(kept) < _MOST_WARNINGS or "cut short" in warning):
+            kept.append(warning.encode(errors="replace").decode())
+
+    def damaged(self, what: str) -> Invalid:
+        return Invalid(f"{self.path} {what}.", COPY_AGAIN)
+
+    def device(self, driver: str | None = None, **options: object) -> DeviceInfo:
+        """Named after the file, for want of anything better."""
+        return DeviceInfo(
+            id=device_id(self.path.stem, self.source.format.name),
+            driver=driver or self.source.format.name,
+            options={"file": self.source.label, **options},
+        )
+
+    def begin(
+        self,
+        device: DeviceInfo,
+        streams: Mapping[str, StreamInfo],
+        start: datetime | None,
+        *,
+        label: str | None = None,
+        continues: Draft | None = None,
+        notes: str = "",
+    ) -> Draft:
+        """Voltages are divided by the external gain. A start with no zone is in local time."""
+        gain = self.options.external_gain or 1
+        return self.drafts.begin(
+            label or self.source.label,
+            device.model_copy(update={"external_gain": gain}),
+            {n: s if n in _NOT_AMPLIFIED else _divided(s, gain) for n, s in streams.items()},
+            start if start is None or 1971 <= start.year <= 2200 else None,
+            continues=continues,
+            notes=notes,
+        )
+
+    def add_markers(self, draft: Draft, markers: Iterable[tuple[int, str]]) -> None:
+        events = (StoredEvent.of(time_us, "marker", {"text": text}) for time_us, text in markers)
+        self.drafts.add_events(draft, events)
+
+
+def _divided(stream: StreamInfo, gain: float) -> StreamInfo:
+    channels = tuple(
+        replace(c, scale=c.scale / gain, offset=c.offset / gain) if c.unit == "uV" else c
+        for c in stream.channels
+    )
+    return stream.model_copy(update={"channels": channels})

@@ -1,0 +1,44 @@
+"""Importing in process, and files to import, written by libraries other than those under test."""
+
+import numpy as np
+import pyedflib
+
+from cagelink import open_recording
+from cagelink.exchange.formats import import_path
+from cagelink.exchange.importing import ImportOptions, Request
+from cagelink.store.catalogue import Catalogue
+
+
+def imported(source, data, progress=lambda *_: None, **options):
+    catalogue = Catalogue(data)
+    catalogue.folder.mkdir(parents=True, exist_ok=True)
+    return import_path(source, Request(catalogue, ImportOptions(**options), progress))
+
+
+def only(source, content=None, **options):
+    """The one recording that a file gives, and the warnings."""
+    if content is not None:
+        source.write_bytes(content.encode() if isinstance(content, str) else content)
+    result = imported(source, source.parent / "data", **options)
+    (made,) = result.recordings
+    return open_recording(made.path), " ".join(result.warnings)
+
+
+def write_edf(path, signals, seconds=4, annotations=(), bdf=False):
+    """`signals` are (label, unit, rate). Gives their counts."""
+    top = 2**23 if bdf else 2**15
+    chance = np.random.default_rng(1)
+    counts = [chance.integers(-top, top, rate * seconds, np.int32) for *_, rate in signals]
+    kind = pyedflib.FILETYPE_BDFPLUS if bdf else pyedflib.FILETYPE_EDFPLUS
+    ranges = {"physical_min": -2, "physical_max": 3, "digital_min": -top, "digital_max": top - 1}
+    with pyedflib.EdfWriter(str(path), len(signals), kind) as writer:
+        writer.setSignalHeaders(
+            [
+                {"label": label, "dimension": unit, "sample_frequency": rate} | ranges
+                for label, unit, rate in signals
+            ]
+        )
+        writer.writeSamples(counts, digital=True)
+        for annotation in annotations:
+            writer.writeAnnotation(*annotation)
+    return counts

@@ -1,0 +1,118 @@
+import io
+import pickle
+from datetime import UTC, datetime
+
+import numpy as np
+import openpyxl
+import pytest
+
+from cagelink import CagelinkError
+from cagelink.exchange.tables import decoding
+from tests.exchange.imports import only
+from tests.recordings import plain
+
+NUMBERS = np.r_[:40, 50:60]
+VALUES = np.c_[np.sin(NUMBERS) * 100, NUMBERS / 8].round(3)
+ROWS = [f"{n / 250:.3f},{a:.3f},{b:.3f}\n" for n, (a, b) in zip(NUMBERS, VALUES, strict=True)]
+BODY = "".join(ROWS)
+CLEAN = "time_s,'=ch1 (uV),EMG (mV)\n" + BODY
+
+
+def workbook():
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Time (ms)", "'=ch1 [µV]", "EMG_mV", "Stage"])
+    for n, row in zip(NUMBERS, VALUES, strict=True):
+        book.active.append([4 * n, *row, "wake"])
+    book.save(saved)
+    return saved.getvalue()
+
+
+FORMS = {
+    "clean": CLEAN.removesuffix("\n"),
+    "German": ("Ratte 7\nRate,250\n\n" + CLEAN)
+    .replace(",", ";")
+    .replace(".", ",")
+    .encode("utf-16"),
+    "unit row": "Time,=ch1,EMG\ns,uV,mV\n" + BODY.replace("\n", ",\n,,\n"),
+    "workbook": workbook(),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_table_gives_microvolts_and_gaps(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(decoding, "_PIECE_CHARACTERS", 400)
+    window = only(tmp_path / "t", FORMS[form])[0].read()
+    np.testing.assert_allclose(window.values, VALUES * [1, 1000], 1e-14)
+    np.testing.assert_allclose(window.time_s, NUMBERS / 250)
+    assert [(c.name, c.unit) for c in window.channels] == [("=ch1", "uV"), ("EMG", "uV")]
+    assert (window.gaps_s.tolist(), window.rate_hz) == ([[0.156, 0.2]], pytest.approx(250))
+
+
+def test_counts_stay_integers_unless_a_later_row_is_not(tmp_path, monkeypatch):
+    monkeypatch.setattr(decoding, "_PIECE_CHARACTERS", 20)
+    counts = "".join(f"{n}\t{-n}\n" for n in range(30))
+    recording, _ = only(tmp_path / "a", counts, rate_hz=10, uv_per_count=0.5)
+    assert plain(recording.path)["data"].dtype == np.int32
+    assert recording.read().values[-1].tolist() == [14.5, -14.5]
+    recording, warnings = only(tmp_path / "b", counts + "NA\tNA\n0.5\t\n", rate_hz=10)
+    np.testing.assert_array_equal(recording.read(2.85).values, [[29, -29], [0.5, np.nan]])
+    assert recording.read().gaps_s.tolist() == [[2.9, 3.1]]
+    assert "no unit" in warnings
+
+
+def test_dates_give_the_start_and_rounded_times_make_no_gaps(tmp_path):
+    rows = "".join(f"2026-03-01 14:30:{n / 750:06.3f}Z,{n}\n" for n in range(750))
+    recording, _ = only(tmp_path / "t", "when,a (uV)\n" + rows)
+    window = recording.read()
+    assert recording.start_time == datetime(2026, 3, 1, 14, 30, tzinfo=UTC)
+    assert (round(window.rate_hz), len(window.gaps_s)) == (750, 0)
+
+
+@pytest.mark.parametrize("cut", [3, 9])
+def test_a_cut_row_is_left_out_and_told(tmp_path, cut):
+    recording, warnings = only(tmp_path / "t", CLEAN[:-cut])
+    np.testing.assert_array_equal(recording.read().values[:, 0], VALUES[:-1, 0])
+    assert "cut short in line 51" in warnings
+
+
+def array(values, **options):
+    saved = io.BytesIO()
+    np.save(saved, values, **options)
+    return saved.getvalue()
+
+
+REFUSED = {
+    "rate_hz: .* no column of times": "a,b\n1,2\n3,4\n",
+    "time_unit: .* steps of 4": "time,a\n0,1\n4,2\n8,3\n",
+    "decimal: Line 2": "time_ms;a\n0;1,234\n1;2,345\n",
+    "Line 2 .*'#DIV/0!' is not a number": CLEAN.replace("0.000,0.000,", "0.000,#DIV/0!,"),
+    "Line 2 .*'0 s' is not a number": CLEAN.replace("\n0.000,", "\n0 s,"),
+    "Line 52 .* backwards": CLEAN + ROWS[0],
+    "Line 1 .* decimal comma": CLEAN.replace(".", ","),
+    "rate_hz: .* holds no rate": array(np.arange(9)),
+    "never opened": array(np.array([pickle.Pickler], object), allow_pickle=True),
+    r"shape \(2, 2, 2\)": array(np.ones((2, 2, 2))),
+}
+
+
+@pytest.mark.parametrize("cause", REFUSED)
+def test_a_refusal_names_the_cause_and_leaves_nothing(tmp_path, cause):
+    with pytest.raises(CagelinkError, match=cause):
+        only(tmp_path / "t", REFUSED[cause])
+    assert list((tmp_path / "data/recordings").iterdir()) == []
+
+
+COUNTS = np.arange(60, dtype=">i2").reshape(20, 3)
+
+
+@pytest.mark.parametrize("saved", [COUNTS, COUNTS.T, COUNTS.T.copy(), np.asfortranarray(COUNTS)])
+def test_an_array_has_time_along_its_longer_side(tmp_path, saved):
+    recording, _ = only(tmp_path / "a", array(saved), rate_hz=100, unit="mV")
+    np.testing.assert_array_equal(recording.read().values, COUNTS * 1000.0)
+    assert plain(recording.path)["data"].dtype == np.int16
+
+
+def test_a_cut_array_keeps_its_whole_rows(tmp_path):
+    recording, warnings = only(tmp_path / "a", array(COUNTS)[:-7], rate_hz=100)
+    np.testing.assert_array_equal(recording.read().values, COUNTS[:18])
+    assert "cut short; 18 samples of 20" in warnings
