@@ -172,8 +172,8 @@ class Search:
         sparse, dense = sorted(map(len, self.overlap(line)))
         if len(line) < max(LEAST_PAIRS, _LEAST_SHARE * sparse):
             return False
-        codes = np.unique(self.many.codes, return_counts=True)[1] / len(self.many)
-        code_chance = float(codes @ codes)
+        alike, count = np.unique(self.many.codes, return_counts=True)[1], len(self.many)
+        code_chance = max(1 / 256, float(alike @ (alike - 1)) / count / (count - 1))
         span_s = max(float(np.ptp(self.many.time_s[line.second])), self.tolerance_s)
         time_chance = 2 * line.tolerance_s * dense / span_s
         if code_chance < 0.9:  # codes on an even beat always meet in time
@@ -246,6 +246,7 @@ def _same(one: Line, other: Line) -> bool:
 
 
 def evenness(flashes: Flashes, tolerance_s: float) -> float:
-    """The share of the intervals that are the usual one."""
+    """The share of the intervals that are the usual one, itself apart."""
     steps_s = np.diff(flashes.time_s)
-    return float(np.mean(np.abs(steps_s - np.median(steps_s)) <= tolerance_s))
+    usual = int((np.abs(steps_s - np.median(steps_s)) <= tolerance_s).sum())
+    return max(0, usual - 1) / len(steps_s)

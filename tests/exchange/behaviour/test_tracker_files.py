@@ -158,7 +158,7 @@ def test_a_list_in_a_column(column, codes):
 
 
 def test_a_concave_zone(read):
-    [outline] = read("Zone;X;Y\nL;0;0\n;2;0\n;2;1\n;1;1\n;1;2\n;0;2\n", read_outlines).values()
+    [outline] = read("Zone;X;Y\nL;0;0\n;2;0\n;2;1\n;1;1\n;1;2\n;0;2\n", read_outlines)[0].values()
     points = np.array([[0.5, 1.5], [1.5, 1.5], [1.5, 0.5], [-1, 1], [NAN, NAN]])
     assert within(outline, points).tolist() == [1, 0, 1, 0, -1]
     with pytest.raises(Invalid, match="under three corners"):

@@ -1,3 +1,105 @@
+import { useState } from "preact/hooks";
+import { answer, api, withId } from "../api/client";
+import { useFetched } from "../api/useFetched";
+import { duration, joined } from "../format";
+import { isUnfinished, startOf } from "../review/wording";
+import { href } from "../route";
+import { confirmed } from "../shell/Confirmation";
+import { useAction } from "../shell/Notices";
+import { AttachForm } from "./AttachForm";
+import "./behaviour.css";
+import { FitPanel } from "./FitPanel";
+import { TrackPanel } from "./TrackPanel";
+import { ZonePanel } from "./ZonePanel";
+
+const ROUTE = "/api/v1/recordings/{id}/behaviour";
+
 export function BehaviourPage({ id }: { id: string }) {
-  return <h1>{id}</h1>;
+  const [changes, setChanges] = useState(0);
+  const [replacing, setReplacing] = useState(false);
+  const { value: recording } = useFetched(
+    () => answer(api.GET("/api/v1/recordings/{id}", withId(id))),
+    id,
+  );
+  const { value, problem } = useFetched(
+    () => answer(api.GET(ROUTE, withId(id))),
+    `${id}/${changes}`,
+  );
+  const { busy, run } = useAction();
+  const attachment = value?.attachment;
+  function changed() {
+    setReplacing(false);
+    setChanges((count) => count + 1);
+  }
+  async function remove() {
+    const consequence = "Its positions and zone events go. What was recorded stays.";
+    const question = { title: "Remove the track?", consequence, action: "Remove track" };
+    if (!(await confirmed(question))) return;
+    await run("The track was not removed.", async () => {
+      await answer(api.DELETE(ROUTE, withId(id)));
+      changed();
+    });
+  }
+
+  const details = recording && [
+    joined([recording.subject?.id, recording.device], " on "),
+    startOf(recording),
+    duration(recording.duration_s),
+  ];
+  const unfinished = recording && isUnfinished(recording);
+  return (
+    <div class="narrow behaviour">
+      <div class="heading">
+        <div>
+          <h1>Behaviour</h1>
+          <p class="muted">{details ? joined(details, " · ") : id}</p>
+        </div>
+        <div class="row">
+          {attachment && (
+            <>
+              <a class="button" href={`${href("recording", id)}?stream=position`}>
+                See in the viewer
+              </a>
+              <button
+                type="button"
+                aria-expanded={replacing}
+                onClick={() => setReplacing(!replacing)}
+              >
+                Replace
+              </button>
+              <button type="button" class="bad" disabled={busy} onClick={remove}>
+                Remove
+              </button>
+            </>
+          )}
+          <a class="button" href={href("recording", id)}>
+            Back
+          </a>
+        </div>
+      </div>
+      <div class="stack">
+        {problem && <p class="problem">{problem.message}</p>}
+        {unfinished && <p class="panel muted">Stop the recording before you attach a track.</p>}
+        {value && !unfinished && (!attachment || replacing) && (
+          <AttachForm id={id} replaced={attachment ?? null} attached={changed} />
+        )}
+        {attachment && (
+          <>
+            {attachment.warnings.map((warning) => (
+              <p key={warning} class="problem caution">
+                {warning}
+              </p>
+            ))}
+            <div class="findings">
+              <TrackPanel key={attachment.id} {...{ id, attachment }} />
+              <div class="stack">
+                <FitPanel fit={attachment.fit} />
+                <ZonePanel attachment={attachment} />
+              </div>
+            </div>
+          </>
+        )}
+      </div>
+    </div>
+  );
 }

@@ -12,7 +12,7 @@ import { chosenScale } from "../traces/ScaleChoice";
 import { useWidthOnScreen } from "../traces/useWidthOnScreen";
 import type { Clock } from "./clockTime";
 import { drawCursor, drawDots, drawTimeAxis } from "./drawing";
-import type { RecordedEvent } from "./events";
+import { labelledByZone, type RecordedEvent } from "./events";
 import { SampleTable } from "./SampleTable";
 import { useSamples, valueAt } from "./samples";
 import type { Steering } from "./span";
@@ -76,7 +76,7 @@ export function Plot({ recording, stream, channels, events, steer, clock }: Prop
       drawLanes(view, buffer, offsets, bar, colours.trace);
       drawDots(view, buffer, offsets, bar, stream.nominal_rate_hz ?? 1000, colours.trace);
     }
-    const drawn = events.map((event) => ({ ...event, device: null }));
+    const drawn = labelledByZone(events).map((event) => ({ ...event, device: null }));
     drawEventLines(view, drawn, colours, true);
     if (cursorS !== null) drawCursor(view, cursorS, colours.cursor);
   }, [samples, events, width, lanePx, bar, colours, cursorS, span.startS, span.spanS]);

@@ -6,7 +6,17 @@ import { inWords, joined } from "../format";
 
 export type RecordedEvent = Schemas["Event"];
 
-export const KINDS = ["marker", "note", "stimulus", "alert", "link", "command", "rule", "spike"];
+export const KINDS = [
+  "marker",
+  "note",
+  "stimulus",
+  "alert",
+  "link",
+  "command",
+  "rule",
+  "spike",
+  "zone",
+];
 
 interface Query {
   start_s?: number;
@@ -19,12 +29,25 @@ interface Query {
 export const loadEvents = (id: string, query: Query, signal?: AbortSignal) =>
   answer(api.GET("/api/v1/recordings/{id}/events", { params: { path: { id }, query }, signal }));
 
+/** Their lines are labelled by kind, so a zone's becomes its name. An entry hides the exit before. */
+export function labelledByZone(events: RecordedEvent[]): RecordedEvent[] {
+  const entries = events.filter(({ kind, details }) => kind === "zone" && details.inside);
+  const entered = new Set(entries.map(({ time_s }) => time_s));
+  return events.flatMap((event) => {
+    const { kind, time_s, details } = event;
+    if (kind !== "zone") return [event];
+    if (!details.inside && entered.has(time_s)) return [];
+    return [{ ...event, kind: `${details.inside ? "in" : "left"} ${details.zone}` }];
+  });
+}
+
 export function describe({ kind, details }: RecordedEvent): string {
   const text = (name: string) => {
     const value = details[name];
     return typeof value === "string" || typeof value === "number" ? String(value) : "";
   };
   if (kind === "recording") return "began";
+  if (kind === "zone") return `${details.inside ? "entered" : "left"} ${text("zone")}`;
   if (kind === "rule") {
     const id = (details.rule as { id?: string } | undefined)?.id;
     return joined([id, details.armed ? "armed" : "disarmed", text("reason")]);

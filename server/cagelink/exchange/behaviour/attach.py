@@ -18,6 +18,7 @@ from cagelink.store.attachment import POSITION, Attachment, ClockFit, TrackSourc
 from cagelink.store.manifest import Manifest
 from cagelink.store.snapshot import Snapshot
 
+_ROUGH_S = 10
 _USUAL_DRIFT_PPM = 500  # several times what two crystals differ by
 
 
@@ -34,7 +35,7 @@ def attach(
         cause = "The list is given both as a file and as a column."
         raise Invalid(cause, "Give one of them.", "sync_column")
     listed = read_list(files.codes, options) if files.codes else None
-    outlines = read_outlines(files.zones, options) if files.zones else {}
+    outlines, warnings = read_outlines(files.zones, options) if files.zones else ({}, [])
     clock = listed.clock if listed else None
     track = read_track(files.track, options, clock, lambda share: progress(int(500 * share), 1000))
     cm_per_unit = _scale(track, options)
@@ -71,8 +72,9 @@ def attach(
         zones=placed.zones,
         warnings=[
             *track.warnings,
+            *warnings,
             *(listed.warnings if listed else ()),
-            *_doubts(track, fit, placed),
+            *_doubts(track, fit, placed, options.offset_s),
         ],
     )
     store_track(recording, attachment, placed.info, placed.samples, placed.events, options.replace)
@@ -93,7 +95,7 @@ def _scale(track: Track, options: AttachOptions) -> float | None:
     return 1 / options.pixels_per_cm if options.pixels_per_cm else track.layout.cm_per_unit
 
 
-def _doubts(track: Track, fit: ClockFit, placed: Placed) -> list[str]:
+def _doubts(track: Track, fit: ClockFit, placed: Placed, given_s: float | None) -> list[str]:
     doubts, found = [], len(placed.samples.time)
     if outside := len(track.time_s) - placed.frames:
         doubts.append(
@@ -104,6 +106,10 @@ def _doubts(track: Track, fit: ClockFit, placed: Placed) -> list[str]:
     if never := [zone.name for zone in placed.zones if zone.outline and not zone.entries]:
         doubts.append(
             f"Never entered: {', '.join(never)}. Corners must be in the export's own units."
+        )
+    if given_s is not None and abs(given_s - fit.offset_s) > _ROUGH_S:
+        doubts.append(
+            f"The flashes put the offset at {fit.offset_s:.1f} s, not near {given_s:g} s."
         )
     if fit.residuals:
         (first_s, _), (last_s, _) = fit.residuals[0], fit.residuals[-1]

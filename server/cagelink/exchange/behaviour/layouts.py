@@ -18,7 +18,9 @@ _SECONDS_PER_UNIT = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-
 _CENTRE = re.compile(r"(body|mouse|rat)? ?(cent(er|re|roid)|mid(dle)?)( ?(body|point))?|body")
 _ANYMAZE_X = re.compile(r"(?P<part>.+) (?:position|posn) x(?: (?P<unit>\w+))?")
 _ETHOVISION_X = re.compile(r"x (?P<part>cent(?:er|re)|nose|tail)")
-_ETHOVISION_ZONE = re.compile(r"in[ _]zone[^(]*\((.+?)(?: / cent(?:er|re)-point)?\)", re.IGNORECASE)
+_ETHOVISION_ZONE = re.compile(
+    r"in[ _]zone[^(]*\((.+?)(?: / cent(?:er|re)[- ]point)?\)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -143,9 +145,9 @@ def _deeplabcut(table: Table, parts: Row, options: AttachOptions) -> Layout:
     coords = next(table.rows(after=parts.line), parts)
     above = (row for row in islice(table.rows(), parts.line) if row.line < parts.line)
     animals = next((row for row in above if plain(row.cell(frame)) == "individuals"), None)
-    several = animals and len(set(animals.cells[frame + 1 :])) > 1
+    several = animals and len(set(animals.cells) - {animals.cell(frame), ""}) > 1
     columns: dict[str, dict[str, int]] = {}
-    for n in range(frame + 1, len(parts.cells)):
+    for n in range(len(parts.cells)):
         part = f"{animals.cell(n)}/{parts.cells[n]}" if animals and several else parts.cells[n]
         columns.setdefault(part, {})[plain(coords.cell(n))] = n
     columns = {part: each for part, each in columns.items() if {"x", "y"} <= each.keys()}

@@ -1,6 +1,7 @@
 """Zones drawn as polygons, and visits to any zone."""
 
 import math
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +20,8 @@ LONGEST_BLINK_S = 2.0
 _HEADINGS = ("zone", "x", "y")
 
 
-def read_outlines(path: Path, options: AttachOptions) -> dict[str, Floats]:
-    """A row for each corner. An empty name carries on the one above."""
+def read_outlines(path: Path, options: AttachOptions) -> tuple[dict[str, Floats], list[str]]:
+    """With any warnings. A row is a corner, and an empty name carries on the one above."""
 
     def words(cells: list[str]) -> list[str]:
         return [plain(cell).partition(" ")[0] for cell in cells]
@@ -32,8 +33,10 @@ def read_outlines(path: Path, options: AttachOptions) -> dict[str, Floats]:
     zone, *axes = map(words(header.cells).index, _HEADINGS)
     numbers, name = Numbers(table, options.decimal), ""
     corners: dict[str, list[list[float]]] = {}
+    spelt: dict[str, str] = {}
     for count, row in enumerate(table.rows(after=header.line)):
         name = row.cell(zone) or name
+        name = spelt.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)
         corner = [numbers.parse(row.cell(axis), row.line) for axis in axes]
         if not name or math.isnan(sum(corner)):
             raise table.refusal(
@@ -49,7 +52,8 @@ def read_outlines(path: Path, options: AttachOptions) -> dict[str, Floats]:
         if len(outline) < 3:
             cause = f"The zone {name!r} has under three corners."
             raise Invalid(cause, "List every corner, in order around it.", "zones")
-    return {name: np.array(outline) for name, outline in corners.items()}
+    outlines = {name: np.array(outline) for name, outline in corners.items()}
+    return outlines, [f"{path.name}: {warning}" for warning in table.warnings]
 
 
 def within(outline: Floats, position: Floats) -> NDArray[np.int8]:
