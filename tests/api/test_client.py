@@ -82,7 +82,10 @@ def test_a_day_with_the_verbs(server, room, verb):
     server.simulate("left")
     server.simulate("right")
     server.post("/outputs", id="lamp", driver="simulated", options={"device": "left"})
-    parts = {"trigger": {"type": "event", "kind": "call"}, "stimulus": {"type": "pulse", "width_ms": 5}}
+    parts = {
+        "trigger": {"type": "event", "kind": "call"},
+        "stimulus": {"type": "pulse", "width_ms": 5},
+    }
     room.add_rule("asked", device="left", output="lamp", **parts)
 
     refused = verb("record", "left", "nobody", "right")

@@ -13,6 +13,7 @@ from cagelink.engine.specs import validated
 from cagelink.errors import CagelinkError
 from cagelink.exchange.exports.choice import ExportChoice, format_of
 from cagelink.exchange.exports.export import export
+from cagelink.exchange.exports.extract import Progress
 from cagelink.store.manifest import read_manifest
 
 
@@ -24,13 +25,31 @@ def _channel_names(path: Path, given: list[str]) -> list[str] | None:
 
 
 @contextmanager
-def _unwinding_when_terminated() -> Iterator[None]:
-    """As on Ctrl-C, so that the draft is removed."""
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+def _stoppable(progress: Progress) -> Iterator[Progress]:
+    """A signal ends the export at its next report, so that its draft is removed; a second, at once.
+
+    An exception raised in the handler itself is lost if h5py is freeing an object just then.
+    """
+    received: list[int] = []
+
+    def stop_if_asked() -> None:
+        if received:
+            sys.exit(128 + received[0])
+
+    def note(number: int, _: object) -> None:
+        stop_if_asked()
+        received.append(number)
+
+    def report(done: int, total: int) -> None:
+        stop_if_asked()
+        progress(done, total)
+
+    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        yield
+        yield report
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def run_export(
@@ -44,7 +63,7 @@ def run_export(
     given = flags | {"format": format_of(out), "channels": _channel_names(path, channels)}
     try:
         choice = validated(ExportChoice, given)
-        with _unwinding_when_terminated(), progress_bar("Exporting") as progress:
+        with progress_bar("Exporting") as bar, _stoppable(bar) as progress:
             result = export(path, out, choice, progress, overwrite=overwrite)
     except CagelinkError as error:
         if error.field in given:

@@ -4,7 +4,9 @@ import errno
 import json
 import shlex
 import shutil
+import signal
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -15,7 +17,7 @@ from cagelink.cli.verbs import app
 from cagelink.errors import CagelinkError, Damaged, DiskFailure, Unavailable
 from cagelink.exchange.exports.choice import ExportChoice
 from cagelink.exchange.exports.export import export
-from tests.exchange.exports.made import RATE_HZ, START, exported, recording
+from tests.exchange.exports.made import RATE_HZ, START, exported, recording, stream
 from tests.test_docs import examples
 
 
@@ -74,6 +76,29 @@ def test_ctrl_c_and_a_full_disk_leave_the_old_file_and_no_other(rich, tmp_path, 
         with pytest.raises(seen):
             export(rich.path, out, choice, progress, overwrite=True)
         assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("room_bytes", [10_000, 300_000])
+def test_a_disk_that_fills_under_hdf5(tmp_path, room_bytes):
+    resource = pytest.importorskip("resource")
+    noise = np.random.default_rng(0).integers(-9000, 9000, (100_000, 2)).astype(np.int16)
+    path = recording(tmp_path, stream(noise, np.arange(len(noise)) / 1000))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room_bytes, limits[1]))
+    try:
+        with pytest.raises(DiskFailure, match="too large"):
+            exported(path, tmp_path / "out.nwb")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_command_and_leaves_nothing(rich, tmp_path, monkeypatch, number):
+    bar = nullcontext(lambda *_: signal.raise_signal(number))
+    monkeypatch.setattr("cagelink.cli.exporting.progress_bar", lambda _: bar)
+    assert command(rich.path, tmp_path / "out.edf").exit_code == 128 + number
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_damage_is_never_exported_as_zeros(rich, tmp_path):

@@ -45,6 +45,7 @@ def export(
             summary = write(extract, draft, progress)
             with draft.open("r+b") as file:
                 sync_file(file.fileno())
+            progress(1, 1)  # the last moment to be stopped at
             _check_target(recording, target, overwrite)  # it may have appeared meanwhile
             draft.replace(target)
         size_bytes = target.stat().st_size

@@ -12,6 +12,7 @@ from pynwb.file import Subject
 
 from cagelink.exchange.exports.extract import Extract, Progress, counted, stage
 from cagelink.exchange.exports.nwb.datasets import storable
+from cagelink.exchange.exports.nwb.disk import hdf5_file
 from cagelink.exchange.exports.nwb.electrodes import Electrodes
 from cagelink.exchange.exports.nwb.events import Tables
 from cagelink.exchange.exports.nwb.signals import StreamSeries
@@ -48,11 +49,16 @@ def write_nwb(extract: Extract, path: Path, progress: Progress) -> str:
     tables.add_to(file)
     spikes.add_to(file, electrodes)
     sizes = [each.series.length * len(each.series.channels) for each in streams]
-    with NWBHDF5IO(path, "w") as io:
+    with hdf5_file(path) as (hdf5, disk), NWBHDF5IO(file=hdf5, mode="w") as io:
+
+        def checked(done: int, total: int) -> None:
+            disk.check()
+            progress(done, total)
+
         io.write(file)
         for place, each in enumerate(streams):
             shares = (5 + 90 * sum(sizes[:n]) // sum(sizes) for n in (place, place + 1))
-            each.fill(stage(progress, *shares))
+            each.fill(stage(checked, *shares))
         tables.fill()
         spikes.fill()
     held = sum(bool(each.length) for each in extract.streams.values())
