@@ -25,7 +25,6 @@ CASES = {
     "NWB": ["day.nwb"],
     "zip": ["day.zip"],
     "zip of all but the first second": ["day.zip", "--start-s", "1"],
-    "EDF at 250 Hz": ["day.edf", "--downsample-hz", "250"],
     "NWB at 250 Hz": ["day.nwb", "--downsample-hz", "250"],
     "CSV of events": ["day.csv", "--events"],
     "CSV of samples": ["day.csv"],

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink.store.arrays import SealedArray
+from cagelink.store.attachment import open_array
 from cagelink.store.snapshot import EARLIEST, LATEST, Snapshot, microseconds
 from cagelink_drivers import Channel
 
@@ -69,7 +69,7 @@ class StoredSeries(Series):
         self._tally = snapshot.manifest.tallies.get(stream)
         self._sealed_rows = self._tally.samples if self._tally else 0
         self._sealed = {
-            name: SealedArray(snapshot.path, f"streams/{stream}/{name}", self._sealed_rows)
+            name: open_array(snapshot.path, snapshot.manifest, f"streams/{stream}/{name}")
             for name in (("data", "time") if self._sealed_rows else ())
         }
         unsealed_from = self._tally.last_us + 1 if self._tally and self._sealed else EARLIEST

@@ -11,6 +11,7 @@ import zarr
 import cagelink
 from cagelink.spreadsheet import TableWriter
 from cagelink.store.seal import seal_segments
+from cagelink.store.snapshot import Snapshot
 from cagelink.store.verify import verify
 from cagelink_drivers import Channel
 from tests.exchange.exports.made import exported, recording, stream
@@ -83,6 +84,14 @@ def test_a_part_is_a_recording_of_its_own(rich, tmp_path):
     for field in ("time_s", "values", "gaps_s"):
         np.testing.assert_array_equal(getattr(got, field), getattr(wanted, field))
     assert got.events == wanted.events
+
+
+def test_a_long_part_is_drawn_from_its_coarser_overviews(rich, tmp_path, monkeypatch):
+    monkeypatch.setattr("cagelink.exchange.exports.archive._MOST_FINE_VALUES", 1000)
+    part = unzipped(rich.path, tmp_path, stream="neural")
+    assert len(part.attrs["overviews"]["neural"]["widths_us"]) == 3
+    drawn = Snapshot(part.path).stream("neural").envelope(None, 0, 10**8, 10**8)
+    np.testing.assert_allclose(drawn.high, [rich.microvolts.max(axis=0)], rtol=1e-6)
 
 
 def test_a_running_recording_is_zipped_finished(tmp_path):

@@ -8,17 +8,19 @@ from pathlib import Path
 
 from cagelink.errors import Conflict
 from cagelink.exchange.exports.extract import Extract, Progress, counted, stage
-from cagelink.store import journal
+from cagelink.store import arrays, attachment, journal, overview
 from cagelink.store.annotations import details_of
 from cagelink.store.journal import Batch, Samples
-from cagelink.store.manifest import Ending, Manifest, read_manifest
+from cagelink.store.manifest import Ending, Extent, Manifest, read_manifest
 from cagelink.store.seal import GroupWriter
+from cagelink.store.series import StoredSeries
 from cagelink.store.snapshot import EARLIEST, LATEST
 from cagelink.store.streams import StreamInfo
 from cagelink.store.verify import verify
 
 # Each append rewrites a shard, so few and large ones are the quicker.
-_HELD_BYTES, _HELD_EVENTS = 2**24, 2**16
+_HELD_BYTES, _HELD_EVENTS = 2**24, 2**14
+_MOST_FINE_VALUES = 2**27
 
 
 def write_zip(extract: Extract, path: Path, progress: Progress) -> str:
@@ -63,10 +65,11 @@ def _part_manifest(extract: Extract, streams: dict[str, StreamInfo]) -> Manifest
     whole, (start_us, stop_us) = extract.manifest, extract.span_us
     contents = extract.choice, [each.length for each in extract.streams.values()]
     notes = [note for note in whole.timed_notes if start_us <= round(note.time_s * 1e6) < stop_us]
-    return whole.model_copy(
+    part = whole.model_copy(
         update={
             "id": f"{whole.id[:180]}_part-{zlib.crc32(repr(contents).encode()):08x}",
             "part_of": whole.id,
+            "origin": None,
             "stream_info": streams,
             "timed_notes": notes,
             "sealed_segments": 0,
@@ -76,6 +79,22 @@ def _part_manifest(extract: Extract, streams: dict[str, StreamInfo]) -> Manifest
             "arrays": {},
         }
     )
+    # It sums up the whole track. The part has the positions and zone events as its own.
+    (part.model_extra or {}).pop(attachment.ATTRIBUTE, None)
+    return part
+
+
+def _plan_coarse_overview(group: Path, manifest: Manifest, series: StoredSeries) -> None:
+    """For a long stream, leave out the finest level: rewriting its shard would take 400 MB."""
+    columns = len(manifest.stream_info[series.name].names)
+    if series.rate_hz and series.length * columns > _MOST_FINE_VALUES:
+        plan = overview.plan_overview(series.rate_hz, int(series.time_us(0, 1)[0]))
+        plan.widths_us = plan.widths_us[1:]
+        manifest.overviews[series.name] = plan
+        for width_us in plan.widths_us:
+            names = overview.array_names(series.name, width_us)
+            arrays.create_overview_arrays(arrays.DurableStore(group), *names, columns)
+            manifest.arrays |= {each: Extent() for each in names}
 
 
 def _write_part(extract: Extract, group: Path, progress: Progress) -> Manifest:
@@ -86,8 +105,10 @@ def _write_part(extract: Extract, group: Path, progress: Progress) -> Manifest:
     group.mkdir()
     manifest = _part_manifest(extract, {name: info for name, (info, _) in narrowed.items()})
     writer = GroupWriter(group, manifest)
+    writer.commit()
     done, total = 0, sum(each.length for each in extract.streams.values())
     for name, series in extract.streams.items():
+        _plan_coarse_overview(group, manifest, series)
         held: list[Samples] = []
         for block in series.source.blocks(*extract.span_us):
             held.append(replace(block, data=block.data.take(narrowed[name][1], axis=1)))
