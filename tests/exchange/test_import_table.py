@@ -33,7 +33,7 @@ FORMS = {
     .replace(",", ";")
     .replace(".", ",")
     .encode("utf-16"),
-    "unit row": "Time,=ch1,EMG\ns,uV,mV\n" + BODY.replace("\n", ",\n,,\n"),
+    "unit row": "Time,=ch1 (uV),EMG\ns,-,mV\n" + BODY.replace("\n", ",\n,,\n"),
     "workbook": workbook(),
 }
 
@@ -83,6 +83,7 @@ def array(values, **options):
 
 REFUSED = {
     "rate_hz: .* no column of times": "a,b\n1,2\n3,4\n",
+    "Line 2 .*'0 s' is not a time": "time,a\n0 s,1\n1 s,2\n",
     "time_unit: .* steps of 4": "time,a\n0,1\n4,2\n8,3\n",
     "decimal: Line 2": "time_ms;a\n0;1,234\n1;2,345\n",
     "Line 2 .*'#DIV/0!' is not a number": CLEAN.replace("0.000,0.000,", "0.000,#DIV/0!,"),

@@ -64,13 +64,15 @@ class Columns:
             cause = f"it has {len(row.cells)} cells, and the table has {self.width} columns."
             remedy = "Check for a stray separator, or a decimal comma between commas."
             raise self.numbers.table.refusal(row.line, cause, remedy)
-        if row.line == self.numbers.table.unended_line and self._is_cut(row):
+        cut = row.line == self.numbers.table.unended_line and self._is_cut(row)
+        if cut:
             reading.warn(f"the file is cut short in line {row.line}; the rows above are kept.")
-            return False
-        return True
+        elif cut is None:
+            reading.warn(f"line {row.line} has no ending, and its last number may be incomplete.")
+        return not cut
 
-    def _is_cut(self, last: Row) -> bool:
-        """Many a whole file lacks its final line ending, so the row must also look short."""
+    def _is_cut(self, last: Row) -> bool | None:
+        """Many a whole file lacks its final line ending, so it must look short. None: unsure."""
         others = [row.cells for row in self.top if row.line != last.line]
         if not others or len(last.cells) < min(map(len, others)):
             return bool(others)
@@ -80,8 +82,11 @@ class Columns:
             return len(end) < min(map(len, ends))
         places = {len(found[1]) if (found := _DECIMALS.fullmatch(c)) else 0 for c in ends}
         has = len(found[1]) if (found := _DECIMALS.fullmatch(end)) else 0
-        fixed = len(others) >= 10 and len(places) == 1
-        return bool(_UNFINISHED.fullmatch(end)) or (fixed and has < min(places))
+        if _UNFINISHED.fullmatch(end):
+            return True
+        if has >= min(places):
+            return False
+        return True if len(others) >= 10 and len(places) == 1 else None
 
     def _parsed(self, rows: list[Row]) -> Values:
         parse = self.numbers.parse

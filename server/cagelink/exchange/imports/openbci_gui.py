@@ -26,8 +26,8 @@ def _columns(reading: Reading) -> tuple[Layout, Columns]:
     table = table_of(reading)
     top = list(islice(table.rows(), _TOP_ROWS))
     rows = [row for row in top if is_number(row.cells[0])]
-    if not rows:
-        raise reading.damaged("ends before its first sample")
+    if not rows or rows[0].line == table.unended_line:
+        raise reading.damaged("is cut short before its second sample")
     above = [row for row in top if row.line < rows[0].line]
     names = above[-1] if above and "sample index" in above[-1].cells[0].lower() else None
     comments = "\n".join(",".join(row.cells) for row in above if is_comment(row))

@@ -13,6 +13,7 @@ from cagelink.exchange.imports.reading import Format, Reading
 from cagelink.exchange.imports.table_clock import TableClock, time_column
 from cagelink.exchange.imports.table_layout import Column, TableLayout, find_layout, is_time_name
 from cagelink.exchange.tables import Numbers
+from cagelink.exchange.tables.table import quoted
 from cagelink.store.journal import Samples
 from cagelink.store.streams import StreamInfo
 from cagelink_drivers import Channel, DeviceClock, Stream
@@ -29,6 +30,10 @@ def _read(reading: Reading) -> list[Draft]:
     layout = find_layout(table)
     time = time_column(layout, reading.options.time_column)
     if time is None and not reading.options.rate_hz:
+        for column in (each for each in layout.columns if is_time_name(each.name)):
+            cause = f"{quoted(layout.top[0].cell(column.place))} is not a time."
+            remedy = "Write times as bare numbers, h:mm:ss.mmm or dates, or give the rate."
+            raise table.refusal(layout.top[0].line, cause, remedy, "rate_hz")
         cause = f"{reading.path} has no column of times."
         raise Invalid(cause, "Give its rate, or say which column holds the times.", "rate_hz")
     signals = _signals(reading, layout, time)

@@ -157,7 +157,7 @@ def _is_unit(text: str) -> bool:
 
 
 def _is_unit_row(row: Row) -> bool:
-    units = [cell.strip("()[]") for cell in row.cells if cell]
+    units = [cell.strip("()[]") for cell in row.cells if not is_missing(cell)] or [""]
     bracketed = all(cell[0] in "([" for cell in row.cells if cell)
     return bracketed or (2 * sum(map(_is_unit, units)) >= len(units) and max(map(len, units)) < 13)
 
@@ -166,13 +166,12 @@ def _column(place: int, kind: Kind | None, header: Row | None, units: Row | None
     heading = header.cell(place) if header else ""
     heading = _FORMULA_GUARD.sub("", heading.lstrip("#% ") if place == 0 else heading)[:200]
     name, unit = heading, ""
+    below = units.cell(place).strip("()[]") if units else ""
     if found := _BRACKETED.fullmatch(heading.translate(_WIDE_BRACKETS)):
         name, unit = found[1], found[2].strip()
     elif (found := _SUFFIXED.fullmatch(heading)) and _is_suffix(found[1], found[2]):
         name, unit = found[1], found[2]
-    return Column(
-        place, heading, name, unit or (units.cell(place).strip("()[]") if units else ""), kind
-    )
+    return Column(place, heading, name, unit or ("" if is_missing(below) else below), kind)
 
 
 def _is_suffix(name: str, unit: str) -> bool:
