@@ -127,6 +127,10 @@ class Server:
         """Wait until the device's current recording has this much on disk."""
         eventually(lambda: (self.get(f"/devices/{device}")["recorded_s"] or 0) >= seconds)
 
+    def finished(self, job):
+        ended = ("done", "failed")
+        return eventually(lambda: (j := self.get(f"/jobs/{job['id']}"))["state"] in ended and j, 90)
+
     def websocket(self, **options):
         options.setdefault("additional_headers", {"Authorization": f"Bearer {TOKEN}"})
         url = f"ws://127.0.0.1:{self.port}/api/v1/live"

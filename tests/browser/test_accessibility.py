@@ -34,6 +34,8 @@ ROUTES = {
     "/add-subject": "Species",
     "/subjects/mouse/change": "Species",
     "/recordings": "mouse",
+    "/import": "Drop files",
+    "/jobs": "until the server restarts",
     "/recordings/{recording}": "Notes",
     "/recordings/{recording}/stimulation": "rule",
 }

@@ -3,6 +3,7 @@ import { tellOfClearedAlerts } from "./alerts/clearing";
 import { isNew } from "./alerts/standing";
 import { session } from "./api/session";
 import { counted, joined } from "./format";
+import { takeDroppedFiles } from "./importing/dropping";
 import { connect, contact, isLive, overview } from "./live/connection";
 import { Page } from "./Page";
 import { route } from "./route";
@@ -23,6 +24,7 @@ function Dashboard() {
   const status = overview.value;
   const unseen = status?.alerts.filter(isNew).length ?? 0;
   useEffect(connect, []);
+  useEffect(takeDroppedFiles, []);
   useEffect(tellOfClearedAlerts, []);
   useEffect(() => {
     scrollTo(0, 0);

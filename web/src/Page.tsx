@@ -7,6 +7,8 @@ import { BehaviourPage } from "./behaviour/BehaviourPage";
 import { CagePage } from "./cage/CagePage";
 import { DevicePage } from "./devices/DevicePage";
 import { ExportPage } from "./exporting/ExportPage";
+import { ImportPage } from "./importing/ImportPage";
+import { JobsPage } from "./jobs/JobsPage";
 import { MontageEditor } from "./montage/MontageEditor";
 import { OutputEditor } from "./outputs/OutputEditor";
 import { OutputsPage } from "./outputs/OutputsPage";
@@ -96,6 +98,10 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return <RecordingPage id={id} />;
     case "report":
       return <ReportPage id={id} />;
+    case "import":
+      return <ImportPage />;
+    case "jobs":
+      return <JobsPage />;
     case "export":
       return <ExportPage id={id} />;
     case "behaviour":

@@ -28,6 +28,8 @@ const PATTERNS = {
   changeSubject: "/subjects/*/change",
   recordings: "/recordings",
   recording: "/recordings/*",
+  import: "/import",
+  jobs: "/jobs",
   report: "/recordings/*/stimulation",
   export: "/recordings/*/export",
   behaviour: "/recordings/*/behaviour",

@@ -12,7 +12,6 @@ from cagelink_drivers.nbs.codec import FRAME, UV_PER_COUNT
 from cagelink_drivers.nbs.extension import decode_card_scale
 
 DATA_FILE = re.compile(r"data_(\d+)\.bin", re.IGNORECASE)
-_DEEPEST = 3
 _BLOCK_BYTES = FRAME.itemsize * 2**17
 _LONGEST_USUAL_STEP_MS = 1000
 
@@ -24,19 +23,6 @@ def natural_order(path: Path) -> list[str]:
 def data_files(folder: Path) -> list[tuple[int, Path]]:
     matches = ((DATA_FILE.fullmatch(file.name), file) for file in folder.iterdir())
     return sorted((int(match[1]), file) for match, file in matches if match and file.is_file())
-
-
-def find_sessions(path: Path, depth: int = 0) -> list[Path]:
-    """Folders are known by their files, since people rename them."""
-    found = [path] if data_files(path) else []
-    if depth < _DEEPEST:
-        for child in sorted(path.iterdir(), key=natural_order):
-            try:
-                if child.is_dir() and not child.name.startswith((".", "$")):
-                    found += find_sessions(child, depth + 1)
-            except PermissionError:
-                continue  # such as the folder that Windows leaves on every card
-    return found
 
 
 def read_session(

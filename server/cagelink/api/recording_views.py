@@ -24,7 +24,9 @@ class RecordingView(View):
     start_time: datetime | None = None
     start_time_known: bool = True
     duration_s: float = 0
+    first_s: float = Field(default=0, description="Below 0 if samples precede `start_time`.")
     continues: str | None = None
+    merged_from: list[str] = Field(default=[], description="A live recording, and its cards.")
     notes: str = ""
     streams: list[StreamView] = []
 
@@ -60,7 +62,9 @@ def _view(
         start_time=manifest.start_time,
         start_time_known=manifest.start_time_known,
         duration_s=max(sealed_s, live.recorded_s if live else 0),
+        first_s=min([0, *(tally.first_us for tally in manifest.tallies.values())]) / 1e6,
         continues=manifest.continues,
+        merged_from=manifest.merged_from,
         notes=manifest.notes,
         streams=[
             StreamView(

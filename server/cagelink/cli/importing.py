@@ -13,7 +13,8 @@ from cagelink.engine.database import peek
 from cagelink.engine.specs import validated
 from cagelink.errors import CagelinkError, Invalid
 from cagelink.exchange.formats import import_path
-from cagelink.exchange.importing import ImportOptions, Request, Result
+from cagelink.exchange.importing import Imported, ImportOptions, Request, Result
+from cagelink.offline.importing import fill_gaps
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.subject import Subject
 
@@ -32,9 +33,13 @@ def _start_time(text: str) -> datetime:
         raise Invalid(f"{text!r} is not a date and time.", remedy, "start") from None
 
 
-def run_import(path: Path, data: Path, as_json: bool, **flags: Any) -> None:
+def _as_json(one: Imported) -> dict[str, str | bool]:
+    return {"id": one.id, "path": str(one.path), "existing": one.existing}
+
+
+def run_import(path: Path, data: Path, as_json: bool, backfill: bool, **flags: Any) -> None:
     try:
-        result = _import(path.expanduser(), data.expanduser(), flags)
+        result, merged = _import(path.expanduser(), data.expanduser(), backfill, flags)
     except CagelinkError as error:
         if error.field in ImportOptions.model_fields:
             error.field = _flag(error.field)
@@ -48,19 +53,18 @@ def run_import(path: Path, data: Path, as_json: bool, **flags: Any) -> None:
             refusal = _flag(option[0]) + refusal[option.end() :]
         print(f"Error: {refusal}", file=sys.stderr)
     if as_json:
-        recordings = [
-            {"id": one.id, "path": str(one.path), "existing": one.existing}
-            for one in result.recordings
-        ]
-        print(json.dumps({"recordings": recordings}))
+        also = {"merged": list(map(_as_json, merged))} if merged else {}
+        print(json.dumps({"recordings": list(map(_as_json, result.recordings))} | also))
     else:
-        for one in result.recordings:
+        for one in (*result.recordings, *merged):
             print(f"{one.summary}\n  {one.path}")
     if result.refusals:
         sys.exit(1)
 
 
-def _import(path: Path, data: Path, flags: dict[str, Any]) -> Result:
+def _import(
+    path: Path, data: Path, backfill: bool, flags: dict[str, Any]
+) -> tuple[Result, list[Imported]]:
     given = {name: value for name, value in flags.items() if value not in (None, "")}
     if "start" in given:
         given["start"] = _start_time(given["start"])
@@ -72,4 +76,6 @@ def _import(path: Path, data: Path, flags: dict[str, Any]) -> Result:
         raise unusable(data, error) from error
     subject = peek(data, "subject", options.subject, Subject) if options.subject else None
     with progress_bar("Importing") as progress:
-        return import_path(path, Request(catalogue, options, progress, subject))
+        request = Request(catalogue, options, progress, subject)
+        result = import_path(path, request)
+        return result, fill_gaps(result, request) if backfill else []

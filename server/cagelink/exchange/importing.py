@@ -168,7 +168,9 @@ class Drafts:
                 draft.events = []
         self._held_bytes = 0
 
-    def publish(self, order: list[Draft] | None = None) -> list[Imported]:
+    def publish(
+        self, order: list[Draft] | None = None, reason: str = "Imported."
+    ) -> list[Imported]:
         """Those that an earlier or a racing import of the same origin made are given instead."""
         self.flush()
         catalogue, drafts = self._request.catalogue, order or self._drafts
@@ -180,7 +182,7 @@ class Drafts:
                 manifest = earlier.get(part, draft.manifest)
                 if part not in earlier:
                     manifest.continues = ids.get(manifest.continues or "", manifest.continues)
-                    self._finish(draft, part, len(drafts))
+                    self._finish(draft, part, len(drafts), reason)
                     undo.callback(_take_back, catalogue.path(manifest.id), draft.folder)
                     catalogue.publish(draft.folder, manifest.id)
                 path = catalogue.path(manifest.id)
@@ -189,12 +191,12 @@ class Drafts:
         self._drafts = []
         return made
 
-    def _finish(self, draft: Draft, part: int, parts: int) -> None:
+    def _finish(self, draft: Draft, part: int, parts: int, reason: str) -> None:
         if self._origin:
             kept = self.warnings[:_MOST_WARNINGS_KEPT]
             known = {"label": draft.label, "part": part, "parts": parts, "warnings": kept}
             draft.manifest.origin = self._origin.model_copy(update=known)
-        reason = " ".join(["Imported.", *(w for w in self.warnings if "cut short" in w)][:2])
+        reason = " ".join([reason, *(w for w in self.warnings if "cut short" in w)][:2])
         draft.writer.commit(Ending(state="complete", reason=reason))
 
     def _hold(self, size: int) -> None:

@@ -98,6 +98,7 @@ class Manifest(Stored):
     software: dict[str, str] = Field(default_factory=_software)
     continues: str | None = None
     origin: Origin | None = None
+    merged_from: list[str] = []
     notes: str = ""
     timed_notes: list[TimedNote] = []
     stream_info: dict[str, StreamInfo] = {}

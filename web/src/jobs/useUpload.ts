@@ -13,7 +13,7 @@ export interface Upload {
   send: (files: Named[] | Promise<Named[]>) => Promise<void>;
   clear: () => void;
   /** Leaves it on the server when the page is left, for a job that still reads it. */
-  keep: () => void;
+  keep: (kept?: boolean) => void;
 }
 
 const NONE = { id: null, paths: [], progress: 0, problem: null };
@@ -66,12 +66,13 @@ async function putAll(
 export function useUpload(): Upload {
   const [state, setState] = useState<Omit<Upload, "send" | "clear" | "keep">>(NONE);
   const current = useRef<AbortController | null>(null);
+  const kept = useRef(false);
 
   function clear() {
     current.current?.abort();
     setState(NONE);
   }
-  useEffect(() => clear, []);
+  useEffect(() => () => void (kept.current || clear()), []);
 
   async function send(given: Named[] | Promise<Named[]>) {
     clear();
@@ -95,8 +96,8 @@ export function useUpload(): Upload {
     }
   }
 
-  function keep() {
-    current.current = null;
+  function keep(wanted = true) {
+    kept.current = wanted;
   }
 
   return { ...state, send, clear, keep };

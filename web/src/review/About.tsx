@@ -66,6 +66,7 @@ export function About({ recording, changed }: { recording: Recording; changed: (
         <Facts
           facts={[
             ["Streams", streams.join("\n")],
+            ["Merges", recording.merged_from.join("\n")],
             ["Ended", recording.end_reason],
             ["Path", recording.path],
           ]}

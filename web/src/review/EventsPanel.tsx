@@ -34,7 +34,7 @@ export function EventsPanel({ id, events, cut, steer, clock }: Props) {
     const cursorS = steer.cursorS() ?? Number.NaN;
     // An event may lie a little before the first sample or after the last.
     const early = cursorS < startS && startS > 0;
-    const late = cursorS > startS + spanS && startS + spanS < steer.wholeS - 1e-6;
+    const late = cursorS > startS + spanS && startS + spanS < steer.endS - 1e-6;
     const edgeS = backwards ? startS + spanS : startS - 1e-6;
     const fromS = Number.isNaN(cursorS) || early || late ? edgeS : cursorS;
     const range = backwards ? { stop_s: rounded(fromS) } : { start_s: rounded(fromS + 1e-6) };

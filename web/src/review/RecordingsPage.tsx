@@ -43,6 +43,14 @@ export function RecordingsPage({ status }: { status: Overview }) {
           value={search}
           onInput={(event) => changeSettings({ search: event.currentTarget.value })}
         />
+        <div class="row">
+          <a class="button" href={href("import")}>
+            Import
+          </a>
+          <a class="button" href={href("jobs")}>
+            Jobs
+          </a>
+        </div>
       </div>
       {problem && <p class="problem">{problem.message}</p>}
       <section class="catalogue panel" aria-label="All recordings">
@@ -69,7 +77,9 @@ export function RecordingsPage({ status }: { status: Overview }) {
                   <td>{each.subject?.id}</td>
                   <td>{each.device}</td>
                   <td>{duration(running.get(each.id) ?? each.duration_s)}</td>
-                  <td class={TONES[each.state]}>{capitalised(each.state)}</td>
+                  <td class={TONES[each.state]}>
+                    {each.merged_from.length ? "Merged" : capitalised(each.state)}
+                  </td>
                   <td class="muted">{each.problem ?? each.notes.slice(0, 200)}</td>
                 </tr>
               ))}

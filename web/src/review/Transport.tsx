@@ -4,9 +4,9 @@ import type { Steering } from "./span";
 /** The buttons and keys that move through a recording. */
 export function Transport({ steer, running }: { steer: Steering; running: boolean }) {
   const { startS, spanS } = steer.now();
-  const atEnd = startS + spanS >= steer.wholeS - 1e-6;
+  const atEnd = startS + spanS >= steer.endS - 1e-6;
   const moves: [name: string, sign: string, key: string, done: boolean, move: () => void][] = [
-    ["Earlier", "←", "ArrowLeft", startS <= 0, () => steer.pan(-0.5)],
+    ["Earlier", "←", "ArrowLeft", startS <= steer.firstS, () => steer.pan(-0.5)],
     ["Later", "→", "ArrowRight", atEnd, () => steer.pan(0.5)],
     ["Zoom out", "−", "-", spanS >= steer.wholeS, () => steer.zoom(2)],
     ["Zoom in", "+", "+", spanS <= steer.leastS + 1e-6, () => steer.zoom(0.5)],
@@ -53,8 +53,10 @@ export function Position({ steer, words }: { steer: Steering; words: string }) {
       aria-valuetext={words}
       style={{ "--share": `${(100 * spanS) / steer.wholeS}%` }}
       max={1000}
-      value={roomS > 0 ? (1000 * startS) / roomS : 0}
-      onInput={(event) => steer.show((event.currentTarget.valueAsNumber / 1000) * roomS, spanS)}
+      value={roomS > 0 ? (1000 * (startS - steer.firstS)) / roomS : 0}
+      onInput={(event) =>
+        steer.show(steer.firstS + (event.currentTarget.valueAsNumber / 1000) * roomS, spanS)
+      }
     />
   );
 }

@@ -49,7 +49,7 @@ export function useSamples(
     buffer.append({ count, times, breaks, lows: byPoint(lows), highs: byPoint(highs) }, true);
 
     // A gap that reaches beyond the reply has no point on its far side.
-    const fromS = Math.max(0, query.start_s);
+    const fromS = Math.max(recording.first_s, query.start_s);
     const edges: Gap[] = [[fromS, times[0] ?? endS]];
     if (count) edges.push([times[count - 1] as number, endS]);
     const pixelS = (query.stop_s - query.start_s) / query.pixels;

@@ -20,15 +20,18 @@ export type Steering = ReturnType<typeof steering>;
 /** Each move starts from the address as it is then: several can come between two pictures. */
 export function steering(recording: Recording, rateHz: number | null) {
   const leastS = Math.max(1e-4, FEWEST_SAMPLES / (rateHz || 1000));
-  const wholeS = Math.max(leastS, rounded(recording.duration_s + 1e-6));
+  // A merged card can begin long before zero. Live samples do so by too little to matter.
+  const firstS = recording.merged_from.length ? recording.first_s : 0;
+  const endS = Math.max(leastS, rounded(recording.duration_s + 1e-6));
+  const wholeS = endS - firstS;
   const following = () => recording.state === "recording" && setting("follow") !== null;
 
   function fitted(startS: number, wantedS: number): Span {
     const spanS = Math.min(wholeS, Math.max(leastS, wantedS));
-    return { spanS, startS: Math.max(0, Math.min(wholeS - spanS, startS)) };
+    return { spanS, startS: Math.max(firstS, Math.min(endS - spanS, startS)) };
   }
   function now(): Span {
-    const startS = setting("follow") === null ? (numberSetting("start_s") ?? 0) : wholeS;
+    const startS = setting("follow") === null ? (numberSetting("start_s") ?? firstS) : endS;
     return fitted(startS, numberSetting("span_s") ?? wholeS);
   }
   function show(startS: number, spanS: number): void {
@@ -40,6 +43,8 @@ export function steering(recording: Recording, rateHz: number | null) {
   const mark = (timeS: number) => changeSettings({ at_s: rounded(timeS) });
 
   return {
+    firstS,
+    endS,
     wholeS,
     leastS,
     now,

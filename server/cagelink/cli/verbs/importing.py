@@ -17,6 +17,7 @@ def import_(
     path: Annotated[Path, Argument(help="A file, a folder of files, or a logger's card.")],
     data: Data,
     json: AsJson = False,
+    backfill: Annotated[bool, Option(help="Merge a card with its live recording.")] = True,
     start: Annotated[
         str | None, Option(help="When it began, as 2026-03-01T14:30; cards keep no date.")
     ] = None,
@@ -59,6 +60,7 @@ def import_(
         path,
         data,
         json,
+        backfill,
         start=start,
         subject=subject,
         rate_hz=rate_hz,

@@ -6,6 +6,7 @@ from typer import Argument, Option, Typer
 
 from cagelink.cli.verbs.flags import (
     AsJson,
+    Data,
     DataForId,
     StoredRecording,
 )
@@ -38,3 +39,18 @@ def backtest(
 
     span = {"start_s": start_s, "stop_s": stop_s, "block_ms": block_ms}
     run_backtest(rule, locate(recording, data), data, channel, span, json)
+
+
+@verbs.command()
+def backfill(
+    card: Annotated[str, Argument(help="The id of an imported card's recording.")],
+    data: Data,
+    recording: Annotated[
+        str | None, Option(help="The live one; else it is found by equal frames.", metavar="ID")
+    ] = None,
+    json: AsJson = False,
+) -> None:
+    """Merge a card with its live recording, as an import does by itself."""
+    from cagelink.cli.backfill import run_backfill
+
+    run_backfill(card, data, recording, json)

@@ -1,0 +1,62 @@
+"""Imports and backfills, as jobs."""
+
+from contextlib import suppress
+from functools import partial
+
+from fastapi import APIRouter
+from pydantic import Field
+
+from cagelink.api.context import Engine, Folder, Running, Uploaded
+from cagelink.api.jobs import Job
+from cagelink.engine import messages as m
+from cagelink.errors import NotFound
+from cagelink.exchange.importing import ImportOptions, sweep_drafts
+from cagelink.offline.importing import ImportReport, backfill_stored, import_upload
+from cagelink_drivers import Options
+
+router = APIRouter(tags=["imports"])
+
+
+class NewImport(Options):
+    upload: str
+    options: ImportOptions = ImportOptions()
+    backfill: bool = Field(default=True, description="Merge a card with its live recording.")
+
+
+class NewBackfill(Options):
+    card: str = Field(description="The id of an imported card's recording.")
+    recording: str | None = Field(default=None, description="Else it is found by equal frames.")
+
+
+class ImportJob(Job):
+    result: ImportReport | None = None
+
+
+@router.post("/imports", status_code=202, response_model=ImportJob)
+async def start_import(
+    body: NewImport, engine: Engine, folder: Folder, uploads: Uploaded, jobs: Running
+) -> Job:
+    """Imports all that an upload holds. The upload stays, for another try."""
+    subject = None
+    if body.options.subject:
+        with suppress(NotFound):
+            subject = await engine.ask(m.GetSubject(id=body.options.subject))
+    arguments = (
+        uploads.find(body.upload),
+        folder.folder.parent,
+        body.options,
+        subject,
+        body.backfill,
+    )
+    return jobs.start("import", import_upload, *arguments, tidy=partial(sweep_drafts, folder))
+
+
+@router.post("/backfills", status_code=202, response_model=ImportJob)
+async def start_backfill(body: NewBackfill, folder: Folder, jobs: Running) -> Job:
+    """Merges a card with the live recordings of the same run. Neither is changed."""
+    folder.find(body.card)
+    arguments, tidy = (
+        (folder.folder.parent, body.card, body.recording),
+        partial(sweep_drafts, folder),
+    )
+    return jobs.start("backfill", backfill_stored, *arguments, about=body.card, tidy=tidy)

@@ -1,0 +1,1 @@
+"""Fills the radio's gaps from the card that the logger wrote meanwhile."""

@@ -1,0 +1,87 @@
+"""An import, then the backfill of any card that it brought."""
+
+import os
+from pathlib import Path
+
+from pydantic import Field
+
+from cagelink.engine.views import View
+from cagelink.errors import CagelinkError
+from cagelink.exchange.backfill.merging import Merged, backfill, required_backfill
+from cagelink.exchange.backfill.search import is_card
+from cagelink.exchange.formats import import_path
+from cagelink.exchange.importing import Imported, ImportOptions, Request, Result
+from cagelink.offline import Progress
+from cagelink.store.catalogue import Catalogue
+from cagelink.store.manifest import read_manifest
+from cagelink.store.subject import Subject
+
+
+def fill_gaps(result: Result, request: Request) -> list[Imported]:
+    """What goes wrong joins the result's warnings: the card is imported all the same."""
+    merged = Merged()
+    for card in (one for one in result.recordings if is_card(read_manifest(one.path))):
+        try:
+            more = backfill(card.id, request)
+        except CagelinkError as error:
+            merged.warnings.append(f"{error.cause} {error.remedy}")
+        else:
+            merged.recordings += more.recordings
+            merged.warnings += more.warnings
+    result.warnings += merged.warnings
+    return list({one.id: one for one in merged.recordings}.values())
+
+
+class Made(View):
+    id: str
+    summary: str
+    existing: bool = Field(description="It was there already, and nothing new was made.")
+
+
+class ImportReport(View):
+    recordings: list[Made] = []
+    merged: list[Made] = Field(default=[], description="Live recordings, filled from a card.")
+    warnings: list[str] = []
+    refusals: list[str] = []
+    skipped: list[str] = []
+    wanted_options: list[str] = Field(default=[], description="Those that the refusals ask for.")
+
+
+def _made(recordings: list[Imported]) -> list[Made]:
+    return [Made(id=one.id, summary=one.summary, existing=one.existing) for one in recordings]
+
+
+def import_upload(
+    upload: Path,
+    data: Path,
+    options: ImportOptions,
+    subject: Subject | None,
+    fill: bool,
+    progress: Progress,
+) -> ImportReport:
+    def as_sent(text: str) -> str:
+        return text.replace(f"{upload}{os.sep}", "").replace(str(upload), "The upload")
+
+    inside = list(upload.iterdir())
+    request = Request(Catalogue(data), options, progress, subject)
+    try:
+        result = import_path(inside[0] if len(inside) == 1 else upload, request)
+    except CagelinkError as error:
+        field = error.field and f"options.{error.field}"
+        raise type(error)(as_sent(error.cause), as_sent(error.remedy), field) from error
+    merged = fill_gaps(result, request) if fill else []
+    return ImportReport(
+        recordings=_made(result.recordings),
+        merged=_made(merged),
+        warnings=list(map(as_sent, result.warnings)),
+        refusals=list(map(as_sent, result.refusals)),
+        skipped=list(map(as_sent, result.skipped)),
+        wanted_options=result.wanted_options,
+    )
+
+
+def backfill_stored(
+    data: Path, card: str, recording: str | None, progress: Progress
+) -> ImportReport:
+    merged = required_backfill(card, Request(Catalogue(data), progress=progress), recording)
+    return ImportReport(merged=_made(merged.recordings), warnings=merged.warnings)

@@ -1,0 +1,49 @@
+import io
+import re
+
+import numpy as np
+from playwright.sync_api import expect
+
+from cagelink.exchange.importing import Request
+from cagelink.store.catalogue import Catalogue
+from tests.browser.dashboard import button, expect_problem_beside, ink, sign_in
+from tests.exchange.test_backfill import heard, run
+from tests.server import eventually
+
+_DROP = """(bytes) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([new Uint8Array(bytes)], "<b>lfp #1.npy"));
+    document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+}"""
+
+
+def test_a_dropped_file_asks_for_what_it_lacks_and_a_card_fills_its_recording(
+    page, server, tmp_path
+):
+    sign_in(page)
+    np.save(content := io.BytesIO(), np.arange(500, dtype=np.int16))
+    page.evaluate(_DROP, list(content.getvalue()))
+    expect(page.get_by_role("main")).to_contain_text("<b>lfp #1.npy")
+    button(page, "Import").click()
+    expect_problem_beside(page.get_by_label("Rate"), "rate")
+    page.get_by_label("Rate").fill("250")
+    button(page, "Import").click()
+    outcome = page.get_by_role("region", name="Outcome")
+    expect(outcome).to_contain_text("500 samples at 250.0 Hz")
+
+    frames, session = run(3000), tmp_path / "card/session_7"
+    heard(Request(Catalogue(server.data)), frames[1500::2])
+    session.mkdir(parents=True)
+    for number, part in enumerate(np.split(frames, 30)):
+        part.tofile(session / f"data_{number}.bin")
+    page.get_by_label("Choose a folder").set_input_files(session.parent)
+    page.get_by_label("Rate").fill("")
+    button(page, "Import").click()
+    expect(outcome).to_contain_text("2 new recordings")
+
+    page.goto("/#/jobs")
+    page.get_by_role("link", name="Merged: 3,000 samples").click()
+    # The card began six seconds before the live recording, and that half is drawn too.
+    eventually(lambda: ink(page.get_by_role("main")).any(axis=0).mean() > 0.8)
+    position = page.get_by_role("slider", name="Position")
+    expect(position).to_have_attribute("aria-valuetext", re.compile(":53$"))

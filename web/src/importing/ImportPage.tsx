@@ -1,0 +1,85 @@
+import { useEffect, useState } from "preact/hooks";
+import { answer, api } from "../api/client";
+import type { Schemas } from "../api/types";
+import { Form } from "../forms/Form";
+import { SchemaFields } from "../forms/SchemaFields";
+import type { Values } from "../forms/schema";
+import { useModel } from "../forms/useModel";
+import { FileDrop } from "../jobs/FileDrop";
+import { JobProgress } from "../jobs/JobProgress";
+import { isUnfinished, type Job, problemOf, useJob } from "../jobs/useJob";
+import { useUpload } from "../jobs/useUpload";
+import { href } from "../route";
+import { droppedElsewhere } from "./dropping";
+import { ImportOutcome } from "./ImportOutcome";
+
+const EVERYDAY = ["subject", "start", "external_gain"];
+
+export function ImportPage() {
+  const upload = useUpload();
+  const { job, start, cancel } = useJob<Schemas["ImportReport"]>({ lasting: true });
+  const { model, problem } = useModel("ImportOptions");
+  const [options, setOptions] = useState<Values>({});
+  const [failure, setFailure] = useState(problemOf(null));
+  const [asked, setAsked] = useState<string[]>([]);
+  const running = Boolean(job && isUnfinished(job));
+
+  useEffect(() => {
+    if (droppedElsewhere.value) upload.send(droppedElsewhere.value);
+    droppedElsewhere.value = null;
+  }, [droppedElsewhere.value]);
+  useEffect(() => {
+    upload.keep(running);
+    if (running || !job) return setFailure(null);
+    setAsked([...asked, ...wantedBy(job)]);
+    setFailure(problemOf(job));
+    if (job.result && !job.result.refusals.length) upload.clear();
+  }, [job?.id, job?.state]);
+
+  const all = Object.keys(model?.schema.properties ?? {});
+  const shown = all.filter((name) => EVERYDAY.includes(name) || asked.includes(name));
+  const fields = (only: string[]) =>
+    model && (
+      <SchemaFields {...{ ...model, only }} path="options" values={options} onChange={setOptions} />
+    );
+  const submit = () =>
+    start(answer(api.POST("/api/v1/imports", { body: { upload: upload.id ?? "", options } })));
+
+  return (
+    <div class="narrow">
+      <div class="heading">
+        <div>
+          <h1>Import</h1>
+          <p class="muted">
+            Logger cards and logs, OpenBCI, NDF, EDF, BDF, ABF, RHD, tables and .npy. A card also
+            fills the gaps of its live recording.
+          </p>
+        </div>
+        <a class="button" href={href("recordings")}>
+          Back
+        </a>
+      </div>
+      <div class="stack">
+        {problem && <p class="problem">{problem.message}</p>}
+        {running && <JobProgress job={job} cancel={cancel} />}
+        {job?.result && <ImportOutcome report={job.result} />}
+        {!running && <FileDrop upload={upload} what="files or a folder" many />}
+        <Form
+          action="Import"
+          submit={submit}
+          ready={Boolean(upload.id) && !running}
+          givenProblem={failure}
+        >
+          {fields(shown)}
+          <details>
+            <summary>Other things that a file may not say</summary>
+            {fields(all.filter((name) => !shown.includes(name)))}
+          </details>
+        </Form>
+      </div>
+    </div>
+  );
+}
+
+const wantedBy = ({ field, result }: Job<Schemas["ImportReport"]>) =>
+  result?.wanted_options ?? [field?.replace("options.", "") ?? ""];

@@ -1,0 +1,81 @@
+import { useEffect, useState } from "preact/hooks";
+import { answer, api, withId } from "../api/client";
+import type { Schemas } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { capitalised, dateAndTime, inWords } from "../format";
+import { ImportOutcome } from "../importing/ImportOutcome";
+import { href } from "../route";
+import { useAction } from "../shell/Notices";
+import { fileHref } from "./files";
+import { JobProgress } from "./JobProgress";
+import { isUnfinished, type Job } from "./useJob";
+
+const POLL_MS = 1000;
+
+export function JobsPage() {
+  const [polls, setPolls] = useState(0);
+  const poll = () => setPolls((count) => count + 1);
+  const { value: jobs, problem } = useFetched(() => answer(api.GET("/api/v1/jobs")), `${polls}`);
+  useEffect(() => {
+    const timer = setTimeout(poll, POLL_MS);
+    return () => clearTimeout(timer);
+  }, [jobs, problem]);
+  return (
+    <div class="narrow">
+      <div class="heading">
+        <div>
+          <h1>Jobs</h1>
+          <p class="muted">They are kept, with their files, until the server restarts.</p>
+        </div>
+      </div>
+      {problem && <p class="problem">{problem.message}</p>}
+      <section class="panel list" aria-label="All jobs">
+        {jobs?.length === 0 && <p class="muted">None. Imports and exports appear here.</p>}
+        {[...(jobs ?? [])].reverse().map((job) => (
+          <Entry key={job.id} job={job} changed={poll} />
+        ))}
+      </section>
+    </div>
+  );
+}
+
+function Entry({ job, changed }: { job: Job; changed: () => void }) {
+  const { run } = useAction();
+  const forget = () =>
+    run("The job was not removed.", () =>
+      answer(api.DELETE("/api/v1/jobs/{id}", withId(job.id))).then(changed),
+    );
+  const name = capitalised(inWords(job.kind.replaceAll("-", " ")));
+  return (
+    <article class="entry" aria-label={name}>
+      <header>
+        <h2>{name}</h2>
+        {job.about && <a href={href("recording", job.about)}>{job.about}</a>}
+        <span class="muted">{dateAndTime(new Date(job.started))}</span>
+      </header>
+      <div class="row actions">
+        {!isUnfinished(job) && (
+          <button type="button" onClick={forget}>
+            Remove
+          </button>
+        )}
+      </div>
+      <JobProgress job={job} cancel={forget} />
+      {job.state === "done" && ["import", "backfill"].includes(job.kind) && (
+        <Imported id={job.id} />
+      )}
+      <div class="row">
+        {job.files.map((file) => (
+          <a key={file} class="button" href={fileHref(job, file)} target="_blank" rel="noopener">
+            {file}
+          </a>
+        ))}
+      </div>
+    </article>
+  );
+}
+
+function Imported({ id }: { id: string }) {
+  const { value } = useFetched(() => answer(api.GET("/api/v1/jobs/{id}", withId(id))));
+  return value ? <ImportOutcome report={value.result as Schemas["ImportReport"]} /> : null;
+}
