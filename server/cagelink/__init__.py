@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any
 from cagelink.errors import CagelinkError
 
 if TYPE_CHECKING:
+    from cagelink.analysis.findings import Table
+    from cagelink.analysis.report import Report
     from cagelink.client.client import Client
     from cagelink.client.live import Block
     from cagelink.client.replies import CommandStatus, DeviceStatus, RecordingStatus, RuleStatus
+    from cagelink.offline.analyses import analyze
     from cagelink.store.reader import Event, Recording, Window, open_recording
 
 __all__ = [
@@ -20,15 +23,21 @@ __all__ = [
     "Event",
     "Recording",
     "RecordingStatus",
+    "Report",
     "RuleStatus",
+    "Table",
     "Window",
+    "analyze",
     "open_recording",
 ]
 
 _HOMES = {
+    "analysis.findings": ("Table",),
+    "analysis.report": ("Report",),
     "client.client": ("Client",),
     "client.live": ("Block",),
     "client.replies": ("CommandStatus", "DeviceStatus", "RecordingStatus", "RuleStatus"),
+    "offline.analyses": ("analyze",),
     "store.reader": ("Event", "Recording", "Window", "open_recording"),
 }
 

@@ -37,6 +37,7 @@ ROUTES = {
     "/import": "Drop files",
     "/jobs": "until the server restarts",
     "/recordings/{recording}": "Notes",
+    "/recordings/{recording}/analysis": "Parameters",
     "/recordings/{recording}/stimulation": "rule",
 }
 

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from cagelink import CagelinkError
-from cagelink.exchange.tables import decoding
+from cagelink.tables import decoding
 from tests.exchange.imports import only
 from tests.recordings import plain
 

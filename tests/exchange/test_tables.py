@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cagelink import CagelinkError
-from cagelink.exchange.tables import Numbers, Times, decoding, find_header, open_table
+from cagelink.tables import Numbers, Times, decoding, find_header, open_table
 
 CLEAN = "Time,µV\n0.5,1.25\n1,-1234.5\n"
 FORMS = {

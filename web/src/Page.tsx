@@ -2,6 +2,7 @@ import type { JSX } from "preact";
 import { AlertSettingsEditor } from "./alerts/AlertSettingsEditor";
 import { AlertsPage } from "./alerts/AlertsPage";
 import { TargetEditor } from "./alerts/TargetEditor";
+import { AnalysisPage } from "./analysis/AnalysisPage";
 import type { Overview } from "./api/types";
 import { BehaviourPage } from "./behaviour/BehaviourPage";
 import { CagePage } from "./cage/CagePage";
@@ -104,6 +105,8 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return <JobsPage />;
     case "export":
       return <ExportPage id={id} />;
+    case "analysis":
+      return <AnalysisPage id={id} />;
     case "behaviour":
       return <BehaviourPage id={id} />;
     case "unknown":

@@ -32,6 +32,7 @@ const PATTERNS = {
   jobs: "/jobs",
   report: "/recordings/*/stimulation",
   export: "/recordings/*/export",
+  analysis: "/recordings/*/analysis",
   behaviour: "/recordings/*/behaviour",
 };
 

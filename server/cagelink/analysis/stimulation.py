@@ -54,7 +54,7 @@ class StimulationReport(BaseModel):
     rules: list[RuleReport]
 
 
-class _Decisions:
+class Decisions:
     def __init__(self) -> None:
         self.rule: dict[str, Any] | None = None
         self.counts: Counter[str] = Counter()
@@ -77,20 +77,25 @@ class _Decisions:
             self.latencies_s.append(event.time_s - details["sample_time_s"])
 
 
-def report_stimulation(snapshot: Snapshot, events: Iterable[Event]) -> StimulationReport:
-    by_rule: dict[tuple[str | None, int | None], _Decisions] = defaultdict(_Decisions)
+def by_rule(events: Iterable[Event]) -> dict[tuple[str | None, int | None], Decisions]:
+    """By each rule's id and version."""
+    found: dict[tuple[str | None, int | None], Decisions] = defaultdict(Decisions)
     for event in events:
         if event.kind == "rule":
             rule = event.details["rule"]
-            by_rule[rule["id"], rule["version"]].rule = rule
+            found[rule["id"], rule["version"]].rule = rule
         elif event.kind == "stimulus":
-            by_rule[event.details["rule"], event.details.get("rule_version")].add(event)
-    reports = [_report(snapshot, *key, decisions) for key, decisions in by_rule.items()]
+            found[event.details["rule"], event.details.get("rule_version")].add(event)
+    return found
+
+
+def report_stimulation(snapshot: Snapshot, events: Iterable[Event]) -> StimulationReport:
+    reports = [report_rule(snapshot, *key, seen) for key, seen in by_rule(events).items()]
     return StimulationReport(recording=snapshot.manifest.id, rules=reports)
 
 
-def _report(
-    snapshot: Snapshot, name: str | None, version: int | None, seen: _Decisions
+def report_rule(
+    snapshot: Snapshot, name: str | None, version: int | None, seen: Decisions
 ) -> RuleReport:
     target_deg, phase = None, {}
     if seen.rule and seen.rule["trigger"]["type"] == "phase":

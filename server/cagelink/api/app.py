@@ -16,6 +16,7 @@ from cagelink.api.bodies import BoundedBody, require_plain_json
 from cagelink.api.context import Engine
 from cagelink.api.routes import (
     alerts,
+    analyses,
     behaviour,
     commands,
     devices,
@@ -91,6 +92,7 @@ def create_app(credentials: Credentials) -> FastAPI:
         imports,
         exports,
         behaviour,
+        analyses,
         outputs,
         rules,
         schedules,

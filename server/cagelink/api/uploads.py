@@ -6,6 +6,7 @@ import secrets
 import shutil
 from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from cagelink.api.space import Space
@@ -58,6 +59,12 @@ class Uploads:
             raise NotFound(f"There is no upload {key!r}.", "Send the files again.", "upload")
         self._open[key].used_s = host_time()
         return self._folder / key
+
+    def only_file(self, key: str, field: str = "upload") -> Path:
+        files = [path for path in islice(self.find(key).rglob("*"), 100) if path.is_file()]
+        if len(files) != 1:
+            raise Invalid("The upload must hold one file.", "Send that file alone.", field)
+        return files[0]
 
     async def discard(self, key: str) -> None:
         folder = self.find(key)

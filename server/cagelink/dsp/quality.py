@@ -16,7 +16,7 @@ class Quality(NamedTuple):
     mains_amplitude: Floats
 
 
-def _rails(dtype: np.dtype[Any]) -> tuple[float, float]:
+def rails(dtype: np.dtype[Any]) -> tuple[float, float]:
     if dtype.kind == "f" or dtype.itemsize > 4:
         return -np.inf, np.inf
     if dtype == np.int32:  # which is how 24-bit converters deliver
@@ -26,7 +26,7 @@ def _rails(dtype: np.dtype[Any]) -> tuple[float, float]:
 
 def measure_quality(time_s: Floats, counts: NDArray[Any]) -> Quality:
     """Samples may be uneven. Mains is the greater of 50 and 60 Hz, where the rate shows them."""
-    low, high = _rails(counts.dtype)
+    low, high = rails(counts.dtype)
     clipped = (counts == high) | (counts == low) | (counts == low - 1)
     centred = np.nan_to_num(counts - counts[0].astype(float), posinf=0, neginf=0)
     centred -= centred.mean(axis=0)

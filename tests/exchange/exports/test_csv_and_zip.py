@@ -9,10 +9,10 @@ import pytest
 import zarr
 
 import cagelink
-from cagelink.spreadsheet import TableWriter
 from cagelink.store.seal import seal_segments
 from cagelink.store.snapshot import Snapshot
 from cagelink.store.verify import verify
+from cagelink.tables.spreadsheet import TableWriter
 from cagelink_drivers import Channel
 from tests.exchange.exports.made import exported, recording, stream
 from tests.recordings import batches_of, counter, journalled, plain

@@ -73,6 +73,7 @@ function Related({ recording }: { recording: Recording }) {
     ["← Continues", before && href("recording", before.id)],
     ["Continued by →", after && href("recording", after.id)],
     ["Stimulation report", device && href("report", id)],
+    ["Analyse", device && href("analysis", id)],
     ["Behaviour", device && href("behaviour", id)],
     ["Export", device && href("export", id)],
     ["Cage", device && findDevice(device) && href("cage", device)],

@@ -5,7 +5,10 @@ import { href, type PageName, route } from "../route";
 const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
   ["Cages", ["wall", "cage", "addDevice", "changeDevice", "montage"]],
   ["Alerts", ["alerts", "alertSettings", "addTarget", "changeTarget"]],
-  ["Recordings", ["recordings", "recording", "report", "import", "jobs", "export", "behaviour"]],
+  [
+    "Recordings",
+    ["recordings", "recording", "report", "import", "jobs", "analysis", "export", "behaviour"],
+  ],
   ["Rules", ["rules", "addRule", "addRuleTo", "changeRule", "backtest"]],
   ["Outputs", ["outputs", "addOutput", "changeOutput", "testOutput"]],
   ["Schedules", ["schedules", "addSchedule", "changeSchedule", "room"]],

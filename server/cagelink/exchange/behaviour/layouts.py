@@ -8,7 +8,7 @@ from typing import Literal
 
 from cagelink.errors import Invalid
 from cagelink.exchange.behaviour.options import AttachOptions
-from cagelink.exchange.tables import Row, Table, find_header, is_number, is_time
+from cagelink.tables import Row, Table, find_header, is_number, is_time
 
 Format = Literal["anymaze", "ethovision", "deeplabcut"]
 

@@ -11,7 +11,7 @@ from cagelink.dsp.alignment import Flashes, Floats
 from cagelink.errors import Invalid
 from cagelink.exchange.behaviour.layouts import plain, unit_s
 from cagelink.exchange.behaviour.options import AttachOptions
-from cagelink.exchange.tables import (
+from cagelink.tables import (
     Numbers,
     Row,
     Table,

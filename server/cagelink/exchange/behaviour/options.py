@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cagelink.exchange.tables import Decimal
+from cagelink.tables import Decimal
 from cagelink_drivers import Options
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]

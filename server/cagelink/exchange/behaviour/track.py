@@ -14,7 +14,7 @@ from cagelink.errors import Invalid
 from cagelink.exchange.behaviour.layouts import Layout, column_named, find_layout
 from cagelink.exchange.behaviour.lists import parse_code
 from cagelink.exchange.behaviour.options import AttachOptions
-from cagelink.exchange.tables import Numbers, Row, Table, Times, open_table
+from cagelink.tables import Numbers, Row, Table, Times, open_table
 
 MOST_FRAMES = 10_000_000  # nearly four days at 30 a second
 UNKNOWN = -1

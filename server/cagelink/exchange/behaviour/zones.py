@@ -12,7 +12,7 @@ from cagelink.errors import Invalid
 from cagelink.exchange.behaviour.layouts import MOST_ZONES, plain
 from cagelink.exchange.behaviour.options import AttachOptions
 from cagelink.exchange.behaviour.track import UNKNOWN
-from cagelink.exchange.tables import Numbers, find_header, open_table
+from cagelink.tables import Numbers, find_header, open_table
 
 MOST_CORNERS = 2000
 # A tracker often loses the animal for a moment, and that must not count as another entry.

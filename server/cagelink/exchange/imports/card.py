@@ -11,10 +11,10 @@ from cagelink.dsp.gaps import GapFinder, strictly_increasing
 from cagelink.errors import Invalid
 from cagelink.exchange.importing import Draft, device_id
 from cagelink.exchange.imports.reading import Format, Reading
-from cagelink.exchange.tables.decoding import pieces
 from cagelink.store.journal import Samples
 from cagelink.store.manifest import DeviceInfo
 from cagelink.store.streams import StreamInfo
+from cagelink.tables.decoding import pieces
 from cagelink_drivers.nbs import card
 from cagelink_drivers.nbs.codec import CLOCK, neural_stream
 from cagelink_drivers.nbs.nrf_log import LogDecoder

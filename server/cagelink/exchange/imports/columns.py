@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.exchange.imports.reading import Reading
-from cagelink.exchange.tables import Numbers, Row, Table, open_table
+from cagelink.tables import Numbers, Row, Table, open_table
 
 TABLE_OPTIONS = ("sheet", "decimal", "encoding")
 _UNFINISHED = re.compile(r"[-+]|[-+]?[\d.,]+[eE][-+]?")

@@ -18,10 +18,10 @@ from cagelink.exchange.imports.openbci_gui import OPENBCI_GUI
 from cagelink.exchange.imports.reading import Format, Source, printable
 from cagelink.exchange.imports.table import TABLE
 from cagelink.exchange.imports.table_layout import holds_numbers
-from cagelink.exchange.tables import OLD_EXCEL_MAGIC, open_table
-from cagelink.exchange.tables.decoding import decode_head
-from cagelink.exchange.tables.workbook import ZIP_MAGIC
 from cagelink.store.manifest import FORMAT
+from cagelink.tables import OLD_EXCEL_MAGIC, open_table
+from cagelink.tables.decoding import decode_head
+from cagelink.tables.workbook import ZIP_MAGIC
 from cagelink_drivers.cyton import card_file, gui_file
 from cagelink_drivers.nbs import card, nrf_log
 from cagelink_drivers.osi import ndf

@@ -13,7 +13,7 @@ from cagelink.exchange.importing import Draft
 from cagelink.exchange.imports.columns import Columns, Values, is_comment, table_of
 from cagelink.exchange.imports.grid import Grid
 from cagelink.exchange.imports.reading import Format, Reading
-from cagelink.exchange.tables import Numbers, Times, is_number
+from cagelink.tables import Numbers, Times, is_number
 from cagelink_drivers import Channel, numbered_channels
 from cagelink_drivers.cyton.codec import ACCEL
 from cagelink_drivers.cyton.gui_file import Layout, Numbering, find_layout

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from cagelink.exchange.tables import DateOrder, Decimal
 from cagelink.store.subject import Subject
+from cagelink.tables import DateOrder, Decimal
 from cagelink_drivers import Options
 
 # Times are stored in whole microseconds, and must differ.

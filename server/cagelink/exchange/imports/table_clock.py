@@ -10,8 +10,8 @@ from cagelink.errors import Invalid
 from cagelink.exchange.imports.columns import Values
 from cagelink.exchange.imports.reading import Reading
 from cagelink.exchange.imports.table_layout import SECONDS_OF, Column, TableLayout, is_time_name
-from cagelink.exchange.tables import Numbers, Times, is_missing
 from cagelink.store.journal import Samples
+from cagelink.tables import Numbers, Times, is_missing
 
 _DAY_US = 86_400_000_000
 _UNIX_S = (1e9, 4e9)  # 2001 to 2096

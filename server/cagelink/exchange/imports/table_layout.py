@@ -9,8 +9,8 @@ from typing import Literal
 from cagelink.errors import Invalid
 from cagelink.exchange.imports.channels import MOST_CHANNELS, uv_per
 from cagelink.exchange.imports.columns import is_comment
-from cagelink.exchange.tables import Row, Table, is_date, is_missing, is_number, is_time
-from cagelink.exchange.tables.table import MOST_TITLE_ROWS
+from cagelink.tables import Row, Table, is_date, is_missing, is_number, is_time
+from cagelink.tables.table import MOST_TITLE_ROWS
 
 Kind = Literal["number", "clock", "date", "text"]
 

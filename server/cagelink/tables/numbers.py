@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink.exchange.tables.table import Block, Table, quoted
+from cagelink.tables.table import Block, Table, quoted
 
 Decimal = Literal["point", "comma"]
 

@@ -6,8 +6,8 @@ from datetime import datetime
 from itertools import islice
 from typing import Literal
 
-from cagelink.exchange.tables.numbers import Numbers
-from cagelink.exchange.tables.table import quoted
+from cagelink.tables.numbers import Numbers
+from cagelink.tables.table import quoted
 
 DateOrder = Literal["day_first", "month_first"]
 

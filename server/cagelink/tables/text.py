@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 
 from cagelink.errors import Invalid
-from cagelink.exchange.tables.decoding import Piece, pieces
-from cagelink.exchange.tables.numbers import is_number
-from cagelink.exchange.tables.table import Block, Row, Table, trimmed
-from cagelink.exchange.tables.times import is_time
+from cagelink.tables.decoding import Piece, pieces
+from cagelink.tables.numbers import is_number
+from cagelink.tables.table import Block, Row, Table, trimmed
+from cagelink.tables.times import is_time
 
 _SEPARATORS = "\t;|,"  # the later ones are likelier to be part of a cell
 _STATED = re.compile(r'"?sep=(.)"?[ \t;,]*\n', re.IGNORECASE)

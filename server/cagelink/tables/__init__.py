@@ -10,11 +10,11 @@ for row in table.rows(after=header.line):
 from pathlib import Path
 
 from cagelink.errors import Invalid, NotFound
-from cagelink.exchange.tables.numbers import Decimal, Numbers, is_missing, is_number
-from cagelink.exchange.tables.table import Row, Table, find_header
-from cagelink.exchange.tables.text import TextTable
-from cagelink.exchange.tables.times import DateOrder, Times, is_date, is_time
-from cagelink.exchange.tables.workbook import ZIP_MAGIC, Worksheet
+from cagelink.tables.numbers import Decimal, Numbers, is_missing, is_number
+from cagelink.tables.table import Row, Table, find_header
+from cagelink.tables.text import TextTable
+from cagelink.tables.times import DateOrder, Times, is_date, is_time
+from cagelink.tables.workbook import ZIP_MAGIC, Worksheet
 
 __all__ = [
     "DateOrder",

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cagelink.errors import CagelinkError, Invalid, needing_extra
-from cagelink.exchange.tables.table import Block, Row, Table, trimmed
+from cagelink.tables.table import Block, Row, Table, trimmed
 
 ZIP_MAGIC = b"PK\x03\x04"
 _MOST_PARTS = 10_000

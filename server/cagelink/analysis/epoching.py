@@ -1,0 +1,89 @@
+"""Cuts a stream into epochs, a few megabytes at a time, and counts those it must drop."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cagelink.analysis.findings import Epochs
+from cagelink.analysis.study import Parameters, Progress
+from cagelink.errors import NotFound
+from cagelink.store.even import EvenSeries, EvenStream
+from cagelink.store.series import Floats, StoredSeries
+from cagelink.store.snapshot import Snapshot
+
+Ints = NDArray[np.int64]
+MOST_BRIDGED = 0.1
+"""Of an epoch, by gaps that are each short enough."""
+
+
+def even_stream(
+    recording: Snapshot,
+    parameters: Parameters,
+    channels: Sequence[str] | None = None,
+    field: str = "channels",
+    stream: str = "neural",
+) -> EvenStream:
+    """`field` is the parameter that named the channels."""
+    names = list(channels) if channels else None
+    try:
+        stored = StoredSeries(recording, stream, names, parameters.start_s, parameters.stop_s)
+    except NotFound as error:
+        about = field if error.field == "channels" else None
+        raise NotFound(f"{recording.manifest.id}: {error.cause}", error.remedy, about) from None
+    return EvenStream(stored)
+
+
+def _filled_before(gaps: Floats, index: Ints) -> Floats:
+    if not len(gaps):
+        return np.zeros(len(index))
+    lengths = gaps[:, 1] - gaps[:, 0]
+    totals = np.cumsum(np.column_stack([np.zeros_like(lengths), lengths]))
+    filled: Floats = np.interp(index, gaps.ravel(), totals)
+    return filled
+
+
+def usable(even: EvenSeries, firsts: Ints, length: int, max_gap_ms: float, count: Epochs) -> Ints:
+    """Which of the epochs that begin at these indices can be used. The rest are counted."""
+    outside = (firsts < 0) | (firsts + length > even.length)
+    long_gaps = even.gaps[np.diff(even.gaps)[:, 0] > max_gap_ms * even.rate_hz / 1e3]
+    in_long, in_any = (
+        _filled_before(gaps, firsts + length) - _filled_before(gaps, firsts)
+        for gaps in (long_gaps, even.gaps)
+    )
+    broken = ~outside & (in_long > 0)
+    lossy = ~outside & ~broken & (in_any > MOST_BRIDGED * length)
+    for reason, dropped in (
+        ("beyond an end of the recording", outside),
+        ("a gap", broken),
+        (f"over {100 * MOST_BRIDGED:g} % of the samples lost", lossy),
+    ):
+        count.dropped[reason] += int(dropped.sum())
+    kept = np.flatnonzero(~(outside | broken | lossy))
+    count.used += len(kept)
+    count.bridged += int(np.count_nonzero(in_any[kept]))
+    return kept
+
+
+def batches(
+    even: EvenSeries, firsts: Ints, length: int, progress: Progress = lambda _: None
+) -> Iterator[tuple[slice, Floats]]:
+    """Which epochs, and their values as (epochs, samples, channels). `firsts` must not fall."""
+    at, most = 0, max(1, even.block_rows // length)
+    while at < len(firsts):
+        near = int(np.searchsorted(firsts, firsts[at] + even.block_rows))
+        part = slice(at, min(near, at + most))
+        values = even.values(int(firsts[at]), int(firsts[part][-1]) + length)
+        yield part, values[(firsts[part] - firsts[at])[:, None] + np.arange(length)]
+        at = part.stop
+        progress(at / len(firsts))
+
+
+def back_to_back(even: EvenSeries, length: int) -> Ints:
+    return np.arange(0, even.length - length + 1, length)
+
+
+def at_or_before(even: EvenSeries, times_s: Floats) -> Ints:
+    """The sample at or before each time, allowing for times stored in whole microseconds."""
+    index: Ints = np.floor(even.index_at(times_s + 1e-6)).astype(np.int64)
+    return index

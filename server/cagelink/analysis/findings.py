@@ -1,0 +1,109 @@
+"""What an analysis gives back, before it is drawn up as a report."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Column = Sequence[Any] | NDArray[Any]
+LINK = "link"
+"""A column of this name holds addresses, which the report makes links of."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Tidy: a row for each observation, and each quantity's name ends in its unit."""
+
+    name: str
+    """Of its CSV file."""
+    title: str
+    columns: Mapping[str, Column]
+    caption: str = ""
+    shown: bool = True
+    """False for the long table behind a figure, which the report only offers for download."""
+
+    @classmethod
+    def of_rows(
+        cls,
+        name: str,
+        title: str,
+        header: Sequence[str],
+        rows: Iterable[Sequence[Any]],
+        **more: Any,
+    ) -> Self:
+        columns = list(zip(*rows, strict=True)) or [()] * len(header)
+        return cls(name, title, dict(zip(header, columns, strict=True)), **more)
+
+    @staticmethod
+    def by_recording(tables: Mapping[str, "Table"]) -> "Table":
+        """One of several like tables, with a first column that says whose each row is."""
+        first = next(iter(tables.values()))
+        whose = np.repeat(np.array(list(tables), object), [len(each) for each in tables.values()])
+        rest = {
+            name: np.concatenate([each[name] for each in tables.values() if len(each)] or [whose])
+            for name in first.columns
+        }
+        return replace(first, columns={"recording": whose} | rest)
+
+    def __len__(self) -> int:
+        return max(map(len, self.columns.values()), default=0)
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        return np.asarray(self.columns[column])
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        for row in zip(*self.columns.values(), strict=True):
+            yield tuple(cell.item() if isinstance(cell, np.generic) else cell for cell in row)
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    """Of its image files."""
+    title: str
+    figure: "Figure"
+    caption: str
+    """What is drawn, from how much, and what bands and bars mean."""
+
+
+@dataclass
+class Epochs:
+    """How many were used, and why the others were not."""
+
+    recording: str
+    of: str
+    """What they are, such as "4 s epochs" or "flashes"."""
+    used: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    """By reason, such as "a gap"."""
+    bridged: int = 0
+    """Epochs in which a short gap was filled with a straight line."""
+
+    def drop(self, reason: str, count: int = 1) -> None:
+        """Of those counted as used so far."""
+        self.used -= count
+        self.dropped[reason] += count
+
+
+@dataclass
+class Section:
+    title: str
+    parts: list[Plot | Table | str]
+    """Text is a paragraph."""
+
+
+@dataclass
+class Findings:
+    headlines: list[str] = field(default_factory=list)
+    """The answer to "did it work?", in a few sentences with figures."""
+    warnings: list[str] = field(default_factory=list)
+    epochs: list[Epochs] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    method: str = ""
+    """A paragraph for a methods section, with the values that were really used."""

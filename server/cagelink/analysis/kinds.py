@@ -1,0 +1,53 @@
+"""The kinds of analysis.
+
+Each is a package with two known modules: `parameters`, which is quick to import and has
+`KINDS`, and the one that a kind names, with `run(study, parameters) -> Findings`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from cagelink.analysis.study import Parameters, Study
+from cagelink.errors import NotFound, needing_extra
+
+if TYPE_CHECKING:
+    from cagelink.analysis.findings import Findings
+
+_PACKAGES = ("summary", "evoked", "spikes", "sleep", "behaviour", "bench")
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    title: str
+    summary: str
+    parameters: type[Parameters]
+    module: str
+    """Within `cagelink.analysis`."""
+    file: str | None = None
+    """What file of the user's it can take."""
+
+    def load(self) -> Callable[[Study, Any], "Findings"]:
+        with needing_extra("analysis", "An analysis"):
+            run: Callable[[Study, Any], Findings] = import_module(
+                f"cagelink.analysis.{self.module}"
+            ).run
+        return run
+
+
+@cache
+def kinds() -> dict[str, Kind]:
+    present = (name for name in _PACKAGES if find_spec(f"cagelink.analysis.{name}"))
+    modules = (import_module(f"cagelink.analysis.{name}.parameters") for name in present)
+    return {kind.name: kind for module in modules for kind in module.KINDS}
+
+
+def find_kind(name: str) -> Kind:
+    if name not in kinds():
+        remedy = f"Use one of: {', '.join(kinds())}."
+        raise NotFound(f"There is no analysis {name!r}.", remedy, "kind")
+    return kinds()[name]

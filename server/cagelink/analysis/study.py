@@ -1,0 +1,84 @@
+"""What an analysis is given."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Self
+from urllib.parse import quote
+
+from pydantic import AfterValidator, Field, FiniteFloat, model_validator
+
+from cagelink_drivers import Options
+
+if TYPE_CHECKING:
+    from cagelink.store.snapshot import Snapshot
+
+Progress = Callable[[float], None]
+"""Is told the share that is done."""
+
+
+def _rising(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] >= ends[1]:
+        raise ValueError("Give the lower end first")
+    return ends
+
+
+Hertz = Annotated[float, Field(gt=0, le=1e6)]
+Band = Annotated[tuple[Hertz, Hertz], AfterValidator(_rising)]
+Range = Annotated[tuple[FiniteFloat, FiniteFloat], AfterValidator(_rising)]
+Name = Annotated[str, Field(min_length=1, max_length=64)]
+Names = Annotated[list[Name], Field(min_length=1, max_length=1024)]
+
+
+class Parameters(Options):
+    """Flat, so that each can be given as `--set name=value`. The dashboard's form follows it."""
+
+    start_s: FiniteFloat | None = Field(default=None, description="Seconds into each recording.")
+    stop_s: FiniteFloat | None = None
+    max_gap_ms: float = Field(
+        default=10, ge=0, le=1000, description="A longer gap drops its epoch; a shorter is bridged."
+    )
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start_s is not None and self.stop_s is not None and self.stop_s <= self.start_s:
+            raise ValueError("stop_s must be after start_s")
+        return self
+
+
+@dataclass(frozen=True)
+class Study:
+    recordings: list["Snapshot"]
+    progress: Progress = lambda _: None
+    file: Path | None = None
+    """The user's own, for a kind that takes one."""
+    lights: tuple[time, time] = (time(7), time(19))
+    """When the room's go on and off, in each recording's time zone."""
+    dashboard_url: str = "http://127.0.0.1:8400/"
+
+    def each(self) -> Iterator[tuple["Snapshot", Progress]]:
+        """Each recording, with a progress of its own."""
+        for number, recording in enumerate(self.recordings):
+
+            def progress(share: float, number: int = number) -> None:
+                self.progress((number + share) / len(self.recordings))
+
+            progress(0)
+            yield recording, progress
+
+    def label(self, recording: "Snapshot") -> str:
+        """Its subject or device, where that tells it from the others."""
+        names = [_animal(each) for each in self.recordings]
+        unique = names.count(_animal(recording)) == 1
+        return _animal(recording) if unique else recording.manifest.id
+
+    def link(self, recording: "Snapshot", start_s: float, span_s: float) -> str:
+        """To this stretch in the dashboard's viewer."""
+        key = quote(recording.manifest.id, safe="")
+        return f"{self.dashboard_url}#/recordings/{key}?start_s={start_s:.3f}&span_s={span_s:.3f}"
+
+
+def _animal(recording: "Snapshot") -> str:
+    manifest = recording.manifest
+    return manifest.subject.id if manifest.subject else manifest.device.id

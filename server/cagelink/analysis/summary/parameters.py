@@ -1,0 +1,36 @@
+from pydantic import Field
+
+from cagelink.analysis.kinds import Kind
+from cagelink.analysis.preset_names import PresetName
+from cagelink.analysis.study import Band, Names, Parameters, Range
+
+
+class SummaryParameters(Parameters):
+    channels: Names | None = Field(default=None, description="Else all.")
+    epoch_s: float = Field(default=2, ge=0.05, le=60, description="For spectra and quality.")
+    preset: PresetName | None = Field(default=None, description="Show spectra through this filter.")
+    delta_hz: Band = (1, 4)
+    theta_hz: Band = (4, 10)
+    sigma_hz: Band = (10, 15)
+    beta_hz: Band = (15, 30)
+    gamma_hz: Band = (30, 100)
+    stable_lost: int = Field(
+        default=100, ge=0, description="A stable link loses at most so many samples in 10 s."
+    )
+    around_ms: Range = Field(default=(-500, 500), description="Of the average around stimuli.")
+
+    @property
+    def bands(self) -> dict[str, tuple[float, float]]:
+        names = ("delta", "theta", "sigma", "beta", "gamma")
+        return {name: getattr(self, f"{name}_hz") for name in names}
+
+
+KINDS = [
+    Kind(
+        "summary",
+        "Recording summary",
+        "Loss, clock, channel quality, spectra, and how stimulation went.",
+        SummaryParameters,
+        "summary.run",
+    )
+]

@@ -1,0 +1,80 @@
+"""Runs an analysis, for Python, the command line and the API's jobs alike."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cagelink.analysis.kinds import Kind, find_kind
+from cagelink.analysis.study import Parameters, Study
+from cagelink.engine.database import peek
+from cagelink.engine.specs import Settings, validated
+from cagelink.engine.views import View
+from cagelink.errors import Invalid, needing_extra
+from cagelink.offline import Progress
+
+if TYPE_CHECKING:
+    from cagelink.analysis.report import Report
+    from cagelink.store.reader import Recording
+
+MOST_RECORDINGS = 200
+
+
+class Outcome(View):
+    headlines: list[str]
+    warnings: list[str]
+
+
+def run_analysis(kind: Kind, paths: list[Path], parameters: Parameters, study: Study) -> "Report":
+    """`study` gives all but the recordings and their room's lights."""
+    from cagelink.store.snapshot import Snapshot
+
+    paths = [path.expanduser().resolve() for path in paths]
+    if not 1 <= len(paths) <= MOST_RECORDINGS or len(set(paths)) < len(paths):
+        cause = f"An analysis takes 1 to {MOST_RECORDINGS} different recordings."
+        raise Invalid(cause, "Give each once.", "recordings")
+    if study.file and not kind.file:
+        raise Invalid(f"The analysis {kind.name} takes no file.", "Leave it out.", "file")
+    with needing_extra("analysis", "An analysis"):
+        from cagelink.analysis.figures import house_style
+        from cagelink.analysis.report import Report
+    run, recordings = kind.load(), list(map(Snapshot, paths))
+    room = peek(paths[0].parent.parent, "settings", "node", Settings) or Settings()
+    study = replace(study, recordings=recordings, lights=(room.lights_on, room.lights_off))
+    with house_style():
+        findings = run(study, parameters)
+    used = parameters.model_dump(mode="json") | ({"file": study.file.name} if study.file else {})
+    return Report(kind.name, kind.title, used, [each.manifest for each in recordings], findings)
+
+
+def analyze(
+    kind: str,
+    *recordings: "str | os.PathLike[str] | Recording",
+    file: str | os.PathLike[str] | None = None,
+    **parameters: Any,
+) -> "Report":
+    """Analyse recordings. `cagelink analyze` lists the kinds, and each one's parameters."""
+    found = find_kind(kind)
+    paths = [
+        Path(each if isinstance(each, str | os.PathLike) else each.path) for each in recordings
+    ]
+    study = Study([], file=Path(file).expanduser() if file else None)
+    return run_analysis(found, paths, validated(found.parameters, parameters), study)
+
+
+def analyze_into(
+    folder: Path,
+    kind: str,
+    paths: list[Path],
+    parameters: Parameters,
+    file: Path | None,
+    dashboard_url: str,
+    progress: Progress,
+) -> Outcome:
+    # The last tenth is for drawing.
+    study = Study([], lambda share: progress(round(900 * share), 1000), file)
+    report = run_analysis(
+        find_kind(kind), paths, parameters, replace(study, dashboard_url=dashboard_url)
+    )
+    report.save(folder)
+    return Outcome(headlines=report.headlines, warnings=report.warnings)
