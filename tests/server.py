@@ -41,9 +41,10 @@ def free_port():
 
 
 class Server:
-    def __init__(self, data, *arguments, verb="serve", **environment):
+    def __init__(self, data, *arguments, verb="serve", tls=None, log=None, **environment):
         self.data, self.port = Path(data), free_port()
-        self.url = f"http://127.0.0.1:{self.port}"
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.port}"
+        self._log = log
         self._command = [CAGELINK, verb, "--data", data, "--port", self.port, *arguments]
         # No test may reach the machine's own Bluetooth.
         private = {"CAGELINK_TOKEN": TOKEN, "DBUS_SYSTEM_BUS_ADDRESS": "unix:path=/nonexistent"}
@@ -53,6 +54,7 @@ class Server:
             headers={"Authorization": f"Bearer {TOKEN}"},
             timeout=60,
             trust_env=False,
+            verify=tls or False,
         )
 
     def __enter__(self):
@@ -68,13 +70,17 @@ class Server:
         self.http.close()
 
     def start(self):
+        self.launch()
+        eventually(self.healthy)
+
+    def launch(self):
         self.process = subprocess.Popen(
             list(map(str, self._command)),
             env=self._environment,
-            stdout=subprocess.DEVNULL,
+            stdout=self._log or subprocess.DEVNULL,
+            stderr=self._log,
             start_new_session=True,
         )
-        eventually(self.healthy)
 
     def healthy(self):
         assert self.process.poll() is None, "the server exited"
@@ -131,7 +137,7 @@ class Server:
         ended = ("done", "failed")
         return eventually(lambda: (j := self.get(f"/jobs/{job['id']}"))["state"] in ended and j, 90)
 
-    def websocket(self, **options):
+    def websocket(self, route="/live", **options):
         options.setdefault("additional_headers", {"Authorization": f"Bearer {TOKEN}"})
-        url = f"ws://127.0.0.1:{self.port}/api/v1/live"
+        url = f"ws://127.0.0.1:{self.port}/api/v1{route}"
         return connect(url, proxy=None, max_size=None, close_timeout=0.2, **options)

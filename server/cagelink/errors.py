@@ -81,6 +81,12 @@ class DiskFailure(CagelinkError):
         )
 
 
+def named(kind: str, cause: str, remedy: str, field: str | None) -> CagelinkError:
+    """An error that has come from another process, by the name of its class."""
+    kinds = {each.__name__: each for each in CagelinkError.__subclasses__()}
+    return kinds.get(kind, CagelinkError)(cause, remedy, field)
+
+
 @contextmanager
 def needing_extra(extra: str, purpose: str) -> Iterator[None]:
     """Around the import of a library that only an extra installs."""

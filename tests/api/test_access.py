@@ -21,7 +21,8 @@ def test_every_route_but_the_health_check_needs_the_token(server, stranger, head
         path
         for path, methods in paths.items()
         for method in methods
-        if stranger.request(method, re.sub("{.*?}", "x", path), headers=headers).status_code != 401
+        if stranger.request(method, re.sub("{.*?}", "x", path), headers=headers).status_code
+        not in (401, 429)
     ]
     assert admitted == ["/healthz"]
     assert "/metrics" in paths

@@ -11,7 +11,6 @@ from starlette.staticfiles import PathLike, StaticFiles
 from starlette.types import Receive, Scope, Send
 
 from cagelink.api import live, metrics, problems
-from cagelink.api.access import Credentials, Guard
 from cagelink.api.bodies import BoundedBody, require_plain_json
 from cagelink.api.context import Engine
 from cagelink.api.routes import (
@@ -21,10 +20,12 @@ from cagelink.api.routes import (
     commands,
     devices,
     exports,
+    fleet,
     imports,
     jobs,
     node,
     outputs,
+    people,
     recordings,
     rules,
     schedules,
@@ -63,8 +64,8 @@ class Dashboard(StaticFiles):
         return response
 
 
-def create_app(credentials: Credentials) -> FastAPI:
-    """The caller puts `engine`, `catalogue`, `hub`, `jobs` and `uploads` in its state."""
+def create_app() -> FastAPI:
+    """The caller fills its state, and puts the guard in front of it."""
     app = FastAPI(
         title="Cagelink",
         version=version("cagelink"),
@@ -73,9 +74,7 @@ def create_app(credentials: Credentials) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.credentials = credentials
     app.add_middleware(BoundedBody)
-    app.add_middleware(Guard, credentials=credentials)
     problems.answer_errors_with_problems(app)
 
     documented_token = Depends(HTTPBearer(auto_error=False))  # the guard does the checking
@@ -100,6 +99,8 @@ def create_app(credentials: Credentials) -> FastAPI:
         uploads,
         jobs,
         node,
+        people,
+        fleet,
     ):
         api.include_router(routes.router)
     app.include_router(api)

@@ -2,35 +2,39 @@
 
 from typing import Annotated, Any
 
-from fastapi import Body, Depends, Request
+from fastapi import Body, Depends
 from pydantic import Field, create_model
 from starlette.requests import HTTPConnection
 
+from cagelink.api.access.audit import Audit
+from cagelink.api.access.keyring import Keyring
+from cagelink.api.access.person import Person
 from cagelink.api.jobs import Jobs
 from cagelink.api.uploads import Uploads
-from cagelink.engine.wire import WebEnd
+from cagelink.engine.wire import EngineLink
 from cagelink.store.catalogue import Catalogue
 from cagelink_drivers import Options
 
 
 def _from_state(name: str) -> Any:
     async def find(connection: HTTPConnection) -> Any:
-        return getattr(connection.app.state, name)
+        # A request about another room brings that room's.
+        return connection.scope.get(f"cagelink.{name}") or getattr(connection.app.state, name)
 
     return Depends(find)
 
 
-Engine = Annotated[WebEnd, _from_state("engine")]
+Engine = Annotated[EngineLink, _from_state("engine")]
 Folder = Annotated[Catalogue, _from_state("catalogue")]
 Running = Annotated[Jobs, _from_state("jobs")]
 Uploaded = Annotated[Uploads, _from_state("uploads")]
+Keys = Annotated[Keyring, _from_state("keyring")]
+Audited = Annotated[Audit, _from_state("audit")]
+Who = Annotated[Person, _from_state("person")]
 
 
-async def _sender(request: Request) -> str:
-    """There is one token, so a name is only what the `From` header claims."""
-    way = "the API" if "authorization" in request.headers else "the dashboard"
-    name = "".join(filter(str.isprintable, request.headers.get("from", "")))[:100] or "admin"
-    return f"{name}, through {way} from {request.client.host if request.client else 'here'}"
+async def _sender(person: Who) -> str:
+    return str(person)
 
 
 Sender = Annotated[str, Depends(_sender)]

@@ -12,8 +12,9 @@ from pydantic import Field, ValidationError
 
 from cagelink.api.frames import Framer, Subscription
 from cagelink.engine import messages as m
+from cagelink.engine.alerts.spec import Alert
 from cagelink.engine.views import LiveEvent
-from cagelink.engine.wire import WebEnd
+from cagelink.engine.wire import EngineLink
 from cagelink.errors import CagelinkError, Invalid
 from cagelink_drivers import Options, host_time
 
@@ -63,13 +64,15 @@ class Outbox:
 
 
 class Hub:
-    def __init__(self, engine: WebEnd) -> None:
+    def __init__(self, engine: EngineLink) -> None:
         self._engine = engine
         self._framers: dict[Subscription, Framer] = {}
         self._routes: dict[tuple[str, str], list[tuple[Framer, list[Outbox]]]] = {}
         self.outboxes: set[Outbox] = set()
 
-    def published(self, message: m.LiveBlock | LiveEvent) -> None:
+    def published(self, message: m.Published) -> None:
+        if isinstance(message, Alert):
+            return  # the next status has it
         if isinstance(message, LiveEvent):
             self._to_all(f'{{"type":"event","event":{message.model_dump_json()}}}')
             return
@@ -139,7 +142,7 @@ async def _receive(socket: WebSocket, outbox: Outbox, hub: Hub) -> None:
 
 @router.websocket("/live")
 async def live(socket: WebSocket) -> None:
-    hub: Hub = socket.app.state.hub
+    hub: Hub = socket.scope.get("cagelink.hub") or socket.app.state.hub
     await socket.accept()
     if len(hub.outboxes) >= MOST_CLIENTS:
         await socket.close(1013, f"A node serves at most {MOST_CLIENTS} viewers. Close one.")
@@ -149,7 +152,8 @@ async def live(socket: WebSocket) -> None:
     sending = asyncio.create_task(_send(socket, outbox))
     with suppress(CagelinkError):  # the engine is gone, and this process is about to follow
         try:
-            outbox.put(await hub.status())
+            with suppress(CagelinkError):  # another room may be away, and come back
+                outbox.put(await hub.status())
             await _receive(socket, outbox, hub)
         finally:
             sending.cancel()

@@ -45,18 +45,18 @@ def problem(status: int, detail: str, remedy: str, field: str | None = None) -> 
     return Response(document.model_dump_json(), status, headers, MEDIA_TYPE)
 
 
-def _from_error(error: CagelinkError) -> Response:
+def from_error(error: CagelinkError) -> Response:
     return problem(error.status, error.cause, error.remedy, error.field)
 
 
 def answer_errors_with_problems(app: FastAPI) -> None:
     @app.exception_handler(CagelinkError)
     async def understood(_: Request, error: CagelinkError) -> Response:
-        return _from_error(error)
+        return from_error(error)
 
     @app.exception_handler(OSError)
     async def disk(_: Request, error: OSError) -> Response:
-        return _from_error(DiskFailure.from_os(error))
+        return from_error(DiskFailure.from_os(error))
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:
@@ -67,7 +67,7 @@ def answer_errors_with_problems(app: FastAPI) -> None:
             cause = f"The body is not the JSON object this route takes: {complaint['msg']}."
             return problem(422, cause, "Send one, with Content-Type: application/json.")
         within_body = {**complaint, "loc": complaint["loc"][1:]}
-        return _from_error(Invalid.from_complaint(within_body, given=error.body))
+        return from_error(Invalid.from_complaint(within_body, given=error.body))
 
     @app.exception_handler(HTTPException)
     async def unrouted(_: Request, error: HTTPException) -> Response:

@@ -2,8 +2,7 @@
 
 import json
 
-from cagelink.api.access import Credentials
 from cagelink.api.app import create_app
 
 if __name__ == "__main__":
-    print(json.dumps(create_app(Credentials("")).openapi(), indent=1))
+    print(json.dumps(create_app().openapi(), indent=1))

@@ -7,20 +7,30 @@ import secrets
 import shutil
 import socket
 import threading
-from collections.abc import Generator
-from contextlib import contextmanager
+from collections.abc import Callable, Coroutine, Generator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import uvicorn
+from fastapi import FastAPI
+from starlette.types import ASGIApp
 
-from cagelink.api.access import Credentials
+from cagelink.api.access.audit import Audit
+from cagelink.api.access.guard import Guard
+from cagelink.api.access.keyring import Keyring
 from cagelink.api.app import create_app
 from cagelink.api.bodies import MOST_BODY_BYTES
 from cagelink.api.jobs import Jobs
 from cagelink.api.live import Hub
+from cagelink.api.site import Site, UnderPrefix
 from cagelink.api.space import Space
 from cagelink.api.uploads import Uploads
+from cagelink.engine import messages as m
 from cagelink.engine.wire import WebEnd
+from cagelink.errors import Unavailable
+from cagelink.fleet.options import FleetOptions
 from cagelink.store.catalogue import Catalogue
 
 
@@ -37,25 +47,74 @@ def _fresh_scratch(data: Path) -> Path:
     return data / "scratch" / secrets.token_hex(4)
 
 
-async def serve(listener: socket.socket, to_engine: socket.socket, data: Path, token: str) -> None:
-    app = create_app(Credentials(token))
-    engine = await WebEnd.over(to_engine)
-    hub = Hub(engine)
-    app.state.engine, app.state.hub, app.state.catalogue = engine, hub, Catalogue(data)
-    scratch, space = _fresh_scratch(data), Space(data, engine)
-    app.state.jobs, app.state.uploads = Jobs(scratch, space), Uploads(scratch, space)
-    config = uvicorn.Config(
+async def _furnish(
+    app: FastAPI, engine: WebEnd, data: Path, token: str, site: Site, fleet: FleetOptions | None
+) -> tuple[ASGIApp, list[Coroutine[Any, Any, None]]]:
+    """Gives the application behind its guard, and what must run beside it."""
+    state, scratch, space = app.state, _fresh_scratch(data), Space(data, engine)
+    state.engine, state.catalogue, state.site = engine, Catalogue(data), site
+    state.jobs, state.uploads = Jobs(scratch, space), Uploads(scratch, space)
+    state.audit, state.rooms = Audit(engine), None
+    state.keyring = Keyring(token, await engine.ask(m.GetKeys()), engine)
+    duties: list[Coroutine[Any, Any, None]] = [state.audit.keep_writing()]
+    if not fleet:
+        state.hub, guarded = Hub(engine), Guard(app, state.keyring, state.audit, site)
+    else:
+        from cagelink.api.rooms import Rooms
+
+        rooms = state.rooms = Rooms(fleet, data, engine, state.audit)
+        guarded = rooms.app = Guard(partial(rooms.route, app), state.keyring, state.audit, site)
+        state.hub = Hub(rooms.member.engine)
+        duties.append(rooms.member.run())
+    return UnderPrefix(guarded, site.prefix), [*duties, state.hub.report_status()]
+
+
+def _config(app: ASGIApp, site: Site) -> uvicorn.Config:
+    return uvicorn.Config(
         app,
         lifespan="off",
+        log_config=None,
         log_level="warning",
         access_log=False,
+        forwarded_allow_ips=list(site.trusted_proxies),
+        ssl_certfile=site.tls_cert,
+        ssl_keyfile=site.tls_key,
         ws="websockets-sansio",
         ws_max_size=MOST_BODY_BYTES,
         ws_per_message_deflate=False,  # samples hardly shrink, and it costs CPU for each viewer
     )
-    config.load()
-    gc.freeze()  # a full collection of what was imported would hold up a stop-all
-    duties = (_Server(config).serve([listener]), hub.report_status(), engine.listen(hub.published))
-    done, _ = await asyncio.wait(map(asyncio.create_task, duties), return_when="FIRST_COMPLETED")
-    done.pop().result()
+
+
+async def serve(
+    listener: socket.socket,
+    to_engine: socket.socket,
+    data: Path,
+    token: str,
+    site: Site,
+    fleet: FleetOptions | None,
+) -> None:
+    app, engine = create_app(), await WebEnd.over(to_engine)
+    early: list[m.Published] = []
+    hearers: list[Callable[[m.Published], None]] = [early.append]
+
+    def published(message: m.Published) -> None:
+        for hear in hearers:
+            hear(message)
+
+    listening = asyncio.create_task(engine.listen(published))
+    with suppress(Unavailable):  # the engine is gone
+        guarded, duties = await _furnish(app, engine, data, token, site, fleet)
+        hearers[:] = [
+            app.state.hub.published,
+            *([app.state.rooms.member.published] if fleet else []),
+        ]
+        while early:
+            published(early.pop(0))
+        if site.prefix:
+            app.servers = [{"url": site.prefix}]
+        (config := _config(guarded, site)).load()
+        gc.freeze()  # a full collection of what was imported would hold up a stop-all
+        tasks = [listening, *map(asyncio.create_task, [_Server(config).serve([listener]), *duties])]
+        done, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
+        done.pop().result()
     os._exit(0)  # nothing here needs saving, and a long read must not keep the port

@@ -5,14 +5,14 @@ import shutil
 from pathlib import Path
 
 from cagelink.engine import messages as m
-from cagelink.engine.wire import WebEnd
+from cagelink.engine.wire import EngineLink
 from cagelink.errors import DiskFailure
 
 _MARGIN_MB = 250  # what a fast disk takes in between two looks
 
 
 class Space:
-    def __init__(self, data: Path, engine: WebEnd) -> None:
+    def __init__(self, data: Path, engine: EngineLink) -> None:
         self._data, self._engine = data, engine
 
     async def require(self, more_bytes: int = 0) -> None:

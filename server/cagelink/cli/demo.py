@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from cagelink.cli.launch import Launch
 from cagelink.cli.serve import run_server
 from cagelink.engine.lab_file import Lab
 from cagelink.engine.rules.presets import PRESETS
@@ -62,9 +63,9 @@ def demo_lab() -> Lab:
     )
 
 
-def run_demo(data: Path | None, host: str, port: int, open_browser: bool) -> None:
+def run_demo(data: Path | None, launch: Launch) -> None:
     keeping = (
         nullcontext(str(data)) if data else tempfile.TemporaryDirectory(prefix="cagelink-demo-")
     )
     with keeping as folder:
-        run_server(Path(folder), host, port, demo_lab(), open_browser=open_browser)
+        run_server(Path(folder), demo_lab(), launch)

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from cagelink.client.client import Client
@@ -60,7 +61,10 @@ def _status_lines(overview: dict[str, Any]) -> Iterator[str]:
 
 def show_status(client: Client, as_json: bool) -> None:
     overview = client.request("GET", "/overview")
-    print(json.dumps(overview) if as_json else "\n".join(_status_lines(overview)))
+    if as_json:
+        print(json.dumps(overview))
+    else:
+        print(*_status_lines(overview), *_fleet_lines(client.request("GET", "/fleet")), sep="\n")
 
 
 def _for_each(keys: Sequence[str], act: Callable[[str], str]) -> None:
@@ -114,3 +118,32 @@ def stop_all(client: Client) -> None:
     disarmed = client.stop_all()
     rules = f"Disarmed: {', '.join(disarmed)}." if disarmed else "No rule was armed."
     print(f"Every output is silent. {rules}")
+    with suppress(CagelinkError):
+        if len(client.request("GET", "/fleet")["nodes"]) > 1:
+            print("That is one room only. To stop every room, add --fleet.")
+
+
+def stop_fleet(client: Client) -> None:
+    stopped = client.request("POST", "/fleet/stop-all")
+    for node, rules in sorted(stopped["disarmed"].items()):
+        print(f"{node}: silent. {'Disarmed: ' + ', '.join(rules) if rules else 'None was armed'}.")
+    troubles = [
+        f"{node} did not confirm, and may be stimulating." for node in stopped["unconfirmed"]
+    ]
+    if troubles := [*troubles, *filter(None, [stopped["problem"]])]:
+        sys.exit("\n".join(troubles))
+
+
+def _node_row(node: dict[str, Any]) -> list[str]:
+    counts = (str(node[name]) for name in ("cages", "recording", "armed", "alert_count"))
+    offset = "-" if node["clock_offset_ms"] is None else f"{node['clock_offset_ms']:+.1f} ms"
+    seen = "" if node["state"] == "reachable" else f"last seen {node['last_seen'][:19]} UTC"
+    return [node["id"], node["state"], *counts, offset, seen]
+
+
+def _fleet_lines(fleet: dict[str, Any]) -> Iterator[str]:
+    if fleet["node"]:
+        heading = ["NODE", "STATE", "CAGES", "RECORDING", "ARMED", "ALERTS", "CLOCK", ""]
+        yield ""
+        yield from _table([heading, *map(_node_row, fleet["nodes"])])
+        yield from filter(None, [fleet["problem"]])

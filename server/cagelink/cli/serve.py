@@ -2,42 +2,46 @@
 
 import asyncio
 import gc
-import logging
 import os
 import signal
 import socket
 import sys
 import threading
 import webbrowser
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
+from cagelink.api.site import Site
 from cagelink.cli.data_folder import admin_token, owning
+from cagelink.cli.launch import Launch
 from cagelink.cli.web_process import WebProcess
 from cagelink.engine.lab_file import Lab, apply_lab, check_drivers
 from cagelink.errors import CagelinkError, Conflict
+from cagelink.redaction import log_without_secrets
 
 _SWITCH_S = 0.0005  # Python's default lets a busy thread keep a block from its rules for 5 ms
 
 
-def run_server(data: Path, host: str, port: int, lab: Lab, *, open_browser: bool) -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+def run_server(data: Path, lab: Lab, launch: Launch) -> None:
+    launch.check()
     sys.setswitchinterval(_SWITCH_S)
     _allow_many_files()
     data = data.expanduser().resolve()
-    with owning(data), _listen(host, port) as listener:
+    with owning(data), _listen(launch.host, launch.port) as listener:
         token = admin_token(data)
-        web = WebProcess(listener, data, token)
+        log_without_secrets(*launch.secrets(token))
+        web = WebProcess(listener, data, token, launch)
+        announce = partial(_announce, data, _address(listener, launch.site), token, launch)
         try:
-            asyncio.run(_run(data, lab, web, _address(listener), token, open_browser))
+            asyncio.run(_run(data, lab, web, announce))
         finally:
             web.kill()
 
 
-async def _run(
-    data: Path, lab: Lab, web: WebProcess, address: str, token: str, open_browser: bool
-) -> None:
+async def _run(data: Path, lab: Lab, web: WebProcess, announce: Callable[[], None]) -> None:
     stopping = _stop_on_signals()
     from cagelink.engine.node import Node  # SciPy loads while the web process does
 
@@ -49,7 +53,7 @@ async def _run(
         await apply_lab(lab, node)
         gc.freeze()  # a full collection of what was imported would pause the engine for 50 ms
         serving = asyncio.create_task(web.keep_serving(node))
-        _announce(data, address, token, open_browser)
+        announce()
         await stopping.wait()
         _say("Sealing the recordings. Ctrl-C again leaves that to the next start.")
     finally:
@@ -98,19 +102,22 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _address(listener: socket.socket) -> str:
+def _address(listener: socket.socket, site: Site) -> str:
+    if site.public_url:
+        return f"{site.public_url.rstrip('/')}/"
     host, port = listener.getsockname()[:2]
     if host in ("0.0.0.0", "::"):
         host = socket.gethostname()
-    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+    scheme = "https" if site.tls_cert else "http"
+    return f"{scheme}://[{host}]:{port}/" if ":" in host else f"{scheme}://{host}:{port}/"
 
 
-def _announce(data: Path, address: str, token: str, open_browser: bool) -> None:
+def _announce(data: Path, address: str, token: str, launch: Launch) -> None:
     link = f"{address}#token={quote(token, safe='')}"  # a fragment reaches no server's log
     # A token that was given as a secret stays out of a service's log.
-    secret = "CAGELINK_TOKEN" in os.environ and not sys.stdout.isatty()
+    secret = launch.hide_token or ("CAGELINK_TOKEN" in os.environ and not sys.stdout.isatty())
     _say(f"Cagelink is recording to {data}\nOpen {address if secret else link}")
-    if open_browser:
+    if launch.open_browser:
         threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()
 
 

@@ -7,7 +7,9 @@ import socket
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cagelink.cli.launch import Launch
 from cagelink.engine.children import become_child
+from cagelink.redaction import log_without_secrets
 
 if TYPE_CHECKING:
     from cagelink.engine.node import Node
@@ -18,16 +20,19 @@ _STALLED_S = 20.0  # it pings every second; a small computer needs several to im
 _RESTART_S = 0.2
 
 
-def _main(listener: socket.socket, to_engine: socket.socket, data: Path, token: str) -> None:
+def _main(
+    listener: socket.socket, to_engine: socket.socket, data: Path, token: str, launch: Launch
+) -> None:
     become_child(niceness=5)
+    log_without_secrets(*launch.secrets(token))
     from cagelink.api.server import serve
 
-    asyncio.run(serve(listener, to_engine, data, token))
+    asyncio.run(serve(listener, to_engine, data, token, launch.site, launch.fleet))
 
 
 class WebProcess:
-    def __init__(self, listener: socket.socket, data: Path, token: str) -> None:
-        self._listener, self._data, self._token = listener, data, token
+    def __init__(self, listener: socket.socket, data: Path, token: str, launch: Launch) -> None:
+        self._listener, self._arguments = listener, (data, token, launch)
         self._spawn()
 
     async def keep_serving(self, node: "Node") -> None:
@@ -52,7 +57,7 @@ class WebProcess:
 
     def _spawn(self) -> None:
         self._ours, theirs = socket.socketpair()
-        arguments = (self._listener, theirs, self._data, self._token)
+        arguments = (self._listener, theirs, *self._arguments)
         context = multiprocessing.get_context("spawn")
         self._process = context.Process(target=_main, args=arguments, name="cagelink web")
         with theirs:

@@ -25,7 +25,8 @@ def route(kind: str, key: str, action: str = "") -> str:
 class Client:
     """`url` and `token` default to CAGELINK_URL and CAGELINK_TOKEN.
 
-    On the server's own machine, `data` names its data folder, where the token is.
+    On the server's own machine, `data` names its data folder, where the token is. `node`
+    names another room of its fleet. `ca`, or CAGELINK_CA, is who signed its certificate.
     """
 
     def __init__(
@@ -34,10 +35,15 @@ class Client:
         token: str | None = None,
         *,
         data: str | os.PathLike[str] | None = None,
+        node: str | None = None,
+        ca: str | os.PathLike[str] | None = None,
         timeout_s: float = 120,
     ) -> None:
         url = url or os.environ.get("CAGELINK_URL") or LOCAL_SERVER
-        self._link = Link(url, token or find_token(data), timeout_s)
+        self._link = Link(
+            url, token or find_token(data), timeout_s, ca or os.environ.get("CAGELINK_CA")
+        )
+        self._link.api += route("nodes", node) if node else ""
 
     def __repr__(self) -> str:
         return f"<Client {self._link.url}>"

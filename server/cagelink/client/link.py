@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import ssl
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,9 @@ def find_token(data: str | os.PathLike[str] | None) -> str:
 
 
 class Link:
-    def __init__(self, url: str, token: str, timeout_s: float) -> None:
+    def __init__(
+        self, url: str, token: str, timeout_s: float, ca: str | os.PathLike[str] | None
+    ) -> None:
         if not url.startswith(("http://", "https://")):
             raise Invalid(f"{url!r} is not a server's address.", "Begin it with http://.", "url")
         if not (token and token.isascii() and token.isprintable()):
@@ -34,8 +37,14 @@ class Link:
         self.headers = {"Authorization": f"Bearer {token.strip()}"}
         with suppress(KeyError, OSError):  # a container's user may have no name
             self.headers["From"] = getpass.getuser().encode("ascii", "replace").decode()
-        # Without `trust_env`, the token goes to no proxy.
-        self._http = httpx.Client(headers=self.headers, timeout=timeout_s, trust_env=False)
+        try:
+            self.tls = ssl.create_default_context(cafile=ca) if url.startswith("https") else None
+        except OSError as error:
+            raise Invalid(f"{ca} does not load: {error}.", "Give a PEM file.", "ca") from None
+        # Without `trust_env`, the token goes to no proxy. Plain HTTP has nothing to verify.
+        self._http = httpx.Client(
+            headers=self.headers, timeout=timeout_s, trust_env=False, verify=self.tls or False
+        )
 
     def close(self) -> None:
         self._http.close()

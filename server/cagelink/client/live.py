@@ -96,7 +96,12 @@ def blocks(link: Link, device: str, stream: str, channels: Sequence[str] | None)
     address = f"ws{link.api.removeprefix('http')}/live"
     try:
         with connect(
-            address, additional_headers=link.headers, proxy=None, max_size=None, close_timeout=0.2
+            address,
+            additional_headers=link.headers,
+            ssl=link.tls,
+            proxy=None,
+            max_size=None,
+            close_timeout=0.2,
         ) as socket:
             while True:
                 message = socket.recv(_SILENCE_S)

@@ -125,8 +125,22 @@ class Log(Generic[ModelT]):
         )
         self._database.write_soon(statement, self._kind, key, device or "", entry.model_dump_json())
 
-    async def latest(self, device: str | None, limit: int) -> list[ModelT]:
+    async def enter_all(self, entries: list[tuple[str, str | None, ModelT]]) -> None:
+        """With one wait for the disk. SQLite takes 999 values at the least, so up to 249."""
+        rows = (
+            (self._kind, key, about or "", each.model_dump_json()) for key, about, each in entries
+        )
+        places = ", ".join(["(?, ?, ?, ?)"] * len(entries))
+        statement = f"INSERT OR IGNORE INTO log VALUES {places}"
+        await self._database.execute(statement, *(value for row in rows for value in row))
+
+    async def latest(
+        self, device: str | None, limit: int, before: str | None = None
+    ) -> list[ModelT]:
         also, values = ("AND device = ?", [device]) if device else ("", [])
+        if before:
+            also += " AND rowid < (SELECT rowid FROM log WHERE kind = ? AND id = ?)"
+            values += [self._kind, before]
         query = f"SELECT json FROM log WHERE kind = ? {also} ORDER BY rowid DESC LIMIT ?"
         rows = await self._database.execute(query, self._kind, *values, limit)
         return [self._model.model_validate_json(json) for (json,) in rows]

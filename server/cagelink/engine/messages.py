@@ -8,6 +8,7 @@ from pydantic import BaseModel, TypeAdapter
 
 from cagelink.engine.alerts.spec import Alert, AlertSettings, Target, TargetView
 from cagelink.engine.control.records import CommandRecord
+from cagelink.engine.people import AuditEntry, Keys, Session, StoredToken
 from cagelink.engine.rules.spec import RuleSpec
 from cagelink.engine.schedules.spec import ScheduleSpec
 from cagelink.engine.specs import DeviceSpec, Settings
@@ -22,10 +23,12 @@ from cagelink.engine.views import (
     Overview,
     RuleView,
     ScheduleView,
+    Summary,
     Unfinished,
 )
+from cagelink.errors import Unavailable
 from cagelink.store.subject import Subject
-from cagelink_drivers import Controls, Stimulus
+from cagelink_drivers import Controls, Stimulus, host_time
 
 ReplyT = TypeVar("ReplyT")
 
@@ -33,7 +36,16 @@ ReplyT = TypeVar("ReplyT")
 BY_NAME: dict[str, Any] = {}
 
 
+def require_in_time(expires_at: float | None) -> None:
+    if expires_at is not None and (late_s := host_time() - expires_at) > 0:
+        cause = f"The command came {late_s:.1f} s too late, and was dropped."
+        raise Unavailable(cause, "Send it again if it is still wanted.")
+
+
 class Command(BaseModel, Generic[ReplyT]):
+    expires_at: float | None = None
+    """On this node's monotonic clock. One from another node may have been held up anywhere."""
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         BY_NAME[cls.__name__] = cls
@@ -55,7 +67,14 @@ class Change(About[ReplyT], Generic[ReplyT]):
     changes: dict[str, Any]
 
 
+class Internal(Command[ReplyT], Generic[ReplyT]):
+    """From this node's own web process only."""
+
+
 class GetOverview(Command[Overview]): ...
+
+
+class GetSummary(Command[Summary]): ...
 
 
 class GetSettings(Command[Settings]): ...
@@ -121,7 +140,7 @@ class MeasureImpedance(About[dict[int, float]]):
     by: str
 
 
-class Watch(Command[None]):
+class Watch(Internal[None]):
     """Publish the blocks of these devices, and of no others."""
 
     devices: list[str]
@@ -255,6 +274,46 @@ class ListDeletions(Command[list[Deletion]]):
     limit: int
 
 
+class GetKeys(Internal[Keys]): ...
+
+
+class AddToken(Internal[None]):
+    token: StoredToken
+
+
+class RemoveToken(Internal[None]):
+    id: str
+
+
+class OpenSession(Internal[list[str]]):
+    session: Session
+
+
+class CloseSession(Internal[None]):
+    id: str
+
+
+class EnterAudit(Internal[None]):
+    entries: list[AuditEntry]
+
+
+class ListAudit(Internal[list[AuditEntry]]):
+    who: str | None
+    before: str | None
+    limit: int
+
+
+class ReportFleet(Internal[None]):
+    absent: dict[str, str | None]
+    """What to say of each node that does not answer; None while that may be our own fault."""
+    problem: str | None
+
+
+class HearAlert(Internal[None]):
+    node: str
+    alert: Alert
+
+
 @dataclass(frozen=True)
 class LiveBlock:
     """About 50 ms of one stream. The arrays travel as little-endian bytes."""
@@ -268,3 +327,6 @@ class LiveBlock:
     scale: list[float]
     offset: list[float]
     pairs: list[list[int]]
+
+
+Published = LiveBlock | LiveEvent | Alert

@@ -19,12 +19,13 @@ from cagelink.engine.devices import Devices
 from cagelink.engine.disk import Disk
 from cagelink.engine.events import UNIX_MINUS_HOST_S, Event
 from cagelink.engine.licence import Licence
+from cagelink.engine.people import People
 from cagelink.engine.recording import Recordings
 from cagelink.engine.schedules.planner import Planner
 from cagelink.engine.sealer import Sealer
 from cagelink.engine.specs import Settings, changed
 from cagelink.engine.viewers import Viewers
-from cagelink.engine.views import Deletion, LiveEvent, Overview, RuleView, ScheduleView
+from cagelink.engine.views import Deletion, LiveEvent, Overview, RuleView, ScheduleView, Summary
 from cagelink.errors import Conflict, Unavailable
 from cagelink.store.catalogue import Catalogue
 from cagelink_drivers import host_time
@@ -51,9 +52,10 @@ class Node:
         self._dispatch = Dispatch(self._devices.all, self._devices.commands)
         self._planner = Planner(self._database, self._devices, self._loop.rules, self._emit)
         self._licence = Licence(self._devices, self._loop, self._emit)
-        self._alerts = Alerts(self._database, self._devices.all, self._emit)
-        self._deletions = Log(self._database, "deletion", Deletion)
         self.viewers = Viewers(self._devices.all)
+        self._alerts = Alerts(self._database, self._devices.all, self._emit, self.viewers.event)
+        self._people = People(self._database)
+        self._deletions = Log(self._database, "deletion", Deletion)
         self._changing = asyncio.Lock()
         self._tasks: list[asyncio.Task[None]] = []
         self._closing = False
@@ -96,10 +98,12 @@ class Node:
 
     async def handle(self, command: m.Command[m.ReplyT]) -> m.ReplyT:
         reply: m.ReplyT
+        m.require_in_time(command.expires_at)
         if at_once := self._at_once.get(type(command)):
             reply = await _result(at_once(command))
         else:
             async with self._turn():
+                m.require_in_time(command.expires_at)
                 reply = await _result(self._in_turn[type(command)](command))
         return reply
 
@@ -143,12 +147,24 @@ class Node:
             ),
             m.ListDeletions: lambda c: self._deletions.latest(None, c.limit),
             m.Watch: lambda c: self.viewers.watch(c.devices),
+            m.GetSummary: lambda c: self._summary(),
+            m.ReportFleet: self._alerts.hear_of_fleet,
+            m.HearAlert: self._alerts.hear_from_afar,
+            m.GetKeys: lambda c: self._people.keys(),
+            m.OpenSession: lambda c: self._people.open_session(c.session),
+            m.CloseSession: lambda c: self._people.close_session(c.id),
+            m.EnterAudit: lambda c: self._people.audit.enter_all(
+                [(entry.id, entry.who, entry) for entry in c.entries]
+            ),
+            m.ListAudit: lambda c: self._people.audit.latest(c.who, c.limit, c.before),
         }
 
     def _commands_in_turn(self) -> Handlers:
         devices, outputs, rules = self._devices, self._loop.outputs, self._loop.rules
         return {
             m.ChangeSettings: self._change_settings,
+            m.AddToken: lambda c: self._people.add_token(c.token),
+            m.RemoveToken: lambda c: self._people.remove_token(c.id),
             m.ChangeAlertSettings: lambda c: self._alerts.change_settings(c.changes),
             m.AddTarget: lambda c: self._alerts.targets.add(c.spec),
             m.ChangeTarget: lambda c: self._alerts.targets.change(c.id, c.changes),
@@ -193,6 +209,7 @@ class Node:
     async def _arm(self, command: m.Arm) -> RuleView:
         disarmings = self._loop.rules.disarmings(command.id)
         async with self._turn():
+            m.require_in_time(command.expires_at)
             return await self._loop.rules.arm(command.id, disarmings, command.version)
 
     def _add_marker(self, command: m.AddMarker) -> LiveEvent:
@@ -265,6 +282,17 @@ class Node:
             schedules=self._planner.views(),
             alerts=self._alerts.board.active(),
             heartbeat_problem=self._alerts.heartbeat_problem,
+        )
+
+    def _summary(self) -> Summary:
+        devices, alerts = self._devices.all.values(), self._alerts.board.active()
+        return Summary(
+            cages=len(devices),
+            streaming=sum(device.connection.state == "streaming" for device in devices),
+            recording=sum(bool(device.recorder.current) for device in devices),
+            armed=self._loop.rules.armed_count,
+            alert_count=len(alerts),
+            alerts=alerts[-20:],
         )
 
     async def _tend_devices(self) -> None:

@@ -4,14 +4,14 @@ import asyncio
 from collections import deque
 from collections.abc import Callable, Iterator
 
+from cagelink.engine.alerts.spec import Alert
 from cagelink.engine.device import Device
 from cagelink.engine.events import Event
-from cagelink.engine.messages import LiveBlock
+from cagelink.engine.messages import Published
 from cagelink.engine.roster import Roster
 from cagelink.engine.tap import Tap
-from cagelink.engine.views import LiveEvent
 
-Publish = Callable[[LiveBlock | LiveEvent], None]
+Publish = Callable[[Published], bool]
 _INTERVAL_S = 0.05
 _MOST_EVENTS = 10_000
 _AT_A_TIME = 4
@@ -22,7 +22,7 @@ class Viewers:
         self._devices = devices
         self._watched: set[str] = set()
         self._taps: dict[Device, Tap] = {}
-        self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self._events: deque[Event | Alert] = deque(maxlen=_MOST_EVENTS)
         self._publish: Publish | None = None
 
     def publish_to(self, publish: Publish | None) -> None:
@@ -31,7 +31,7 @@ class Viewers:
     def watch(self, devices: list[str]) -> None:
         self._watched = set(devices)
 
-    def event(self, event: Event) -> None:
+    def event(self, event: Event | Alert) -> None:
         """Sent with the next blocks, so that it costs the stimulus that caused it nothing."""
         self._events.append(event)
 
@@ -39,17 +39,25 @@ class Viewers:
         while True:
             await asyncio.sleep(_INTERVAL_S)
             self._follow_watched()
-            for number, message in enumerate(self._waiting()):
-                if self._publish:
-                    self._publish(message)
+            for number, _ in enumerate(self._publishing()):
                 if number % _AT_A_TIME == _AT_A_TIME - 1:
                     await asyncio.sleep(0)  # a block may be waiting for its rules
 
-    def _waiting(self) -> Iterator[LiveBlock | LiveEvent]:
+    def _publishing(self) -> Iterator[None]:
+        """While the web process is away or behind, blocks are dropped and events wait."""
         for tap in list(self._taps.values()):
-            yield from tap.take()
+            for block in tap.take():
+                if self._publish:
+                    self._publish(block)
+                yield
         for _ in range(len(self._events)):
-            yield self._events.popleft().live()
+            first = self._events[0]
+            if not (
+                self._publish and self._publish(first.live() if isinstance(first, Event) else first)
+            ):
+                return
+            self._events.popleft()
+            yield
 
     def _follow_watched(self) -> None:
         wanted = {self._devices[key] for key in self._watched if key in self._devices}

@@ -119,6 +119,17 @@ class Overview(View):
     heartbeat_problem: str | None
 
 
+class Summary(View):
+    """A node at a glance."""
+
+    cages: int
+    streaming: int
+    recording: int
+    armed: int
+    alert_count: int
+    alerts: list[Alert] = Field(description="The newest 20 of those that stand.")
+
+
 class Unfinished(View):
     """A recording that the engine still works on."""
 

@@ -5,19 +5,33 @@ import itertools
 import logging
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import msgpack
 
-from cagelink import errors
-from cagelink.engine.messages import BY_NAME, Command, LiveBlock, ReplyT, StopAll, reply_adapter
+from cagelink.engine.alerts.spec import Alert
+from cagelink.engine.messages import (
+    BY_NAME,
+    Command,
+    LiveBlock,
+    Published,
+    ReplyT,
+    StopAll,
+    reply_adapter,
+)
 from cagelink.engine.views import LiveEvent
-from cagelink.errors import CagelinkError, Unavailable
+from cagelink.errors import CagelinkError, Unavailable, named
 
 log = logging.getLogger(__name__)
 
 _BACKLOG_BYTES = 2**23  # past this, live data is dropped; replies never are
 _PING_S = 1.0
+
+
+class EngineLink(Protocol):
+    """A way to an engine, this node's or another's."""
+
+    async def ask(self, command: Command[ReplyT]) -> ReplyT: ...
 
 
 class _End:
@@ -51,13 +65,16 @@ class _End:
 
 
 class EngineEnd(_End):
-    def publish(self, message: LiveBlock | LiveEvent) -> None:
+    def publish(self, message: Published) -> bool:
+        """Says whether there was room for it."""
         if self._writer.transport.get_write_buffer_size() > _BACKLOG_BYTES:
-            return
+            return False
         if isinstance(message, LiveBlock):
             self._send("block", vars(message))
         else:
-            self._send("event", message.model_dump_json())
+            kind = "alert" if isinstance(message, Alert) else "event"
+            self._send(kind, message.model_dump_json())
+        return not self._writer.is_closing()
 
     async def serve(
         self,
@@ -111,20 +128,22 @@ class WebEnd(_End):
             del self._waiting[number]
         return reply
 
-    async def listen(self, published: Callable[[LiveBlock | LiveEvent], None]) -> None:
+    async def listen(self, published: Callable[[Published], None]) -> None:
         """Returns when the engine is gone."""
         pinging = asyncio.create_task(self._ping())
         try:
             async for kind, *body in self._received(None):
                 if kind == "block":
                     published(LiveBlock(**body[0]))
-                elif kind == "event":
-                    published(LiveEvent.model_validate_json(body[0]))
+                elif kind in ("event", "alert"):
+                    published(
+                        (Alert if kind == "alert" else LiveEvent).model_validate_json(body[0])
+                    )
                 elif (waiting := self._waiting.get(body[0])) and not waiting.done():
                     if kind == "reply":
                         waiting.set_result(body[1])
                     else:
-                        waiting.set_exception(getattr(errors, body[1])(*body[2:]))
+                        waiting.set_exception(named(*body[1:]))
         finally:
             pinging.cancel()
             self.close()

@@ -17,6 +17,7 @@ export const KINDS: Record<Alert["kind"], string> = {
   schedule: "Schedule missed or at risk",
   control: "Wanted state not restored",
   subject_limit: "Subject's limit reached",
+  node_lost: "Room unreachable",
 };
 
 /** The page on which to look into it. */

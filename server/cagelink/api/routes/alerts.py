@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from fastapi import APIRouter, Query
 
-from cagelink.api.context import Changes, Engine, Sender, changes_to
+from cagelink.api.context import Changes, Engine, Sender, Who, changes_to
 from cagelink.engine import messages as m
 from cagelink.engine.alerts.spec import Alert, AlertSettings, Target, TargetView
 
@@ -32,8 +32,11 @@ async def acknowledge_alert(id: str, engine: Engine, by: Sender) -> Alert:
 
 
 @router.get("/alert-settings")
-async def get_alert_settings(engine: Engine) -> AlertSettings:
-    return await engine.ask(m.GetAlertSettings())
+async def get_alert_settings(engine: Engine, person: Who) -> AlertSettings:
+    """The heartbeat's URL is a secret, which only an admin is shown."""
+    settings = await engine.ask(m.GetAlertSettings())
+    hidden = settings.heartbeat_url and person.role != "admin"
+    return settings.model_copy(update={"heartbeat_url": "https://***"}) if hidden else settings
 
 
 @router.patch("/alert-settings")

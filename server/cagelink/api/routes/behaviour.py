@@ -1,7 +1,6 @@
 """A tracker's record, joined to a recording."""
 
 import asyncio
-from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -9,10 +8,8 @@ from pydantic import Field
 
 from cagelink.api.context import Folder, Running, Uploaded
 from cagelink.api.jobs import Job
-from cagelink.api.uploads import Uploads
 from cagelink.engine.specs import narrowed
 from cagelink.engine.views import View
-from cagelink.errors import Invalid, NotFound
 from cagelink.exchange.behaviour.attach import attach
 from cagelink.exchange.behaviour.options import AttachOptions, TrackerFiles
 from cagelink.exchange.behaviour.sketch import sketch_track
@@ -41,16 +38,6 @@ class TrackSketch(View):
     runs: list[list[list[float]]] = Field(description="The x and y along each unbroken stretch.")
 
 
-def _only_file(uploads: Uploads, upload: str, field: str) -> Path:
-    try:
-        files = (path for path in uploads.find(upload).rglob("*") if path.is_file())
-    except NotFound as error:
-        raise NotFound(error.cause, error.remedy, field) from None
-    if not (first := next(files, None)) or next(files, None):
-        raise Invalid("The upload must hold exactly one file.", "Send each file alone.", field)
-    return first
-
-
 @router.get("")
 def get_behaviour(id: str, folder: Folder) -> Behaviour:
     """The track's source, its fit and the time in each zone. Its samples are stream `position`."""
@@ -64,9 +51,9 @@ async def attach_track(
     path = folder.find(id)
     require_attachable(path, await asyncio.to_thread(read_manifest, path), body.replace)
     files = TrackerFiles(
-        _only_file(uploads, body.track, "track"),
-        _only_file(uploads, body.codes, "codes") if body.codes else None,
-        _only_file(uploads, body.zones, "zones") if body.zones else None,
+        uploads.only_file(body.track, "track"),
+        uploads.only_file(body.codes, "codes") if body.codes else None,
+        uploads.only_file(body.zones, "zones") if body.zones else None,
     )
     return jobs.start("attach", attach, path, files, narrowed(AttachOptions, body), about=id)
 

@@ -1,9 +1,9 @@
-"""The node as a whole: its state, settings and drivers, and signing in to it."""
+"""The node as a whole: its state, settings and drivers."""
 
 import inspect
 from typing import TYPE_CHECKING, Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from cagelink.api.context import Changes, Engine, changes_to
@@ -97,14 +97,3 @@ async def list_deletions(
 async def list_montages() -> list[ReadyMontage]:
     """Ready values for a device's `montage`."""
     return READY
-
-
-@router.post("/session", status_code=204)
-async def sign_in(request: Request, response: Response) -> None:
-    """Exchanges the token for the dashboard's cookie."""
-    request.app.state.credentials.sign_in(response, secure=request.url.scheme == "https")
-
-
-@router.delete("/session", status_code=204)
-async def sign_out(request: Request, response: Response) -> None:
-    request.app.state.credentials.sign_out(response)

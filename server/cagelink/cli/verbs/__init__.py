@@ -5,7 +5,16 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from cagelink.cli.verbs import analysis, behaviour, control, exporting, importing, serving, stored
+from cagelink.cli.verbs import (
+    analysis,
+    behaviour,
+    control,
+    exporting,
+    importing,
+    people,
+    serving,
+    stored,
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -14,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for family in (serving, control, importing, exporting, behaviour, analysis, stored):
+for family in (serving, control, importing, exporting, behaviour, analysis, stored, people):
     app.add_typer(family.verbs)
 
 

@@ -1,14 +1,10 @@
 """Controlling a running server."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from cagelink.cli.verbs.flags import LOCAL_SERVER, AsJson, DataForToken, Url
-
-if TYPE_CHECKING:
-    from cagelink.client.client import Client
+from cagelink.cli.verbs.flags import LOCAL_SERVER, AsJson, DataForToken, Room, Url, client
 
 verbs = Typer()
 
@@ -19,18 +15,14 @@ Rules = Annotated[list[str], Argument(help="Their ids.", metavar="RULE...")]
 Wait = Annotated[float, Option(min=0, help="How long to wait for the devices to confirm.")]
 
 
-def _client(url: str, data: Path | None) -> "Client":
-    from cagelink.client.client import Client
-
-    return Client(url, data=data)
-
-
 @verbs.command()
-def status(url: Url = LOCAL_SERVER, data: DataForToken = None, json: AsJson = False) -> None:
+def status(
+    url: Url = LOCAL_SERVER, data: DataForToken = None, node: Room = None, json: AsJson = False
+) -> None:
     """Show every device, rule and alert."""
     from cagelink.cli import room
 
-    room.show_status(_client(url, data), json)
+    room.show_status(client(url, data, node), json)
 
 
 @verbs.command()
@@ -39,11 +31,12 @@ def record(
     every: Every = False,
     url: Url = LOCAL_SERVER,
     data: DataForToken = None,
+    node: Room = None,
 ) -> None:
     """Start recording devices."""
     from cagelink.cli import room
 
-    room.record(_client(url, data), devices or [], every)
+    room.record(client(url, data, node), devices or [], every)
 
 
 @verbs.command()
@@ -52,35 +45,45 @@ def stop(
     every: Every = False,
     url: Url = LOCAL_SERVER,
     data: DataForToken = None,
+    node: Room = None,
 ) -> None:
     """Stop recording devices. For stimulation, see stop-all."""
     from cagelink.cli import room
 
-    room.stop(_client(url, data), devices or [], every)
+    room.stop(client(url, data, node), devices or [], every)
 
 
 @verbs.command()
-def arm(rules: Rules, url: Url = LOCAL_SERVER, data: DataForToken = None) -> None:
+def arm(
+    rules: Rules, url: Url = LOCAL_SERVER, data: DataForToken = None, node: Room = None
+) -> None:
     """Let rules stimulate."""
     from cagelink.cli import room
 
-    room.arm(_client(url, data), rules)
+    room.arm(client(url, data, node), rules)
 
 
 @verbs.command()
-def disarm(rules: Rules, url: Url = LOCAL_SERVER, data: DataForToken = None) -> None:
+def disarm(
+    rules: Rules, url: Url = LOCAL_SERVER, data: DataForToken = None, node: Room = None
+) -> None:
     """Keep rules from stimulating."""
     from cagelink.cli import room
 
-    room.disarm(_client(url, data), rules)
+    room.disarm(client(url, data, node), rules)
 
 
 @verbs.command()
-def stop_all(url: Url = LOCAL_SERVER, data: DataForToken = None) -> None:
+def stop_all(
+    fleet: Annotated[bool, Option("--fleet", help="In every room.")] = False,
+    url: Url = LOCAL_SERVER,
+    data: DataForToken = None,
+    node: Room = None,
+) -> None:
     """Disarm every rule and silence every output. Recording goes on."""
     from cagelink.cli import room
 
-    room.stop_all(_client(url, data))
+    (room.stop_fleet if fleet else room.stop_all)(client(url, data, node))
 
 
 @verbs.command()
@@ -89,10 +92,11 @@ def mode(
     devices: Devices,
     url: Url = LOCAL_SERVER,
     data: DataForToken = None,
+    node: Room = None,
     wait_s: Wait = 30,
 ) -> None:
     """Switch the mode of one device or many."""
-    control(devices, [f"mode={mode}"], url, data, wait_s)
+    control(devices, [f"mode={mode}"], url, data, node, wait_s)
 
 
 @verbs.command()
@@ -103,20 +107,23 @@ def control(
     ] = None,
     url: Url = LOCAL_SERVER,
     data: DataForToken = None,
+    node: Room = None,
     wait_s: Wait = 30,
 ) -> None:
     """Show what devices can be set to, or set it."""
     from cagelink.cli import controls
 
     if settings:
-        controls.send(_client(url, data), devices, controls.parse_controls(settings), wait_s)
+        controls.send(client(url, data, node), devices, controls.parse_controls(settings), wait_s)
     else:
-        controls.show_controls(_client(url, data), devices)
+        controls.show_controls(client(url, data, node), devices)
 
 
 @verbs.command()
-def impedance(device: str, url: Url = LOCAL_SERVER, data: DataForToken = None) -> None:
+def impedance(
+    device: str, url: Url = LOCAL_SERVER, data: DataForToken = None, node: Room = None
+) -> None:
     """Measure a device's electrodes. Its rules are disarmed."""
     from cagelink.cli import controls
 
-    controls.measure_impedance(_client(url, data), device)
+    controls.measure_impedance(client(url, data, node), device)

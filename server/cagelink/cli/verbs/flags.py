@@ -1,9 +1,12 @@
 """Flags that several verbs share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from cagelink.client.client import Client
 
 DEFAULT_PORT, LOOPBACK = 8400, "127.0.0.1"
 LOCAL_SERVER = f"http://{LOOPBACK}:{DEFAULT_PORT}"
@@ -17,3 +20,12 @@ DataForToken = Annotated[
     Path | None,
     Option(help="The server's data folder, unless CAGELINK_TOKEN is set.", metavar="DIR"),
 ]
+Room = Annotated[
+    str | None, Option("--node", help="Another room of the server's fleet.", metavar="NAME")
+]
+
+
+def client(url: str, data: Path | None, node: str | None = None) -> "Client":
+    from cagelink.client.client import Client
+
+    return Client(url, data=data, node=node)

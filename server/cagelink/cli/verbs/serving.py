@@ -1,7 +1,7 @@
 """Running a server, and checking the machine."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
@@ -11,10 +11,38 @@ from cagelink.cli.verbs.flags import (
     Data,
 )
 
+if TYPE_CHECKING:
+    from cagelink.fleet.options import FleetOptions
+
 verbs = Typer()
 
 Port = Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")]
 Host = Annotated[str, Option(help="The address to listen on.")]
+
+
+def _file(text: str, variable: str) -> Any:
+    return Option(help=text, envvar=f"CAGELINK_{variable}", metavar="FILE")
+
+
+Nats = Annotated[
+    str | None,
+    Option(envvar="CAGELINK_NATS", help="Join the fleet on this broker.", metavar="URL[,URL]"),
+]
+Node = Annotated[
+    str | None, Option(envvar="CAGELINK_NODE_NAME", help="This room's name there.", metavar="NAME")
+]
+HideToken = Annotated[bool, Option("--hide-token", help="Leave it out of the printed link.")]
+
+
+def _fleet(nats: str | None, node: str | None, *files: Path | None) -> "FleetOptions | None":
+    from cagelink.errors import Invalid
+    from cagelink.fleet.options import FleetOptions
+
+    if nats and node:
+        return FleetOptions(tuple(url.strip() for url in nats.split(",")), node, *files)
+    if nats or node or any(files):
+        raise Invalid("A fleet needs both --nats and --node.", "Give both, or neither.")
+    return None
 
 
 @verbs.command()
@@ -23,11 +51,16 @@ def demo(
     port: Port = DEFAULT_PORT,
     host: Host = LOOPBACK,
     browser: Annotated[bool, Option(help="Open the dashboard.")] = True,
+    nats: Nats = None,
+    node: Node = None,
+    hide_token: HideToken = False,
 ) -> None:
     """Six simulated cages, live and recording."""
     from cagelink.cli.demo import run_demo
+    from cagelink.cli.launch import Launch
 
-    run_demo(data, host, port, browser)
+    fleet = _fleet(nats, node)
+    run_demo(data, Launch(host, port, fleet=fleet, open_browser=browser, hide_token=hide_token))
 
 
 @verbs.command()
@@ -36,12 +69,40 @@ def serve(
     port: Port = DEFAULT_PORT,
     host: Host = LOOPBACK,
     config: Annotated[Path | None, Option(help="A lab.toml to apply at the start.")] = None,
+    hide_token: HideToken = False,
+    tls_cert: Annotated[Path | None, _file("Serve HTTPS with this PEM chain.", "TLS_CERT")] = None,
+    tls_key: Annotated[Path | None, _file("Its key, if that is apart.", "TLS_KEY")] = None,
+    public_url: Annotated[
+        str | None,
+        Option(envvar="CAGELINK_PUBLIC_URL", help="What browsers open, behind a proxy."),
+    ] = None,
+    trusted_proxy: Annotated[
+        list[str] | None,
+        Option(
+            envvar="CAGELINK_TRUSTED_PROXY",
+            help="Believe its X-Forwarded headers; else loopback's. Repeatable.",
+            metavar="ADDRESS",
+        ),
+    ] = None,
+    nats: Nats = None,
+    node: Node = None,
+    nats_creds: Annotated[Path | None, _file("A NATS .creds file.", "NATS_CREDS")] = None,
+    nats_ca: Annotated[
+        Path | None, _file("Who signed the broker's certificate.", "NATS_CA")
+    ] = None,
+    nats_cert: Annotated[Path | None, _file("Our certificate for it.", "NATS_CERT")] = None,
+    nats_key: Annotated[Path | None, _file("That certificate's key.", "NATS_KEY")] = None,
 ) -> None:
     """Run the server of one room."""
+    from cagelink.api.site import Site
+    from cagelink.cli.launch import Launch
     from cagelink.cli.serve import run_server
     from cagelink.engine.lab_file import Lab, read_lab
 
-    run_server(data, host, port, read_lab(config) if config else Lab(), open_browser=False)
+    site = Site(public_url, tuple(trusted_proxy or Site.trusted_proxies), tls_cert, tls_key)
+    fleet = _fleet(nats, node, nats_creds, nats_ca, nats_cert, nats_key)
+    launch = Launch(host, port, site, fleet, hide_token=hide_token)
+    run_server(data, read_lab(config) if config else Lab(), launch)
 
 
 @verbs.command()

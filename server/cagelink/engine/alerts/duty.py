@@ -5,8 +5,9 @@ import logging
 from collections.abc import Awaitable, Callable
 from typing import Any
 
+from cagelink.engine import messages as m
 from cagelink.engine.alerts.board import Board
-from cagelink.engine.alerts.conditions import conditions
+from cagelink.engine.alerts.conditions import Condition, conditions
 from cagelink.engine.alerts.spec import Alert, AlertSettings
 from cagelink.engine.alerts.targets import Targets, send
 from cagelink.engine.database import Database, Table
@@ -25,9 +26,16 @@ _RECORDED = ("high_loss", "low_battery", "bad_channel", "temperature", "seizure"
 
 
 class Alerts:
-    def __init__(self, database: Database, devices: Roster[Device], emit: Emit) -> None:
+    def __init__(
+        self,
+        database: Database,
+        devices: Roster[Device],
+        emit: Emit,
+        publish: Callable[[Alert], None],
+    ) -> None:
         self._stored = Table(database, "alert settings", AlertSettings)
-        self._devices, self._emit = devices, emit
+        self._devices, self._emit, self._publish = devices, emit, publish
+        self._of_fleet: list[Condition] = []
         self.settings = self._stored.at_start().get("node", AlertSettings())
         self.board, self.targets = Board(database, self._announce), Targets(database)
         self.heartbeat_problem: str | None = None
@@ -37,6 +45,14 @@ class Alerts:
         await self._stored.put("node", settings)
         self.settings = settings
         return settings
+
+    def hear_of_fleet(self, report: m.ReportFleet) -> None:
+        troubles = report.absent | ({"broker": report.problem} if report.problem else {})
+        self._of_fleet = [Condition("node_lost", key, None, text) for key, text in troubles.items()]
+
+    def hear_from_afar(self, news: m.HearAlert) -> None:
+        if news.alert.kind != "node_lost":  # every node says so, and this one has its own view
+            self.targets.post(news.alert, news.node)
 
     async def watch(self, overview: Callable[[], Awaitable[Overview]]) -> None:
         while True:
@@ -48,9 +64,8 @@ class Alerts:
                         device.monitor.look_for_seizures(
                             seizure.level_ratio if seizure.enabled else None
                         )
-                self.board.update(
-                    conditions(await overview(), self.settings), self.settings, host_time()
-                )
+                found = [*conditions(await overview(), self.settings), *self._of_fleet]
+                self.board.update(found, self.settings, host_time())
             except Exception:
                 log.exception("Alerts could not be judged")
 
@@ -66,6 +81,7 @@ class Alerts:
 
     def _announce(self, alert: Alert) -> None:
         self.targets.post(alert)
+        self._publish(alert.model_copy())
         if alert.kind in _RECORDED:
             problem = None if alert.cleared_time else alert.message
             self._emit(Event(alert.device, "alert", {"about": alert.kind, "problem": problem}))

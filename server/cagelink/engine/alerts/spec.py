@@ -22,6 +22,7 @@ Kind = Literal[
     "schedule",
     "control",
     "subject_limit",
+    "node_lost",
 ]
 
 
@@ -86,6 +87,7 @@ class AlertSettings(Options):
     schedule: Watch = Field(default=Watch(), title="Schedule missed, or outlasting its means")
     control: Watch = Field(default=Watch(), title="Wanted state not restored")
     subject_limit: Watch = Watch()
+    node_lost: Held = Field(default=Held(), title="Room or broker unreachable")
     heartbeat_url: str | None = Field(
         default=None,
         pattern=r"^https?://[!-~]+$",
@@ -107,6 +109,7 @@ class Target(Options):
     kinds: tuple[Kind, ...] | None = Field(
         default=None, min_length=1, description="Without it, every kind."
     )
+    other_rooms: bool = Field(default=False, description="In a fleet, their alerts too.")
 
 
 class TargetView(BaseModel):
@@ -115,6 +118,7 @@ class TargetView(BaseModel):
         description="The URL's scheme. The rest holds secrets, and is never shown."
     )
     kinds: tuple[Kind, ...] | None
+    other_rooms: bool
     waiting: int = Field(description="Notices not yet delivered.")
     problem: str | None
 
@@ -124,7 +128,9 @@ class Alert(BaseModel):
 
     id: str
     kind: Kind
-    about: str = Field(description="The id of the device, rule, output or schedule; or `disk`.")
+    about: str = Field(
+        description="The id of the device, rule, output, schedule or node; or `disk` or `broker`."
+    )
     device: str | None
     message: str
     raised_time: datetime

@@ -80,10 +80,12 @@ class Targets:
         self._lines: Roster[_Line] = Roster("alert target", 32)
         self._lines.update({key: _Line(target) for key, target in self._stored.at_start().items()})
 
-    def post(self, alert: Alert) -> None:
+    def post(self, alert: Alert, other_room: str | None = None) -> None:
+        message = f"{other_room}: {alert.message}" if other_room else alert.message
         for line in self._lines.values():
-            if not line.target.kinds or alert.kind in line.target.kinds:
-                line.waiting.append(alert.model_copy())
+            wanted = not line.target.kinds or alert.kind in line.target.kinds
+            if wanted and (line.target.other_rooms or not other_room):
+                line.waiting.append(alert.model_copy(update={"message": message}))
                 line.news.set()
 
     async def add(self, target: Target) -> TargetView:
@@ -117,6 +119,7 @@ class Targets:
             id=key,
             service=service,
             kinds=line.target.kinds,
+            other_rooms=line.target.other_rooms,
             waiting=len(line.waiting),
             problem=line.problem,
         )

@@ -153,6 +153,10 @@ class RuleBook:
             for runner in runners:
                 runner.hear(event)
 
+    @property
+    def armed_count(self) -> int:
+        return sum(map(len, self._armed.values()))
+
     def view(self, key: str) -> RuleView:
         entry, armed = self.all.find(key), self._runner(key)
         ledger = entry.runner.ledger if entry.runner else None

@@ -1,0 +1,122 @@
+"""Lets a request in only with a token whose role allows it, and only from our own pages."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import replace
+from urllib.parse import urlsplit
+
+from starlette.requests import HTTPConnection
+from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from cagelink.api.access.audit import Audit
+from cagelink.api.access.keyring import ADMIN, Keyring
+from cagelink.api.access.person import IN_SCOPE, Person, person_in
+from cagelink.api.access.roles import role_for, suffices
+from cagelink.api.access.throttle import MOST_FAILURES, Throttle
+from cagelink.api.problems import problem
+from cagelink.api.site import Site
+from cagelink_drivers import host_time
+
+_REFUSED = 1008
+_UNAUDITED = ("GET", "HEAD", "OPTIONS", "PUT")  # a card is uploaded in thousands of PUTs
+
+
+def _from_another_site(connection: HTTPConnection, site: Site) -> bool:
+    """A page can set neither of these headers, so a proxy's word for the host is as good."""
+    headers = connection.headers
+    if (origin := headers.get("origin")) is None or origin == site.origin:
+        return False
+    try:
+        return urlsplit(origin).netloc not in (headers.get("host"), headers.get("x-forwarded-host"))
+    except ValueError:
+        return True
+
+
+def _claimed(person: Person, connection: HTTPConnection) -> Person:
+    """Several people may share the server's own token, and can say who they are."""
+    name = "".join(filter(str.isprintable, connection.headers.get("from", "")))[:100]
+    return replace(person, claims=name) if person.name == ADMIN else person
+
+
+class Guard:
+    """In front of all of /api and /metrics, so that no route can be added without it."""
+
+    def __init__(self, app: ASGIApp, keyring: Keyring, audit: Audit, site: Site) -> None:
+        self._app, self._keyring, self._audit, self._site = app, keyring, audit, site
+        self._throttle = Throttle()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if not scope["path"].startswith(("/api", "/metrics")):
+            await self._app(scope, receive, send)
+            return
+        # A request from another room was admitted there.
+        found = person_in(scope) or self._identify(HTTPConnection(scope))
+        if isinstance(found, Response):
+            await _refuse(found, scope, receive, send)
+            return
+        scope[IN_SCOPE] = found
+        if scope["type"] == "websocket":
+            await self._until_revoked(found, scope, receive, send)
+        elif scope["method"] in _UNAUDITED:
+            await self._by_role(scope, receive, send)
+        else:
+            await self._audit.follow(self._by_role, found, scope, receive, send)
+
+    def _identify(self, connection: HTTPConnection) -> Person | Response:
+        if _from_another_site(connection, self._site):
+            remedy = "Use the dashboard's own address. Behind a proxy, give it as --public-url."
+            return problem(403, "The request comes from another site.", remedy)
+        address = connection.client.host if connection.client else "here"
+        scheme, _, token = connection.headers.get("authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            cookie = connection.cookies.get(self._keyring.cookie_name, "")
+            return self._keyring.by_cookie(cookie, f"the dashboard from {address}") or _unknown()
+        source, now = f"the API from {address}", host_time()
+        person = self._keyring.by_token(token.strip(), source)
+        if wait_s := self._throttle.wait_s(address, person.keys[0] if person else None, now):
+            cause = f"{MOST_FAILURES} wrong tokens have come from this address."
+            refusal = problem(429, cause, f"Wait {wait_s} s, and try again.")
+            refusal.headers["Retry-After"] = str(wait_s)
+            return refusal
+        if not person:
+            self._throttle.failed(address, now)
+            self._audit.enter(None, source, "A wrong token", 401)
+            return _unknown()
+        self._throttle.passed(address, person.keys[0])
+        return _claimed(person, connection)
+
+    async def _by_role(self, scope: Scope, receive: Receive, send: Send) -> None:
+        person, needed = scope[IN_SCOPE], role_for(scope.get("method", "GET"), scope["path"])
+        if suffices(person.role, needed):
+            await self._app(scope, receive, send)
+            return
+        cause = f"This needs the role {needed}, and {person.name} has the role {person.role}."
+        await _refuse(problem(403, cause, "Ask an admin for another token."), scope, receive, send)
+
+    async def _until_revoked(
+        self, person: Person, scope: Scope, receive: Receive, send: Send
+    ) -> None:
+        with self._keyring.watching(person) as revoked:
+            serving = asyncio.create_task(self._by_role(scope, receive, send))
+            waiting = asyncio.create_task(revoked.wait())
+            await asyncio.wait((serving, waiting), return_when="FIRST_COMPLETED")
+            waiting.cancel()
+        if serving.done():
+            serving.result()
+            return
+        serving.cancel()
+        with suppress(OSError, RuntimeError):  # it has just gone by itself
+            await send({"type": "websocket.close", "code": _REFUSED, "reason": "Signed out."})
+
+
+def _unknown() -> Response:
+    remedy = "Send `Authorization: Bearer <token>`, or open the link the server printed."
+    return problem(401, "The token is missing or wrong.", remedy)
+
+
+async def _refuse(refusal: Response, scope: Scope, receive: Receive, send: Send) -> None:
+    if scope["type"] == "websocket":
+        await send({"type": "websocket.close", "code": _REFUSED})
+    else:
+        await refusal(scope, receive, send)

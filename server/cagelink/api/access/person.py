@@ -1,0 +1,29 @@
+"""Who a request comes from."""
+
+from dataclasses import dataclass
+
+from starlette.types import Scope
+
+from cagelink.engine.people import Role
+
+IN_SCOPE = "cagelink.person"
+
+
+@dataclass(frozen=True)
+class Person:
+    name: str
+    role: Role
+    source: str
+    """Such as "the dashboard from 10.0.0.7"."""
+    keys: tuple[str, ...] = ()
+    """The hashes of the token and of the session that let them in."""
+    claims: str = ""
+    """Who the holder of the shared admin token says they are."""
+
+    def __str__(self) -> str:
+        return f"{self.claims or self.name}, through {self.source}"
+
+
+def person_in(scope: Scope) -> Person | None:
+    person: Person | None = scope.get(IN_SCOPE)
+    return person

@@ -1,0 +1,80 @@
+"""The fleet as a whole. A node that is in none answers as a fleet of itself."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from fastapi import APIRouter, Depends, Query, Request
+
+from cagelink.api.context import Engine, Who
+from cagelink.engine import messages as m
+from cagelink.errors import Conflict
+from cagelink.fleet.options import NODE_NAME
+from cagelink.fleet.views import FleetStopped, FleetView, History, NodeOverview
+
+if TYPE_CHECKING:
+    from cagelink.api.rooms import Rooms
+else:
+    Rooms = Any  # it needs the fleet extra
+
+router = APIRouter(prefix="/fleet", tags=["fleet"])
+_ALONE = "here"
+
+
+async def _rooms(request: Request) -> Any:
+    return request.app.state.rooms
+
+
+async def _joined(request: Request) -> Any:
+    if not request.app.state.rooms:
+        raise Conflict("This node is in no fleet.", "Start it with --nats and --node.")
+    return request.app.state.rooms
+
+
+Maybe = Annotated[Rooms | None, Depends(_rooms)]
+Joined = Annotated[Rooms, Depends(_joined)]
+Node = Annotated[str | None, Query(pattern=f"^{NODE_NAME}$")]
+After = Annotated[str | None, Query(max_length=64, description="An earlier reply's `cursor`.")]
+Limit = Annotated[int, Query(ge=1, le=10_000, description="It stops soon after so many.")]
+
+
+@router.get("")
+async def get_fleet(rooms: Maybe) -> FleetView:
+    """Every other route of a node is also served under `/nodes/{node}`, by any node."""
+    return await rooms.fleet.view() if rooms else FleetView(node=None)
+
+
+@router.get("/overview")
+async def get_fleet_overview(rooms: Maybe, engine: Engine, person: Who) -> list[NodeOverview]:
+    """Every room's cages, rules and alerts."""
+    if not rooms:
+        return [NodeOverview(node=_ALONE, overview=await engine.ask(m.GetOverview()))]
+    return await rooms.fleet.overviews(rooms.caller(person))
+
+
+@router.post("/stop-all")
+async def stop_fleet(rooms: Maybe, engine: Engine, person: Who) -> FleetStopped:
+    """Stops stimulation in every room. Look at `unconfirmed`."""
+    if not rooms:
+        return FleetStopped(disarmed={_ALONE: await engine.ask(m.StopAll())}, unconfirmed=[])
+    return await rooms.fleet.stop_all(rooms.caller(person))
+
+
+@router.get("/events")
+async def list_fleet_events(
+    rooms: Joined, node: Node = None, after: After = None, limit: Limit = 1000
+) -> History:
+    """Oldest first, as the broker got them, also those from an outage."""
+    return await rooms.fleet.history("events", node, after, limit)
+
+
+@router.get("/alerts")
+async def list_fleet_alerts(
+    rooms: Joined, node: Node = None, after: After = None, limit: Limit = 1000
+) -> History:
+    """Each alert comes once when it is raised, and once when it clears."""
+    return await rooms.fleet.history("alerts", node, after, limit)
+
+
+@router.delete("/nodes/{node}", status_code=204)
+async def forget_node(node: str, rooms: Joined) -> None:
+    """For a room that is gone for good. Its alert clears everywhere."""
+    await rooms.fleet.forget(node)

@@ -1,0 +1,94 @@
+"""Signing in, tokens, and the audit log."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field
+
+from cagelink.api.access.keyring import SESSION_S
+from cagelink.api.context import Audited, Engine, Keys, Who
+from cagelink.engine import messages as m
+from cagelink.engine.people import AuditEntry, Role, TokenView
+from cagelink.engine.specs import Id
+from cagelink.engine.views import View
+from cagelink_drivers import Options
+
+router = APIRouter(tags=["people"])
+
+
+class Me(View):
+    name: str
+    role: Role
+
+
+class NewToken(Options):
+    id: Id = Field(title="Name")
+    role: Role
+
+
+class IssuedToken(TokenView):
+    token: str = Field(description="It is shown this once; only its hash is kept.")
+
+
+@router.get("/session")
+async def get_session(person: Who) -> Me:
+    return Me(name=person.name, role=person.role)
+
+
+@router.post("/session", status_code=204)
+async def sign_in(request: Request, response: Response, person: Who, keyring: Keys) -> None:
+    """Exchanges the token for the dashboard's cookie."""
+    site = request.app.state.site
+    response.set_cookie(
+        keyring.cookie_name,
+        await keyring.sign_in(person),
+        SESSION_S,
+        secure=request.url.scheme == "https",
+        path=_cookie_path(request, site.origin, site.prefix),
+        httponly=True,
+        samesite="strict",
+    )
+
+
+@router.delete("/session", status_code=204)
+async def sign_out(request: Request, response: Response, person: Who, keyring: Keys) -> None:
+    """The cookie stops working, and its WebSockets are closed."""
+    site = request.app.state.site
+    await keyring.sign_out(person)
+    response.delete_cookie(keyring.cookie_name, _cookie_path(request, site.origin, site.prefix))
+
+
+def _cookie_path(request: Request, public_origin: str | None, prefix: str) -> str:
+    """Other applications behind the same proxy must not be sent the cookie."""
+    return f"{prefix}/" if request.headers.get("origin") == public_origin else "/"
+
+
+@router.get("/tokens")
+async def list_tokens(keyring: Keys) -> list[TokenView]:
+    """The server's own token is not among them."""
+    return [TokenView(**vars(token)) for token in keyring.tokens()]
+
+
+@router.post("/tokens", status_code=201)
+async def add_token(body: NewToken, person: Who, keyring: Keys) -> IssuedToken:
+    stored, secret = await keyring.issue(body.id, body.role, person)
+    return IssuedToken(**vars(stored), token=secret)
+
+
+@router.delete("/tokens/{id}", status_code=204)
+async def revoke_token(id: str, keyring: Keys) -> None:
+    """Its browsers are signed out, and its WebSockets are closed."""
+    await keyring.revoke(id)
+
+
+@router.get("/audit")
+async def list_audit(
+    engine: Engine,
+    audit: Audited,
+    who: Annotated[str | None, Query(max_length=64)] = None,
+    before: Annotated[str | None, Query(max_length=64, description="An entry's id.")] = None,
+    limit: Annotated[int, Query(ge=1, le=200)] = 100,
+) -> list[AuditEntry]:
+    """Newest first: every request that could change something, and every wrong token."""
+    await audit.write()
+    return await engine.ask(m.ListAudit(who=who, before=before, limit=limit))

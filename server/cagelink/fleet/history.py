@@ -1,0 +1,156 @@
+"""Events and alerts on JetStream: each is written once, and can be read from any point."""
+
+import asyncio
+import logging
+import sqlite3
+from collections import deque
+from collections.abc import AsyncGenerator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, Literal, TypeVar
+
+from nats.js.errors import NotFoundError
+
+from cagelink.engine.alerts.spec import Alert
+from cagelink.engine.views import LiveEvent
+from cagelink.errors import Invalid
+from cagelink.fleet.broker import FAILURES, STREAM, Broker, history_of, pack, unpack
+from cagelink.fleet.outbox import Outbox
+from cagelink.fleet.views import Happening, History
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+Kind = Literal["events", "alerts"]
+_ID = "Nats-Msg-Id"
+_GATHER_S, _LOT_BYTES, _MOST_UNSAVED, _LOTS_AT_ONCE = 0.1, 2**18, 100_000, 100
+
+
+class Chronicle:
+    """This node's own."""
+
+    def __init__(self, node: str, outbox: Outbox) -> None:
+        self._node, self.outbox = node, outbox
+        self._thread = ThreadPoolExecutor(1, "outbox")
+        self._unsaved: dict[Kind, deque[str]] = {
+            "alerts": deque(maxlen=_MOST_UNSAVED),
+            "events": deque(maxlen=_MOST_UNSAVED),
+        }
+        self._heard, self._saved = asyncio.Event(), asyncio.Event()
+
+    def hear(self, news: LiveEvent | Alert) -> None:
+        kind: Kind = "alerts" if isinstance(news, Alert) else "events"
+        self._unsaved[kind].append(news.model_dump_json())
+        self._heard.set()
+
+    async def on_disk(self, function: Callable[..., T], *arguments: Any) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, function, *arguments)
+
+    async def keep_saving(self) -> None:
+        while True:
+            await self._heard.wait()
+            self._heard.clear()
+            for kind, unsaved in self._unsaved.items():
+                while unsaved:
+                    await self._save(kind, unsaved)
+            await asyncio.sleep(_GATHER_S)
+
+    async def _save(self, kind: Kind, unsaved: deque[str]) -> None:
+        lot, size = [], 0
+        while unsaved and size < _LOT_BYTES:
+            lot.append(unsaved.popleft())
+            size += len(lot[-1])
+        try:
+            await self.on_disk(self.outbox.put, kind, pack(lot))
+        except sqlite3.Error as error:
+            log.error("Events wait in memory, since the outbox cannot be written: %s", error)
+            unsaved.extendleft(reversed(lot))
+            await asyncio.sleep(5)
+        self._saved.set()
+
+    async def keep_sending(self, broker: Broker) -> None:
+        # The broker forgets ids within minutes, and the lot before an outage may have got through.
+        sent = {kind: await self._last_sent(broker, kind) for kind in map(str, self._unsaved)}
+        while True:
+            self._saved.clear()
+            if not (lots := await self.on_disk(self.outbox.first, _LOTS_AT_ONCE)):
+                await self._saved.wait()
+                continue
+            for number, kind, content in lots:
+                if number > sent[kind] and len(content) < broker.client.max_payload - 200:
+                    subject, headers = history_of(kind, self._node), self._headers(number)
+                    await broker.streams.publish(subject, content, headers=headers)
+                    sent[kind] = number
+            try:
+                await self.on_disk(self.outbox.remove, lots)
+            except sqlite3.Error:
+                await asyncio.sleep(5)
+
+    def _headers(self, number: int) -> dict[str, str]:
+        return {_ID: f"{self.outbox.id}:{number}"}
+
+    async def _last_sent(self, broker: Broker, kind: str) -> int:
+        try:
+            last = await broker.streams.get_last_msg(STREAM, history_of(kind, self._node))
+        except NotFoundError:
+            return 0
+        outbox, _, number = (last.headers or {}).get(_ID, "").partition(":")
+        return int(number) if outbox == self.outbox.id else 0
+
+
+async def end_of_history(broker: Broker) -> str:
+    return f"{broker.epoch}-{(await broker.streams.stream_info(STREAM)).state.last_seq}"
+
+
+async def read_history(
+    broker: Broker, kind: Kind, node: str | None, after: str | None, limit: int
+) -> History:
+    """Whole lots, until there are `limit` entries."""
+    epoch, _, number = (after or "-0").rpartition("-")
+    if not (number.isascii() and number.isdigit() and len(number) < 19):
+        raise Invalid("This is no cursor.", "Give that of an earlier reply.", "after")
+    sequence, entries = int(number) if epoch == broker.epoch else 0, list[Happening]()
+    while len(entries) < limit:
+        try:
+            lot = await broker.streams.get_msg(
+                STREAM, sequence + 1, history_of(kind, node or "*"), direct=True, next=True
+            )
+        except NotFoundError:
+            break
+        sequence = lot.seq or sequence + 1
+        entries += _entries(kind, (lot.subject or "").rpartition(".")[2], lot.data or b"")
+    return History(entries=entries, cursor=f"{broker.epoch}-{sequence}")
+
+
+def _entries(kind: Kind, node: str, content: bytes) -> list[Happening]:
+    try:
+        if kind == "alerts":
+            return [
+                Happening(node=node, alert=Alert.model_validate_json(e)) for e in unpack(content)
+            ]
+        return [
+            Happening(node=node, event=LiveEvent.model_validate_json(e)) for e in unpack(content)
+        ]
+    except (ValueError, TypeError):
+        log.warning("Some %s of %s are not understood. Run one release everywhere.", kind, node)
+        return []
+
+
+async def follow_history(
+    broker: Broker, kind: Kind, node: str | None, after: str
+) -> AsyncGenerator[History]:
+    """The broker keeps nothing for a follower, so an outage leaves nothing to repair."""
+    nudges = await broker.client.subscribe(history_of(kind, node or "*"), pending_msgs_limit=1)
+    try:
+        while True:
+            history = await read_history(broker, kind, node, after, 1000)
+            if history.cursor != after:
+                after = history.cursor
+                yield history
+            else:
+                with suppress(TimeoutError):
+                    await nudges.next_msg(2)
+                    await asyncio.sleep(0.02)  # it is stored a moment after it is passed on
+    finally:
+        with suppress(*FAILURES):
+            await nudges.unsubscribe()

@@ -1,0 +1,172 @@
+"""A node's life in the fleet: joining, and joining again for ever."""
+
+import asyncio
+import itertools
+import logging
+from collections.abc import Awaitable, Callable
+from contextlib import aclosing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from nats.aio.msg import Msg
+
+from cagelink.engine import messages as m
+from cagelink.engine.alerts.spec import Alert
+from cagelink.engine.views import LiveEvent
+from cagelink.engine.wire import EngineLink
+from cagelink.errors import CagelinkError, NotFound, Unavailable
+from cagelink.fleet.answering import Answers, Caller, Note, Watchers, responder
+from cagelink.fleet.asking import Line
+from cagelink.fleet.broker import STOP_ALL, Broker, connected, inbox_of
+from cagelink.fleet.history import Chronicle, end_of_history, follow_history
+from cagelink.fleet.options import FleetOptions
+from cagelink.fleet.outbox import Outbox
+from cagelink.fleet.peers import SILENT_S, clocks
+from cagelink.fleet.presence import Roll
+from cagelink_drivers import host_time
+
+log = logging.getLogger(__name__)
+
+ServeHttp = Callable[[Broker, dict[str, Any]], Awaitable[None]]
+_RETRY_S, _REPORT_S = 1.0, 1.0
+_ALERTS_READ = "alerts read"
+
+
+class Member:
+    def __init__(
+        self, options: FleetOptions, data: Path, engine: EngineLink, note: Note, http: ServeHttp
+    ) -> None:
+        self.node, self._options, self._http = options.node, options, http
+        self.engine = Watchers(self.node, engine)
+        self.roll = Roll(self.node, engine)
+        self.problem: str | None = "The broker has not been reached yet."
+        self._answers = Answers(self.node, engine, note)
+        self._chronicle = Chronicle(self.node, Outbox(data))
+        self._broker: Broker | None = None
+        self._joined_at = host_time()
+        self._serving: set[asyncio.Future[None]] = set()
+
+    @property
+    def broker(self) -> Broker:
+        if not self._broker or self._broker.lost.is_set():
+            raise Unavailable(self.problem or "The broker has just been lost.", "Nothing was sent.")
+        return self._broker
+
+    def line(self, node: str, caller: Caller) -> Line:
+        if not (peer := self.roll.peers.get(node)):
+            self.broker  # noqa: B018, without it we cannot know
+            raise NotFound(f"There is no node {node!r}.", "Choose one of the fleet's.", "node")
+        if not peer.reachable:
+            raise peer.unreachable()
+        return Line(self.broker, peer, caller)
+
+    def published(self, message: m.LiveBlock | LiveEvent | Alert) -> None:
+        if isinstance(message, m.LiveBlock):
+            self.engine.offer(message)
+        else:
+            self._chronicle.hear(message)
+
+    async def run(self) -> None:
+        await asyncio.gather(self._keep_joining(), self._chronicle.keep_saving(), self._report())
+
+    async def _keep_joining(self) -> None:
+        for url in itertools.cycle(self._options.urls):
+            try:
+                async with connected(self._options, url) as broker:
+                    await self._take_part(broker)
+            except CagelinkError as error:
+                self._lose(str(error))
+            except Exception as error:
+                if self._lose(f"The link to the broker failed: {error!r}. Report this."):
+                    log.exception("The fleet was left")
+            await asyncio.sleep(_RETRY_S)
+
+    def _lose(self, problem: str) -> bool:
+        if is_news := problem != self.problem:
+            log.warning("%s", problem)
+        self.problem = problem
+        return is_news
+
+    async def _take_part(self, broker: Broker) -> None:
+        await self.roll.require_name_free(broker)
+        await self._listen(broker)
+        duties = [
+            asyncio.create_task(duty(broker))
+            for duty in (
+                self.roll.beat,
+                self.roll.follow,
+                self.roll.measure,
+                self.engine.publish,
+                self._chronicle.keep_sending,
+                self._pass_on_alerts,
+                _until_lost,
+            )
+        ]
+        self._broker, self.problem, self._joined_at = broker, None, host_time()
+        try:
+            done, _ = await asyncio.wait(duties, return_when="FIRST_COMPLETED")
+            done.pop().result()
+        finally:
+            broker.lost.set()
+            for peer in self.roll.peers.values():
+                peer.lose()
+            for duty in duties:
+                duty.cancel()
+            await asyncio.gather(*duties, return_exceptions=True)
+
+    async def _listen(self, broker: Broker) -> None:
+        async def tell_clocks(message: Msg) -> None:
+            await message.respond(clocks())
+
+        async def watch(request: dict[str, Any]) -> None:
+            await self.engine.lease(request["watcher"], request["devices"])
+
+        async def http(request: dict[str, Any]) -> None:
+            self._answers.admit(request)
+            m.require_in_time(request["expires_at"])
+            self._serving.add(serving := asyncio.ensure_future(self._http(broker, request)))
+            serving.add_done_callback(self._serving.discard)
+
+        ours, subscribe = partial(inbox_of, self.node, self.roll.boot), broker.client.subscribe
+        await subscribe(ours("clock"), cb=tell_clocks)
+        await subscribe(STOP_ALL, cb=responder(self._stop_for_another, self.node))
+        for name, handle in (("command", self._answers.command), ("watch", watch), ("http", http)):
+            await subscribe(ours(name), cb=responder(handle, self.node))
+
+    async def _stop_for_another(self, request: dict[str, Any]) -> bytes | None:
+        if request["caller"].get("node") == self.node:
+            return None
+        return await self._answers.command(request | {"command": "StopAll", "body": "{}"})
+
+    async def _pass_on_alerts(self, broker: Broker) -> None:
+        """To this node's targets that want other rooms' too."""
+        on_disk, outbox = self._chronicle.on_disk, self._chronicle.outbox
+        if not (cursor := await on_disk(outbox.mark, _ALERTS_READ)):
+            await on_disk(outbox.set_mark, _ALERTS_READ, cursor := await end_of_history(broker))
+        async with aclosing(follow_history(broker, "alerts", None, cursor)) as news:
+            async for history in news:
+                for entry in history.entries:
+                    if entry.alert and entry.node != self.node:
+                        await self.engine.ask(m.HearAlert(node=entry.node, alert=entry.alert))
+                await on_disk(outbox.set_mark, _ALERTS_READ, history.cursor)
+
+    async def _report(self) -> None:
+        """The engine raises the alerts, as it does all others."""
+        while True:
+            await asyncio.sleep(_REPORT_S)
+            await self.engine.expire()
+            # Without the broker, or just after its return, nothing can be said of anyone.
+            can_tell = not self.problem and host_time() - self._joined_at > SILENT_S
+            absent = {
+                node: peer.absence if can_tell else None
+                for node, peer in self.roll.peers.items()
+                if not peer.reachable
+            }
+            broker = self.problem and f"Other rooms cannot be reached. {self.problem}"
+            await self.engine.ask(m.ReportFleet(absent=absent, problem=broker))
+
+
+async def _until_lost(broker: Broker) -> None:
+    await broker.lost.wait()
+    raise ConnectionError("the connection was lost")

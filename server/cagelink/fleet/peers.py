@@ -1,0 +1,109 @@
+"""The other nodes: who they are, whether they answer, and how their clocks stand to ours."""
+
+import time
+from collections import deque
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel
+
+from cagelink.engine.views import Summary
+from cagelink.errors import Unavailable
+from cagelink.fleet.broker import FAILURES, Broker, inbox_of, pack, unpack
+from cagelink.fleet.views import NodeView
+from cagelink_drivers import host_time
+
+BEAT_S, SILENT_S, PROBE_S = 2.0, 7.0, 10.0
+_PROBE_TIMEOUT_S = 2.0
+
+
+class Presence(BaseModel):
+    """What a node keeps under its name in the key-value store."""
+
+    node: str
+    boot: str
+    started: datetime
+    time: datetime
+    version: str
+    summary: Summary
+
+    def view(self, state: Literal["reachable", "unreachable"], seen: datetime) -> NodeView:
+        return NodeView(
+            id=self.node,
+            state=state,
+            last_seen=seen,
+            version=self.version,
+            clock_offset_ms=None,
+            round_trip_ms=None,
+            **dict(self.summary),
+        )
+
+
+class Probe(NamedTuple):
+    round_trip_s: float
+    wall_ahead_s: float
+    host_ahead_s: float
+    """At least: its reply was stamped before it came."""
+
+
+def clocks() -> bytes:
+    return pack([host_time(), time.time()])
+
+
+async def probe(broker: Broker, presence: Presence) -> Probe | None:
+    subject, sent = inbox_of(presence.node, presence.boot, "clock"), host_time()
+    try:
+        host_s, wall_s = unpack((await broker.client.request(subject, b"", _PROBE_TIMEOUT_S)).data)
+    except FAILURES:
+        return None
+    came = host_time()
+    return Probe(came - sent, wall_s - (time.time() - (came - sent) / 2), host_s - came)
+
+
+@dataclass
+class Peer:
+    presence: Presence
+    seen: datetime
+    heard_at: float = -float("inf")
+    probed_at: float = -float("inf")
+    probes: deque[Probe] = field(default_factory=lambda: deque(maxlen=4))
+
+    @property
+    def reachable(self) -> bool:
+        return bool(self.probes) and host_time() - self.heard_at < SILENT_S
+
+    def hear(self) -> None:
+        self.heard_at, self.seen = host_time(), datetime.now(UTC)
+
+    def lose(self) -> None:
+        """Its clock may not have run meanwhile, so what was measured goes too."""
+        self.heard_at = self.probed_at = -float("inf")
+        self.probes.clear()
+
+    async def measure(self, broker: Broker) -> None:
+        presence, self.probed_at = self.presence, host_time()
+        if (found := await probe(broker, presence)) and self.presence.boot == presence.boot:
+            self.probes.append(found)
+            self.hear()
+
+    def deadline(self, within_s: float) -> float:
+        """On its own monotonic clock, and if anything early. No wall clock comes into it."""
+        return host_time() + max(each.host_ahead_s for each in self.probes) + within_s
+
+    def view(self) -> NodeView:
+        if not self.reachable:
+            return self.presence.view("unreachable", self.seen)
+        view, best = self.presence.view("reachable", self.seen), min(self.probes)
+        view.clock_offset_ms = round(1e3 * best.wall_ahead_s, 2)
+        view.round_trip_ms = round(1e3 * best.round_trip_s, 2)
+        return view
+
+    @property
+    def absence(self) -> str:
+        seen = f"{self.seen.astimezone():%Y-%m-%d %H:%M:%S}"
+        return f"{self.presence.node} is unreachable. It was last seen on {seen}."
+
+    def unreachable(self) -> Unavailable:
+        remedy = "Nothing was sent. If it is running, it goes on recording and stimulating."
+        return Unavailable(self.absence, remedy)

@@ -1,0 +1,90 @@
+"""Carries a request whose answer lies on another node's disk: its recordings, jobs and files.
+
+The node that serves it asks for each piece of the body and hands over each piece of the reply,
+and waits for the other end every time, so that a file of any size passes in bounded memory.
+"""
+
+import asyncio
+import logging
+from contextlib import suppress
+from typing import Any
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from cagelink.errors import Unavailable
+from cagelink.fleet.asking import LONGEST_S, USUAL_WITHIN_S, Line
+from cagelink.fleet.broker import FAILURES, Broker, pack, unpack
+
+log = logging.getLogger(__name__)
+
+_PIECE_BYTES = 2**18
+_PATIENCE_S = 120
+_PASSED_ON = (b"content-type", b"content-length", b"range", b"if-range", b"host")
+
+
+def _pieces(message: Message) -> list[Message]:
+    body, more = message.get("body", b""), message.get("more_body", False)
+    starts = range(0, len(body), _PIECE_BYTES)
+    return [
+        {**message, "body": body[at : at + _PIECE_BYTES], "more_body": more or at != starts[-1]}
+        for at in starts
+    ] or [message]
+
+
+async def forward(line: Line, scope: Scope, receive: Receive, send: Send) -> None:
+    request = {name: scope[name] for name in ("method", "path", "query_string", "scheme")}
+    request["headers"] = [each for each in scope["headers"] if each[0] in _PASSED_ON]
+    client, unsent = line.broker.client, list[Message]()
+    calls = await line.while_there(client.subscribe(inbox := client.new_inbox()))
+    try:
+        expires_at = line.peer.deadline(USUAL_WITHIN_S)
+        await line.request("http", scope=request, inbox=inbox, expires_at=expires_at)
+        while True:
+            call = await line.while_there(calls.next_msg(LONGEST_S))
+            if message := unpack(call.data):
+                await send(message)
+            else:
+                unsent = unsent or _pieces(await receive())
+            await line.while_there(call.respond(pack(None if message else unsent.pop(0), False)))
+            if message and message["type"] == "http.response.body" and not message.get("more_body"):
+                return
+    finally:
+        with suppress(*FAILURES):
+            await calls.unsubscribe()
+
+
+class _Far:
+    def __init__(self, broker: Broker, inbox: str) -> None:
+        self._client, self._inbox = broker.client, inbox
+        self._body_ended = False
+
+    async def receive(self) -> Message:
+        if self._body_ended:  # the application listens for a disconnection, which sending shows
+            await asyncio.Future()
+        try:
+            message: Message = unpack(await self._call(None))
+        except FAILURES:
+            return {"type": "http.disconnect"}
+        self._body_ended = message["type"] == "http.request" and not message.get("more_body")
+        return message
+
+    async def send(self, message: Message) -> None:
+        try:
+            for piece in _pieces(message):
+                await self._call(piece)
+        except FAILURES as error:
+            raise Unavailable("The node that asked has gone.", "") from error
+
+    async def _call(self, message: Message | None) -> bytes:
+        return (await self._client.request(self._inbox, pack(message, False), _PATIENCE_S)).data
+
+
+async def serve(app: ASGIApp, broker: Broker, request: dict[str, Any], more: Scope) -> None:
+    scope = request["scope"] | {"type": "http", "asgi": {"spec_version": "2.4"}, "root_path": ""}
+    scope["headers"] = list(map(tuple, scope["headers"]))
+    far = _Far(broker, request["inbox"])
+    try:
+        await app({**scope, **more}, far.receive, far.send)
+    except Exception as error:
+        if not isinstance(error, Unavailable) and not isinstance(error.__cause__, Unavailable):
+            log.exception("A request from another node failed")

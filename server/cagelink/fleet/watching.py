@@ -1,0 +1,86 @@
+"""Another node's live samples and events, for as long as someone here looks."""
+
+import asyncio
+import secrets
+from collections.abc import Callable
+from contextlib import aclosing, suppress
+from dataclasses import replace
+
+from nats.aio.msg import Msg
+from nats.aio.subscription import Subscription
+
+from cagelink.engine import messages as m
+from cagelink.engine.views import LiveEvent
+from cagelink.errors import CagelinkError
+from cagelink.fleet.answering import LEASE_S
+from cagelink.fleet.asking import Line
+from cagelink.fleet.broker import FAILURES, Broker, live_of, unpack
+from cagelink.fleet.history import end_of_history, follow_history
+
+Published = Callable[[m.LiveBlock | LiveEvent], None]
+_RETRY_S = 0.5
+
+
+class Window:
+    """Stands for that node's engine towards the viewers here."""
+
+    def __init__(self, node: str, line: Callable[[], Line]) -> None:
+        self._node, self._line, self._id = node, line, secrets.token_hex(6)
+        self._wanted: set[str] = set()
+        self._changed = asyncio.Event()
+        self._cursor: str | None = None
+        self._numbers: dict[tuple[str, str], int] = {}
+
+    async def ask(self, command: m.Command[m.ReplyT]) -> m.ReplyT:
+        if not isinstance(command, m.Watch):
+            return await self._line().ask(command)
+        self._wanted = set(command.devices)
+        self._changed.set()
+        nothing: m.ReplyT = m.reply_adapter(m.Watch).validate_python(None)
+        return nothing
+
+    async def follow_events(self, published: Published) -> None:
+        """After an outage it goes on where it was."""
+        while True:
+            with suppress(CagelinkError, *FAILURES):
+                broker = self._line().broker
+                self._cursor = self._cursor or await end_of_history(broker)
+                async with aclosing(
+                    follow_history(broker, "events", self._node, self._cursor)
+                ) as news:
+                    async for history in news:
+                        self._cursor = history.cursor
+                        for event in filter(None, (entry.event for entry in history.entries)):
+                            published(event)
+            await asyncio.sleep(_RETRY_S)
+
+    async def follow_samples(self, published: Published) -> None:
+        async def hear(message: Msg) -> None:
+            number, fields = unpack(message.data)
+            block = m.LiveBlock(**fields)
+            if self._numbers.get(key := (block.device, block.stream), number - 1) != number - 1:
+                block = replace(block, breaks=sorted({0, *block.breaks}))
+            self._numbers[key] = number
+            published(block)
+
+        taken: dict[str, Subscription] = {}
+        broker: Broker | None = None
+        try:
+            while True:
+                self._changed.clear()
+                with suppress(CagelinkError, *FAILURES):
+                    line, wanted = self._line(), self._wanted
+                    if line.broker is not broker:
+                        broker, taken = line.broker, {}
+                    for device in taken.keys() - wanted:
+                        await taken.pop(device).unsubscribe()
+                    for device in wanted - taken.keys():
+                        subject = live_of(self._node, device)
+                        taken[device] = await line.broker.client.subscribe(subject, cb=hear)
+                    await line.request("watch", watcher=self._id, devices=list(wanted))
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._changed.wait(), LEASE_S / 3)
+        finally:
+            with suppress(*FAILURES):
+                for subscription in taken.values():
+                    await subscription.unsubscribe()
