@@ -90,7 +90,7 @@ def create_stream_arrays(store: DurableStore, group: str, stream: StreamInfo) ->
 def create_overview_arrays(store: DurableStore, time: str, extremes: str, columns: int) -> None:
     _create(store, time, "int64", {"point": 0}, _SMALL_CHUNK_ROWS, 2**23)
     row_bytes = 2 * columns * 4
-    chunk, shard = (_power_of_two_below(size / row_bytes) for size in (_CHUNK_BYTES, _SHARD_BYTES))
+    chunk, shard = (_power_of_two_below(size / row_bytes) for size in (_CHUNK_BYTES, 2**24))
     _create(store, extremes, "float32", {"point": 0, "extreme": 2, "column": columns}, chunk, shard)
 
 

@@ -10,6 +10,7 @@ from cagelink.exchange.behaviour.options import AttachOptions, TrackerFiles
 from cagelink.exchange.formats import import_path
 from cagelink.exchange.importing import Request
 from cagelink.store.catalogue import Catalogue
+from cagelink.store.manifest import exclusively, write_manifest
 from tests.exchange.exports.made import exported
 from tests.recordings import batches_of, plain, sealed
 
@@ -33,6 +34,14 @@ def test_samples_gaps_and_markers_come_back(rich, tmp_path, ending):
         np.testing.assert_array_equal(plain(back.path)["data"], rich.counts)
         (marker,) = (each for each in window.events if each.details.get("text") == "=saline 5 µl")
         assert np.abs(window.time_s - marker.time_s).argmin() == 1000
+
+
+def test_the_start_comes_back_whatever_the_importers_time_zone(tmp_path):
+    path = sealed(tmp_path, batches_of(range(2000), 2000))
+    with exclusively(path) as manifest:
+        manifest.time_zone = "Asia/Kathmandu"
+        write_manifest(path, manifest)
+    assert there_and_back(path, tmp_path / "out.edf").start_time == manifest.start_time
 
 
 def test_an_attached_track_goes_along(tmp_path):

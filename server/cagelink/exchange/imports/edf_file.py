@@ -89,12 +89,16 @@ class EdfFile:
             return edfio.read_edf(content, lazy_load_data=False, header_encoding="latin-1")
 
     def start(self, described: "Edf | Bdf") -> datetime | None:
-        """To the second, in local time. None if it was anonymised."""
+        """To the second, in local time unless it gives its offset. None if it was anonymised."""
         with suppress(ValueError), warnings.catch_warnings(action="ignore"):
             hour, minute, second = map(int, re.findall(rb"\d+", self._header[176:184]))
             day = described.startdate
             if (day.year, day.month, day.day) != (1985, 1, 1):
-                return datetime.combine(day, time(hour, minute, second))
+                zone = re.search(
+                    rb" UTC([+-]\d{4}) ", self._header[88:168]
+                )  # as our exports have it
+                offset = datetime.strptime(zone[1].decode(), "%z").tzinfo if zone else None
+                return datetime.combine(day, time(hour, minute, second), offset)
         return None
 
     def annotations(self) -> Iterator[tuple[float | None, list[Annotation]]]:
