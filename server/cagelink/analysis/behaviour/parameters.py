@@ -1,0 +1,90 @@
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from cagelink.analysis.kinds import Kind
+from cagelink.analysis.study import Band, Name, Parameters
+
+MOST_ZONES = 7
+
+
+def _different(names: list[str]) -> list[str]:
+    if len(set(names)) < len(names):
+        raise ValueError("Give each name once")
+    return names
+
+
+Distinct = Annotated[list[Name], AfterValidator(_different)]
+
+
+class EpochParameters(Parameters):
+    zones: Distinct | None = Field(
+        default=None, min_length=1, max_length=MOST_ZONES, description="Else the most occupied."
+    )
+    epoch_s: float = Field(default=1, ge=0.25, le=10, description="For spectra and coherence.")
+    highest_hz: float = Field(default=100, ge=10, le=500, description="Of spectra and coherence.")
+    least_visit_s: float = Field(
+        default=0.5, ge=0, le=60, description="A briefer visit to a zone, or absence, is flicker."
+    )
+
+
+class BehaviourParameters(EpochParameters):
+    channels: Distinct | None = Field(
+        default=None, min_length=1, max_length=8, description="Else the first four."
+    )
+    arms: Distinct | None = Field(
+        default=None, min_length=3, max_length=3, description="The Y-maze's. Else they are sought."
+    )
+    speed_edges_cm_per_s: Band = Field(
+        default=(2, 10), description="Between still, slow and fast. In pixels, thirds are used."
+    )
+    delta_hz: Band = (1, 5)
+    theta_hz: Band = (5, 9)
+    gamma_hz: Band = (20, 100)
+
+    @property
+    def bands(self) -> dict[str, tuple[float, float]]:
+        return {name: getattr(self, f"{name}_hz") for name in ("delta", "theta", "gamma")}
+
+
+class ConnectivityParameters(EpochParameters):
+    channels: Distinct | None = Field(
+        default=None, min_length=2, max_length=6, description="Else the first four."
+    )
+    alpha: float = Field(default=0.05, ge=0.005, le=0.2, description="The false-positive rate.")
+    events: Literal["auto", "zone", "stimulus", "sham", "marker", "none"] = Field(
+        default="auto", description="To average around. auto tries zones, stimuli and markers."
+    )
+    event_name: str | None = Field(
+        default=None, max_length=200, description="A zone, rule or text. Else the commonest."
+    )
+    before_s: float = Field(default=2, ge=0, le=30, description="Of the average around events.")
+    after_s: float = Field(default=4, ge=0.1, le=30)
+    model_rate_hz: float = Field(
+        default=100, ge=50, le=500, description="Directed coherence reaches 0.4 of this."
+    )
+    order: int = Field(default=20, ge=2, le=30, description="Past samples. Too few mislead.")
+    memory_s: float | None = Field(
+        default=None, ge=0.1, le=10, description="Of the filter. Else 1, or what the model needs."
+    )
+    frequency_hz: float | None = Field(
+        default=None, gt=0, le=200, description="Of the time courses. Else the strongest link's."
+    )
+
+
+KINDS = [
+    Kind(
+        "behaviour",
+        "Behaviour",
+        "The track, Y-maze alternation, and spectra by zone and by speed.",
+        BehaviourParameters,
+        "behaviour.run",
+    ),
+    Kind(
+        "connectivity",
+        "Connectivity",
+        "Coherence, and which channel drives which, over time and around events.",
+        ConnectivityParameters,
+        "behaviour.connectivity",
+    ),
+]
