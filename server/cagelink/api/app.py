@@ -16,6 +16,7 @@ from cagelink.api.context import Engine
 from cagelink.api.routes import (
     alerts,
     analyses,
+    archive,
     behaviour,
     commands,
     devices,
@@ -92,6 +93,7 @@ def create_app() -> FastAPI:
         exports,
         behaviour,
         analyses,
+        archive,
         outputs,
         rules,
         schedules,

@@ -27,6 +27,7 @@ from cagelink.api.live import Hub
 from cagelink.api.site import Site, UnderPrefix
 from cagelink.api.space import Space
 from cagelink.api.uploads import Uploads
+from cagelink.archive.duty import Archive
 from cagelink.engine import messages as m
 from cagelink.engine.wire import WebEnd
 from cagelink.errors import Unavailable
@@ -56,7 +57,8 @@ async def _furnish(
     state.jobs, state.uploads = Jobs(scratch, space), Uploads(scratch, space)
     state.audit, state.rooms = Audit(engine), None
     state.keyring = Keyring(token, await engine.ask(m.GetKeys()), engine)
-    duties: list[Coroutine[Any, Any, None]] = [state.audit.keep_writing()]
+    state.archive = Archive(data, engine, fleet.node if fleet else None)
+    duties: list[Coroutine[Any, Any, None]] = [state.audit.keep_writing(), state.archive.keep_up()]
     if not fleet:
         state.hub, guarded = Hub(engine), Guard(app, state.keyring, state.audit, site)
     else:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from cagelink.engine import drivers
 from cagelink.engine import messages as m
 from cagelink.engine.alerts.spec import AlertSettings, Target
+from cagelink.engine.archive_settings import ArchiveSettings
 from cagelink.engine.documents import read_document
 from cagelink.engine.rules.spec import RuleSpec
 from cagelink.engine.schedules.spec import ScheduleSpec
@@ -31,6 +32,7 @@ class Lab(Options):
     settings: Settings = Settings()
     alerts: AlertSettings = AlertSettings()
     alert_targets: list[Target] = []
+    archive: ArchiveSettings = ArchiveSettings()
     subjects: list[Subject] = []
     devices: list[LabDevice] = []
     outputs: list[OutputSpec] = []
@@ -61,6 +63,10 @@ async def apply_lab(lab: Lab, node: "Node") -> None:
     """Add or update what the file names, and leave the rest as it is, and start recording."""
     await node.handle(m.ChangeSettings(changes=lab.settings.model_dump(exclude_unset=True)))
     await node.handle(m.ChangeAlertSettings(changes=lab.alerts.model_dump(exclude_unset=True)))
+    with _located("archive"):
+        await node.handle(
+            m.ChangeArchiveSettings(changes=lab.archive.model_dump(exclude_unset=True))
+        )
     devices = [narrowed(DeviceSpec, device) for device in lab.devices]
     kinds: list[tuple[str, list[Any], Any, Any, Any]] = [
         ("subjects", lab.subjects, m.GetSubject, m.AddSubject, m.ChangeSubject),

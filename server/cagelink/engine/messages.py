@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import BaseModel, TypeAdapter
 
 from cagelink.engine.alerts.spec import Alert, AlertSettings, Target, TargetView
+from cagelink.engine.archive_settings import ArchiveSettings
 from cagelink.engine.control.records import CommandRecord
 from cagelink.engine.people import AuditEntry, Keys, Session, StoredToken
 from cagelink.engine.rules.spec import RuleSpec
@@ -312,6 +313,22 @@ class ReportFleet(Internal[None]):
 class HearAlert(Internal[None]):
     node: str
     alert: Alert
+
+
+class GetArchiveSettings(Internal[ArchiveSettings]): ...
+
+
+class ChangeArchiveSettings(Internal[ArchiveSettings]):
+    changes: dict[str, Any]
+
+
+class ReportArchive(Internal[None]):
+    problem: str | None
+
+
+class LogRemovals(Internal[None]):
+    deletions: dict[str, Deletion]
+    """Each key is entered once, however often it is sent."""
 
 
 @dataclass(frozen=True)

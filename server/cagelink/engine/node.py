@@ -12,6 +12,7 @@ from typing import Any
 
 from cagelink.engine import messages as m
 from cagelink.engine.alerts.duty import Alerts
+from cagelink.engine.archive_settings import KeptArchiveSettings
 from cagelink.engine.closed_loop import ClosedLoop
 from cagelink.engine.control.dispatch import Dispatch
 from cagelink.engine.database import Database, Log, Table
@@ -55,6 +56,7 @@ class Node:
         self.viewers = Viewers(self._devices.all)
         self._alerts = Alerts(self._database, self._devices.all, self._emit, self.viewers.event)
         self._people = People(self._database)
+        self._archive = KeptArchiveSettings(self._database, data)
         self._deletions = Log(self._database, "deletion", Deletion)
         self._changing = asyncio.Lock()
         self._tasks: list[asyncio.Task[None]] = []
@@ -146,6 +148,11 @@ class Node:
                 c.deletion.recording, c.deletion.device, c.deletion
             ),
             m.ListDeletions: lambda c: self._deletions.latest(None, c.limit),
+            m.LogRemovals: lambda c: self._deletions.enter_all(
+                [(key, each.device, each) for key, each in c.deletions.items()]
+            ),
+            m.GetArchiveSettings: lambda c: self._archive.settings,
+            m.ReportArchive: self._alerts.hear_of_archive,
             m.Watch: lambda c: self.viewers.watch(c.devices),
             m.GetSummary: lambda c: self._summary(),
             m.ReportFleet: self._alerts.hear_of_fleet,
@@ -163,6 +170,7 @@ class Node:
         devices, outputs, rules = self._devices, self._loop.outputs, self._loop.rules
         return {
             m.ChangeSettings: self._change_settings,
+            m.ChangeArchiveSettings: lambda c: self._archive.change(c.changes),
             m.AddToken: lambda c: self._people.add_token(c.token),
             m.RemoveToken: lambda c: self._people.remove_token(c.id),
             m.ChangeAlertSettings: lambda c: self._alerts.change_settings(c.changes),

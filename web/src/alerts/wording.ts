@@ -18,6 +18,7 @@ export const KINDS: Record<Alert["kind"], string> = {
   control: "Wanted state not restored",
   subject_limit: "Subject's limit reached",
   node_lost: "Room unreachable",
+  archive: "Archive failing",
 };
 
 /** The page on which to look into it. */

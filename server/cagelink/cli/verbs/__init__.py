@@ -7,6 +7,7 @@ from typer import Option
 
 from cagelink.cli.verbs import (
     analysis,
+    archive,
     behaviour,
     control,
     exporting,
@@ -23,7 +24,17 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for family in (serving, control, importing, exporting, behaviour, analysis, stored, people):
+for family in (
+    serving,
+    control,
+    importing,
+    exporting,
+    behaviour,
+    analysis,
+    stored,
+    archive,
+    people,
+):
     app.add_typer(family.verbs)
 
 

@@ -36,6 +36,7 @@ class Alerts:
         self._stored = Table(database, "alert settings", AlertSettings)
         self._devices, self._emit, self._publish = devices, emit, publish
         self._of_fleet: list[Condition] = []
+        self._of_archive = [Condition("archive", "archive", None, None)]  # until it has been tried
         self.settings = self._stored.at_start().get("node", AlertSettings())
         self.board, self.targets = Board(database, self._announce), Targets(database)
         self.heartbeat_problem: str | None = None
@@ -49,6 +50,10 @@ class Alerts:
     def hear_of_fleet(self, report: m.ReportFleet) -> None:
         troubles = report.absent | ({"broker": report.problem} if report.problem else {})
         self._of_fleet = [Condition("node_lost", key, None, text) for key, text in troubles.items()]
+
+    def hear_of_archive(self, report: m.ReportArchive) -> None:
+        text = f"Archiving has a problem. {report.problem}"
+        self._of_archive = [Condition("archive", "archive", None, text)] if report.problem else []
 
     def hear_from_afar(self, news: m.HearAlert) -> None:
         if news.alert.kind != "node_lost":  # every node says so, and this one has its own view
@@ -64,7 +69,8 @@ class Alerts:
                         device.monitor.look_for_seizures(
                             seizure.level_ratio if seizure.enabled else None
                         )
-                found = [*conditions(await overview(), self.settings), *self._of_fleet]
+                found = list(conditions(await overview(), self.settings))
+                found += self._of_fleet + self._of_archive
                 self.board.update(found, self.settings, host_time())
             except Exception:
                 log.exception("Alerts could not be judged")

@@ -23,6 +23,7 @@ Kind = Literal[
     "control",
     "subject_limit",
     "node_lost",
+    "archive",
 ]
 
 
@@ -88,6 +89,7 @@ class AlertSettings(Options):
     control: Watch = Field(default=Watch(), title="Wanted state not restored")
     subject_limit: Watch = Watch()
     node_lost: Held = Field(default=Held(), title="Room or broker unreachable")
+    archive: Held = Field(default=Held(), title="Archive failing")
     heartbeat_url: str | None = Field(
         default=None,
         pattern=r"^https?://[!-~]+$",
@@ -129,7 +131,8 @@ class Alert(BaseModel):
     id: str
     kind: Kind
     about: str = Field(
-        description="The id of the device, rule, output, schedule or node; or `disk` or `broker`."
+        description="The id of the device, rule, output, schedule or node; or `disk`, `broker` "
+        "or `archive`."
     )
     device: str | None
     message: str

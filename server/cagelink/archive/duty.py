@@ -1,0 +1,257 @@
+"""Starts the archive's rounds from the web process, each in a process that can be killed."""
+
+import asyncio
+import logging
+import multiprocessing
+import os
+import threading
+from collections import Counter
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+from pydantic import Field
+
+from cagelink.archive.ledger import Ledger
+from cagelink.archive.orders import Order, Progress
+from cagelink.archive.survey import ArchivedRecording, State, survey
+from cagelink.engine import messages as m
+from cagelink.engine.archive_settings import ArchiveSettings
+from cagelink.engine.children import become_child
+from cagelink.engine.views import Deletion, View
+from cagelink.engine.wire import EngineLink
+from cagelink.errors import CagelinkError, Conflict
+from cagelink.redaction import log_without_secrets, redacted
+from cagelink.store.catalogue import Catalogue
+from cagelink_drivers import host_time
+
+log = logging.getLogger(__name__)
+
+_LOOK_S, _VISIT_S = 60.0, 3600.0  # at the data folder; and at the archive, even with nothing to do
+_HUNG_S = 300.0  # a block of 8 MB at 30 kB/s
+_REPORT_S, _DYING_S = 0.1, 2.0
+_LOGGED_AT_ONCE = 200
+
+
+class ArchiveView(View):
+    destination: str | None
+    remove_after_days: float | None
+    progress: Progress | None = Field(description="Null between rounds.")
+    problem: str | None
+    counts: dict[State, int]
+    recordings: list[ArchivedRecording] = Field(
+        description="Those with a problem, then the newest."
+    )
+
+
+def _work(pipe: Connection, data: Path, order: Order) -> None:
+    """Sends progress, and last of all its problem or None."""
+    become_child(niceness=14)
+    log_without_secrets(*order.settings.secrets())
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    reported_s = 0.0
+
+    def report(progress: Progress) -> None:
+        nonlocal reported_s
+        if host_time() - reported_s >= _REPORT_S:
+            reported_s = host_time()
+            pipe.send(progress)
+
+    try:
+        from cagelink.archive.rounds import Round
+
+        Round(data, order, report).run()
+        pipe.send(None)
+    except CagelinkError as error:
+        pipe.send(f"{error.cause} {error.remedy}")
+    except Exception as error:
+        log.exception("The archive failed")
+        pipe.send(redacted(f"It failed unexpectedly ({error!r}).", *order.settings.secrets()))
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+    os._exit(1)
+
+
+class Archive:
+    def __init__(self, data: Path, engine: EngineLink, node: str | None) -> None:
+        self._data, self._engine, self._node = data, engine, node
+        self._catalogue, self._ledger = Catalogue(data), Ledger(data)
+        self._surveying = threading.Lock()
+        self._asked = asyncio.Event()
+        self._asked.set()
+        self._to_prepare: str | None = None
+        self._turn: asyncio.Task[None] | None = None
+        self._process: BaseProcess | None = None
+        self._progress: Progress | None = None
+        self._settings: ArchiveSettings | None = None
+        self._problem: str | None = None
+        self._visited_s = 0.0
+        self._logged: set[str] = set()
+
+    async def view(self, search: str = "", offset: int = 0, limit: int = 0) -> ArchiveView:
+        settings = await self._engine.ask(m.GetArchiveSettings())
+        asked = self._asked.is_set() and settings.destination
+        progress = self._progress or (Progress() if asked else None)
+        found, words = await asyncio.to_thread(self._survey, settings), search.casefold().split()
+        wanted = [
+            each
+            for each in sorted(found, key=lambda each: not each.problem)
+            if all(
+                word in f"{each.id} {each.subject or ''} {each.state}".casefold() for word in words
+            )
+        ]
+        return ArchiveView(
+            destination=settings.destination,
+            remove_after_days=settings.remove_after_days,
+            progress=progress,
+            problem=self._trouble(settings, found),
+            counts=Counter(each.state for each in found),
+            recordings=wanted[offset:][:limit],
+        )
+
+    async def change_settings(self, changes: dict[str, object]) -> ArchiveSettings:
+        """Once this returns, nothing more is done on the old ones: above all, no removal."""
+        try:
+            return await self._engine.ask(m.ChangeArchiveSettings(changes=changes))
+        finally:  # also if the request is dropped while the engine stores them
+            self._start_over()
+
+    async def run_now(self, *, prepare: bool = False) -> None:
+        if not (destination := (await self._engine.ask(m.GetArchiveSettings())).destination):
+            raise Conflict("The archive has no destination.", "Give it one in its settings.")
+        self._asked.set()
+        if prepare:
+            self._to_prepare = destination
+            self._start_over()
+
+    async def keep_up(self) -> None:
+        try:
+            while True:
+                self._turn = asyncio.create_task(self._take_turn())
+                await asyncio.wait([self._turn])
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._asked.wait(), _LOOK_S)
+        finally:
+            self._start_over()
+
+    def _start_over(self) -> None:
+        if self._process:
+            self._process.kill()
+        if self._turn:
+            self._turn.cancel()
+        self._asked.set()
+
+    def _survey(self, settings: ArchiveSettings) -> list[ArchivedRecording]:
+        with self._surveying:
+            if settings.destination:
+                self._ledger.room(self._node)
+            return survey(self._catalogue, self._ledger, settings)
+
+    async def _take_turn(self) -> None:
+        asked, to_prepare, self._to_prepare = self._asked.is_set(), self._to_prepare, None
+        self._asked.clear()
+        self._progress = Progress() if asked else None
+        try:
+            settings = await self._engine.ask(m.GetArchiveSettings())
+            if settings != self._settings:
+                self._settings, self._problem = settings, None
+            if settings.destination:
+                order = Order(settings, asked, to_prepare == settings.destination)
+                if asked or await self._is_due(settings):
+                    self._problem, self._visited_s = await self._do_round(order), host_time()
+            await self._report(settings)
+        except Exception as error:  # whatever befalls the archive, the web process goes on
+            log.error("The archive could not be tended: %r", error)
+            self._problem = f"It could not be tended: {error}"
+            with suppress(CagelinkError):
+                await self._engine.ask(m.ReportArchive(problem=self._problem))
+        finally:
+            self._progress = None
+
+    async def _is_due(self, settings: ArchiveSettings) -> bool:
+        if self._problem or host_time() - self._visited_s >= _VISIT_S:
+            return True
+        found = await asyncio.to_thread(self._survey, settings)
+        return any(each.is_due(at_once=False) for each in found)
+
+    async def _do_round(self, order: Order) -> str | None:
+        """Gives its problem."""
+        await asyncio.to_thread(self._survey, order.settings)  # which names the room
+        # One that is stuck in the kernel outlives SIGKILL. It is not waited for, nor added to.
+        deadline_s = host_time() + _DYING_S
+        while self._process and self._process.is_alive():
+            if host_time() > deadline_s:
+                return "The share hangs. Bring it back, or unmount it by force."
+            await asyncio.sleep(_REPORT_S / 5)
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe(duplex=False)
+        with ours:
+            with theirs:
+                process = context.Process(target=_work, args=(theirs, self._data, order))
+                process.start()
+            self._process, self._progress = process, Progress()
+            try:
+                return await self._follow(ours, order.settings)
+            except (EOFError, OSError):
+                return "Its process died. Check the free memory."
+            finally:
+                process.kill()
+
+    async def _follow(self, pipe: Connection, settings: ArchiveSettings) -> str | None:
+        heard_s = reported_s = host_time()
+        while host_time() - heard_s < _HUNG_S:
+            while pipe.poll():
+                news: Progress | str | None = pipe.recv()
+                if not isinstance(news, Progress):
+                    return news
+                self._progress, heard_s = news, host_time()
+                if news.step != "checking" and news.done_ratio:  # so the archive answers again
+                    self._problem = None
+            if host_time() - reported_s >= _LOOK_S:  # a first round can take days
+                await self._report(settings)
+                reported_s = host_time()
+            await asyncio.sleep(_REPORT_S)
+        return (
+            f"{settings.destination} has not answered for {_HUNG_S:g} s. "
+            "Check its server and the network."
+        )
+
+    async def _report(self, settings: ArchiveSettings) -> None:
+        removals = await asyncio.to_thread(self._unlogged_removals)
+        while lot := dict(removals[:_LOGGED_AT_ONCE]):
+            await self._engine.ask(m.LogRemovals(deletions=lot))
+            self._logged |= lot.keys()
+            del removals[:_LOGGED_AT_ONCE]
+        found = await asyncio.to_thread(self._survey, settings) if settings.destination else []
+        await self._engine.ask(m.ReportArchive(problem=self._trouble(settings, found)))
+
+    def _unlogged_removals(self) -> list[tuple[str, Deletion]]:
+        """Taken from the ledger, so that no kill can come between a removal and its entry."""
+        found = []
+        for recording, entry in self._ledger.all().items():
+            copied, time = entry.copied, entry.removed_time
+            if not (copied and time) or (key := f"{recording} {time}") in self._logged:
+                continue
+            if copied.time > time or not self._catalogue.path(recording).exists():
+                deletion = Deletion(
+                    time=time,
+                    by=f"retention, once archived as {copied.place.location(recording)}",
+                    recording=recording,
+                    device=copied.device,
+                    subject=copied.subject,
+                    duration_s=copied.duration_s,
+                )
+                found.append((key, deletion))
+        return sorted(found, key=lambda each: each[1].time)
+
+    def _trouble(self, settings: ArchiveSettings, found: list[ArchivedRecording]) -> str | None:
+        if not settings.destination:
+            return None
+        if self._problem or not (failed := [each for each in found if each.problem]):
+            return self._problem
+        more = f" {len(failed) - 1} more have a problem." if len(failed) > 1 else ""
+        return f"{failed[0].id}: {failed[0].problem}{more}"

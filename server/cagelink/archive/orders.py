@@ -1,0 +1,31 @@
+"""What passes between the web process and the process that does a round."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from pydantic import Field
+
+from cagelink.engine.archive_settings import ArchiveSettings
+from cagelink.engine.views import View
+
+Step = Literal["connecting", "checking", "copying", "comparing"]
+
+
+@dataclass(frozen=True)
+class Order:
+    settings: ArchiveSettings
+    at_once: bool = False
+    """Try again what has failed, without waiting."""
+    prepare: bool = False
+
+
+class Progress(View):
+    recording: str | None = None
+    step: Step = Field(
+        default="connecting",
+        description="`checking` the local copy, `copying` it, or `comparing` before a removal.",
+    )
+    done_ratio: float = Field(default=0, description="Of this step, from 0 to 1.")
+
+    def at(self, step: Step, done_ratio: float) -> Self:
+        return self.model_copy(update={"step": step, "done_ratio": min(1, done_ratio)})
