@@ -1,0 +1,97 @@
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from cagelink.analysis.kinds import Kind
+from cagelink.analysis.study import Band, Name, Names, Parameters, Range
+
+Polarity = Literal["both", "negative", "positive"]
+
+
+def _around_zero(farthest: float) -> AfterValidator:
+    def check(ends: tuple[float, float]) -> tuple[float, float]:
+        if not -farthest <= ends[0] <= 0 < ends[1] <= farthest:
+            raise ValueError(f"Give a span that holds 0, with both ends within {farthest:g} of it")
+        return ends
+
+    return AfterValidator(check)
+
+
+def _after_the_start(ends_ms: tuple[float, float]) -> tuple[float, float]:
+    if ends_ms[0] < 0 or ends_ms[1] > 10_000:
+        raise ValueError("Give a span within 0 to 10,000 ms")
+    return ends_ms
+
+
+Blank = Annotated[Range, _around_zero(100)]
+
+
+class StimulusParameters(Parameters):
+    rule: Name | None = Field(default=None, description="Only this rule's stimuli; else all.")
+    marker: str | None = Field(
+        default=None,
+        min_length=1,
+        max_length=200,
+        description="Take the markers with this text as the stimuli.",
+    )
+    marker_pulses: int = Field(default=1, ge=1, le=1000, description="In each marker's train.")
+    marker_rate_hz: float = Field(default=20, ge=0.1, le=5000, description="Of those pulses.")
+    marker_width_ms: float = Field(default=5, ge=0.01, le=60_000, description="Of each.")
+
+
+class SpikeParameters(StimulusParameters):
+    channels: Names | None = Field(default=None, description="Else all that hold voltages.")
+    filters: Literal["band-pass", "kaiser"] = Field(
+        default="band-pass", description="kaiser is the headstage's 41-tap pair, which leaks LFP."
+    )
+    band_hz: Band = Field(default=(300, 6000), description="Of spikes. The LFP lies below it.")
+    threshold_sd: float = Field(default=5, ge=3, le=100, description="Times the noise.")
+    polarity: Polarity = Field(default="both", description="Of a spike's peak.")
+    units: int | None = Field(
+        default=None, ge=1, le=8, description="On each channel; else chosen from the data."
+    )
+    refractory_ms: float = Field(
+        default=2, gt=1, le=50, description="A shorter interval within a unit is a violation."
+    )
+    blank: bool = Field(default=True, description="Leave out the artefacts of stimuli.")
+    blank_ms: Blank = Field(default=(-0.25, 1), description="Around each pulse's start and end.")
+    around_s: Annotated[Range, _around_zero(60)] = Field(
+        default=(-1, 2), description="Of the raster. The part before 0 is the baseline."
+    )
+    bin_s: float = Field(default=0.25, ge=0.001, le=10, description="Of the firing rate.")
+
+
+class EmgParameters(StimulusParameters):
+    channel: Name | None = Field(
+        default=None, description="A pair, or one wire; else what is typed EMG, or the first pair."
+    )
+    reference_channel: Name | None = Field(default=None, description="The wire to subtract.")
+    high_pass_hz: float = Field(default=20, ge=1, le=1000, description="Removes movement and LFP.")
+    envelope_ms: float = Field(default=2, ge=0.1, le=50, description="Of the moving mean.")
+    baseline_ms: float = Field(
+        default=200, ge=50, le=10_000, description="Before each train; as much is shown after."
+    )
+    response_ms: Annotated[Range, AfterValidator(_after_the_start)] = Field(
+        default=(1, 50), description="After each pulse's start, but never past the next pulse."
+    )
+    blank_ms: Blank | None = Field(
+        default=None, description="Bridge this span around each pulse's start and end."
+    )
+
+
+KINDS = [
+    Kind(
+        "spikes",
+        "Spikes",
+        "Units on each channel, their firing around stimuli, and spikes over the LFP.",
+        SpikeParameters,
+        "spikes.run",
+    ),
+    Kind(
+        "emg",
+        "EMG response",
+        "Amplitude and latency of the bipolar EMG after each pulse of a train.",
+        EmgParameters,
+        "spikes.emg_run",
+    ),
+]
