@@ -6,9 +6,7 @@ from scipy import signal
 
 from cagelink_drivers.flash_logger.maze import CENTRE
 from cagelink_drivers.flash_logger.trial import Trial
-from cagelink_drivers.simulated import animal
 from cagelink_drivers.simulated.life import Floats, Wander
-from cagelink_drivers.simulated.options import SimulatedOptions
 
 EEG_NAMES = ("PFC", "HPC", "Parietal", "Occipital")
 UV_PER_COUNT, G_PER_COUNT = 0.5, 2 / 128
@@ -19,14 +17,8 @@ DRIVE_GAIN, DRIVE_LAG_S = 0.8, 0.02
 """While the mouse is in the centre, PFC receives so much of HPC's theta, so much later."""
 # Root mean square at rest, and what each cm/s adds.
 _THETA_UV, _GAMMA_UV = (55.0, 2.5), (6.0, 0.5)
+_BACKGROUND_UV = 38.0
 _GAMMA_PICKUP = (0.8, 1.0, 0.7, 0.5)
-
-
-class _Background(animal.Animal):
-    """An animal's 1/f noise alone: its rhythms would couple the channels at all times."""
-
-    def _sources(self, start: int) -> NDArray[np.float32]:
-        return np.zeros((len(self._pickup), self.slab_rows), np.float32)
 
 
 def _times_s(trial: Trial, divider: int = 1) -> Floats:
@@ -45,10 +37,12 @@ def eeg(trial: Trial) -> NDArray[np.int16]:
     lag = round(DRIVE_LAG_S * rate_hz)
     drive = DRIVE_GAIN * (trial.walk.zone(time_s) == CENTRE) * np.r_[np.zeros(lag), theta[:-lag]]
     gamma = signal.butter(2, GAMMA_HZ, "bandpass", fs=rate_hz, output="sos")
+    # Drawn anew for each channel: the simulated animal's shared tables would couple them.
+    pink = np.hypot(np.fft.rfftfreq(len(time_s), 1 / rate_hz), 1) ** -0.6
     counts = np.empty((len(time_s), len(EEG_NAMES)), np.int16)
     for channel, slow in enumerate((drive, theta, 0, 0)):
-        own = SimulatedOptions(channels=1, rate_hz=rate_hz, seed=4 * trial.options.seed + channel)
-        uv = _Background(own).counts(0, len(time_s))[:, 0] * animal.UV_PER_COUNT
+        uv = np.fft.irfft(np.fft.rfft(rng.standard_normal(len(time_s))) * pink, len(time_s))
+        uv *= _BACKGROUND_UV / uv.std()
         uv += slow + _GAMMA_PICKUP[channel] * rhythm(gamma, *_GAMMA_UV)
         counts[:, channel] = np.clip(np.round(uv / UV_PER_COUNT), -2048, 2047)
     return counts

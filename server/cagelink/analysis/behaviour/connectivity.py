@@ -14,11 +14,11 @@ from cagelink.analysis.behaviour.channels import epoch_edges_s, live_channels, s
 from cagelink.analysis.behaviour.coherence import Coherence, CrossSpectra, transform
 from cagelink.analysis.behaviour.directed import Directed
 from cagelink.analysis.behaviour.directed_report import report_around, report_over_time
-from cagelink.analysis.behaviour.gathering import Account, gather
 from cagelink.analysis.behaviour.onsets import find_onsets
 from cagelink.analysis.behaviour.parameters import ConnectivityParameters
 from cagelink.analysis.behaviour.track import Track, read_track
 from cagelink.analysis.findings import Findings, Table
+from cagelink.analysis.gathering import Account, gather
 from cagelink.analysis.study import Study
 from cagelink.errors import Invalid
 from cagelink.store.even import EvenStream

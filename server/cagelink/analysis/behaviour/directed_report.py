@@ -7,11 +7,11 @@ from cagelink.analysis.behaviour.averaging import (
     AverageDirectedCoherence,
 )
 from cagelink.analysis.behaviour.directed import MOST_ESTIMATES, OverTime
-from cagelink.analysis.behaviour.gathering import Account
 from cagelink.analysis.behaviour.links import about_links, find_links, link_table
 from cagelink.analysis.behaviour.onsets import Onsets
 from cagelink.analysis.behaviour.parameters import ConnectivityParameters
 from cagelink.analysis.findings import Column, Table
+from cagelink.analysis.gathering import Account
 from cagelink.store.series import Floats
 
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import signal
 
 from cagelink.analysis.behaviour.channels import epoch_edges_s, sound_epochs
-from cagelink.analysis.behaviour.gathering import Account, require_few_rows
 from cagelink.analysis.behaviour.parameters import BehaviourParameters
 from cagelink.analysis.behaviour.running import SpeedRelation, relate_to_speed
 from cagelink.analysis.behaviour.track import Track
 from cagelink.analysis.findings import Table
+from cagelink.analysis.gathering import Account, require_few_rows
 from cagelink.analysis.summary.signals import band_power
 from cagelink.store.even import EvenStream
 from cagelink.store.series import Floats

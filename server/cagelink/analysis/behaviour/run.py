@@ -13,11 +13,11 @@ from cagelink.analysis.behaviour.alternation import (
     spontaneous_alternation,
 )
 from cagelink.analysis.behaviour.channels import live_channels
-from cagelink.analysis.behaviour.gathering import Account, gather
 from cagelink.analysis.behaviour.parameters import BehaviourParameters
 from cagelink.analysis.behaviour.power import Power, group_tables, measure_power
 from cagelink.analysis.behaviour.track import Track, read_track
 from cagelink.analysis.findings import Findings, Table
+from cagelink.analysis.gathering import Account, gather
 from cagelink.analysis.study import Study
 from cagelink.errors import Invalid
 

@@ -1,20 +1,18 @@
 """The recording summary."""
 
-from collections import defaultdict
-from dataclasses import replace
+from functools import partial
 
 from cagelink.analysis.epoching import even_stream
-from cagelink.analysis.findings import Epochs, Findings, Plot, Section, Table
-from cagelink.analysis.study import Progress, Study
+from cagelink.analysis.findings import Findings
+from cagelink.analysis.gathering import Account, gather
+from cagelink.analysis.study import Study
 from cagelink.analysis.summary.link import WINDOW_S, Link, draw_link, link_tables, measure_link
 from cagelink.analysis.summary.parameters import SummaryParameters
 from cagelink.analysis.summary.signals import Signals, measure_signals, signal_tables
 from cagelink.analysis.summary.spectra_drawing import draw_bands, draw_spectra, draw_spectrogram
 from cagelink.analysis.summary.stimuli import draw_rule, judge_rules, stimulus_tables
 from cagelink.store.reader import events_between
-from cagelink.store.snapshot import Snapshot
 
-Parts = dict[str, list[Plot | Table]]
 _MOST_LISTED = 8
 
 
@@ -45,57 +43,37 @@ def _about_channels(signals: Signals) -> str:
     return f"Of {len(signals.names)} channels, {', '.join(bad[:_MOST_LISTED])}{more}."
 
 
-def _summarise(
-    recording: Snapshot, label: str, given: SummaryParameters, found: Findings, progress: Progress
-) -> Parts:
-    even, manifest = even_stream(recording, given, given.channels), recording.manifest
+def _summarise(given: SummaryParameters, found: Account) -> None:
+    recording, manifest = found.recording, found.recording.manifest
+    even = even_stream(recording, given, given.channels)
     was_live = bool(manifest.merged_from) or not (manifest.end_reason or "").startswith("Imported.")
     link = measure_link(even, given.stable_lost, was_live)
     changes = events_between(recording, given.start_s, given.stop_s, "link")
     drops = sum(event.details.get("state") == "lost" for event in changes)
-    parts: Parts = {"Link and clock": [draw_link(link), *link_tables(link, drops)]}
     found.headlines.append(_about_link(link))
-    found.epochs.append(count := Epochs(label, f"{given.epoch_s:g} s epochs"))
-    if signals := measure_signals(even, given, count, progress):
+    found.draw("Link and clock", partial(draw_link, link))
+    found.tabulate("Link and clock", *link_tables(link, drops))
+    count = found.count(f"{given.epoch_s:g} s epochs")
+    if signals := measure_signals(even, given, count, found.progress):
         found.headlines.append(_about_channels(signals))
-        parts["Channels and spectra"] = [
-            draw_spectra(signals, count.used),
-            draw_bands(signals, given.bands),
-            draw_spectrogram(signals),
-            *signal_tables(signals, given.bands),
-        ]
-    else:
-        found.warnings.append(
-            f"{label} has no whole epoch, so no spectrum. Shorten epoch_s, or raise max_gap_ms."
+        found.draw(
+            "Channels and spectra",
+            partial(draw_spectra, signals, count.used),
+            partial(draw_bands, signals, given.bands),
+            partial(draw_spectrogram, signals),
         )
-    if rules := judge_rules(recording, given, label, found.epochs):
+        found.tabulate("Channels and spectra", *signal_tables(signals, given.bands))
+    else:
+        found.warnings.append("No epoch is whole, so there is no spectrum. Shorten epoch_s.")
+    if rules := judge_rules(recording, given, found.label, found.epochs):
         found.headlines += [rule.headline for rule in rules]
-        drawn = [draw_rule(rule, n) for n, rule in enumerate(rules, 1) if rule.decisions.onsets_s]
-        parts["Stimulation"] = [*drawn, *stimulus_tables(rules)]
-    return parts
+        active = (each for each in enumerate(rules, 1) if each[1].decisions.onsets_s)
+        found.draw("Stimulation", *(partial(draw_rule, rule, number) for number, rule in active))
+        found.tabulate("Stimulation", *stimulus_tables(rules))
 
 
 def run(study: Study, given: SummaryParameters) -> Findings:
-    findings, several = Findings(), len(study.recordings) > 1
-    plots: dict[str, list[Plot]] = defaultdict(list)
-    tables: dict[str, dict[str, dict[str, Table]]] = defaultdict(lambda: defaultdict(dict))
-    for number, (recording, progress) in enumerate(study.each(), 1):
-        label, said = study.label(recording), len(findings.headlines)
-        for title, parts in _summarise(recording, label, given, findings, progress).items():
-            for part in parts:
-                if isinstance(part, Table):
-                    tables[title][part.name][label] = part
-                else:
-                    own = replace(
-                        part, name=f"{part.name}-of-{number}", title=f"{label}: {part.title}"
-                    )
-                    plots[title].append(own if several else part)
-        if several:
-            findings.headlines[said:] = [" ".join([f"{label}:", *findings.headlines[said:]])]
-    findings.sections = [
-        Section(title, [*plots[title], *map(Table.by_recording, named.values())])
-        for title, named in tables.items()
-    ]
+    findings = gather(study, partial(_summarise, given))
     through = f", times the power gain of the {given.preset} filter" if given.preset else ""
     findings.method = (
         f"Loss is counted from the listed gaps. A {WINDOW_S} s window is stable if it lost at "
