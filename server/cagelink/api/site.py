@@ -4,6 +4,7 @@ import ipaddress
 import re
 import ssl
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -11,10 +12,18 @@ from urllib.parse import urlsplit
 from cagelink.errors import Invalid
 
 if TYPE_CHECKING:
-    from starlette.types import ASGIApp, Receive, Scope, Send
+    from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 _ADDRESS = re.compile(r"https?://[\w.\[\]:-]+(/[\w~-][\w.~-]*)*/?", re.ASCII)
+_ORIGIN = re.compile(rb"^https?://[^/]*")
 _OURS = ("api", "assets", "docs", "healthz", "metrics")
+
+
+def _is_address(url: str) -> bool:
+    try:
+        return bool(_ADDRESS.fullmatch(url) and urlsplit(url).hostname and urlsplit(url).port != 0)
+    except ValueError:
+        return False
 
 
 @dataclass(frozen=True)
@@ -38,7 +47,7 @@ class Site:
 
     def check(self) -> None:
         """Before anything starts: the web process could only die of these."""
-        if self.public_url and not _ADDRESS.fullmatch(self.public_url):
+        if self.public_url and not _is_address(self.public_url):
             remedy = "Write it as https://lab.example.org/cagelink."
             raise Invalid("This is not an address for a browser.", remedy, "--public-url")
         if self.prefix[1:].partition("/")[0] in _OURS:
@@ -78,4 +87,14 @@ class UnderPrefix:
             return
         if self._prefix and scope["path"].startswith(f"{self._prefix}/"):
             scope = {**scope, "path": scope["path"].removeprefix(self._prefix)}
-        await self._app(scope, receive, send)
+        await self._app(scope, receive, partial(self._send, send) if self._prefix else send)
+
+    async def _send(self, send: "Send", message: "Message") -> None:
+        """Starlette redirects a stray slash to a whole address, and knows of no prefix."""
+        if message["type"] == "http.response.start" and message["status"] == 307:
+            prefix = self._prefix.encode()
+            message["headers"] = [
+                (name, _ORIGIN.sub(prefix, value) if name == b"location" else value)
+                for name, value in message["headers"]
+            ]
+        await send(message)
