@@ -11,7 +11,12 @@ _MOST_VALUES_PER_S = 8_000_000
 
 
 class SimulatedOptions(Options):
-    channels: int = Field(default=8, ge=1, le=1024, description="The last of several is EMG.")
+    channels: int = Field(
+        default=8,
+        ge=1,
+        le=1024,
+        description="The last of several is EMG. 16 suit the mouse scalp array.",
+    )
     rate_hz: float = Field(default=500, ge=1, le=100_000, title="Rate")
     seed: int = Field(default=0, ge=0, lt=2**32, description="The same seed, the same animal.")
     signal: Literal["animal", "counter"] = Field(

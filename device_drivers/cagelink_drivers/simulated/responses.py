@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink_drivers import Onset, Pulse, Shot, Stimulus, Train, host_time
+from cagelink_drivers.mouse_array import POSITIONS_MM, VISUAL_CORTEX_MM
 from cagelink_drivers.simulated.animal import UV_PER_COUNT
 from cagelink_drivers.simulated.life import Floats
 
@@ -24,12 +25,27 @@ PEAKS = np.array(
 )
 _RESPONSE_S = 0.4
 _LOOP_BACK_UV = 5000.0
+_SPREAD_MM, _FAR_SHARE = 2.0, 0.15
 
 
 def evoked_uv(since_s: Floats, level: float) -> Floats:
     latency, width, height = PEAKS.T
     wave: Floats = np.exp(-(((since_s[:, None] - latency) / width) ** 2) / 2) @ height
     return math.sqrt(level) * wave  # a sense responds less than in proportion
+
+
+def topography(channels: int) -> Floats:
+    """Each channel's share of the response. The last of several is EMG, and has none.
+
+    15 or 16 channels lie as the mouse array does. Any others lie in a row that leads away from ch1.
+    """
+    on_brain = max(1, channels - 1)
+    if len(POSITIONS_MM) in (channels, on_brain):
+        away_mm = np.hypot(*np.subtract(POSITIONS_MM[:on_brain], VISUAL_CORTEX_MM).T)
+    else:
+        away_mm = np.arange(on_brain) * 3 * _SPREAD_MM / on_brain
+    share = _FAR_SHARE + (1 - _FAR_SHARE) * np.exp(-((away_mm / _SPREAD_MM) ** 2) / 2)
+    return np.pad(share, (0, channels - on_brain))
 
 
 @dataclass
@@ -48,7 +64,7 @@ class Responses:
     count = 4
 
     def __init__(self, channels: int) -> None:
-        self._channels = channels
+        self._topography = topography(channels)
         self.pending: list[_Given] = []
 
     def shot(
@@ -85,7 +101,7 @@ class Responses:
             last = min(stimulus.pulses - 1, (given.ends - given.begins) // stimulus.period_s)
             pulse = np.clip((time - given.begins) // stimulus.period_s, 0, last)
             since_s = time - given.begins - pulse * stimulus.period_s
-            uv[:, : max(1, self._channels - 1)] += evoked_uv(since_s, given.level)[:, None]
+            uv += evoked_uv(since_s, given.level)[:, None] * self._topography
             if given.loop_back is not None:
                 on = (since_s >= 0) & (since_s < stimulus.width_s) & (time < given.ends)
                 uv[:, given.loop_back] += _LOOP_BACK_UV * given.level * on

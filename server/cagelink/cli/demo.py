@@ -8,6 +8,7 @@ from typing import Any
 from cagelink.cli.launch import Launch
 from cagelink.cli.serve import run_server
 from cagelink.engine.lab_file import Lab
+from cagelink.engine.montage import READY
 from cagelink.engine.rules.presets import PRESETS
 from cagelink.engine.specs import validated
 
@@ -25,7 +26,8 @@ _EXPERIMENTS = {"theta-sound": 1, "slow-wave-sound": 2, "flash-series": 3, "seiz
 
 
 def demo_lab() -> Lab:
-    subjects, devices = [], []
+    subjects = []
+    devices: list[dict[str, Any]] = []
     for number, (species, options) in enumerate(_CAGES, 1):
         subjects.append({"id": f"sim-{number:02}", "species": species, "cage": f"A{number}"})
         usual = {
@@ -45,12 +47,16 @@ def demo_lab() -> Lab:
                 "rack": "Rack A" if species == "Mus musculus" else "Rack B",
             }
         )
+    array = next(ready.montage for ready in READY if ready.name == "mouse-15")
+    devices[_EXPERIMENTS["flash-series"] - 1]["montage"] = array
     outputs, rules = [], []
     for preset in PRESETS:
         number = _EXPERIMENTS[preset.name]
         device, output = f"logger-{number}", f"stimulator-{number}"
         outputs.append({"id": output, "driver": "simulated", "options": {"device": device}})
         rules.append(preset.rule | {"id": preset.name, "device": device, "output": output})
+        if preset.name == "flash-series":
+            rules[-1]["channel"] = "E14"  # over visual cortex
     return validated(
         Lab,
         {

@@ -5,6 +5,7 @@ import { ControlPanel } from "../control/ControlPanel";
 import { LinkState } from "../devices/LinkState";
 import { RecordButton } from "../devices/RecordButton";
 import { Remarks, Vitals } from "../devices/Vitals";
+import { AveragePanel } from "../evoked/AveragePanel";
 import { serverNow } from "../live/clock";
 import { href } from "../route";
 import { RuleList } from "../rules/RuleList";
@@ -65,6 +66,11 @@ export function CagePage({ device, status }: { device: Device; status: Overview 
         <ControlPanel device={device} newest={log.commands[0]} />
         <RuleList status={status} device={device.id} />
       </div>
+      {status.rules
+        .filter((rule) => rule.device === device.id)
+        .map((rule) => (
+          <AveragePanel key={rule.id} {...{ device, rule }} nowS={status.time_s} />
+        ))}
       <div class="toolbar">
         <MarkerForm device={device} />
         {status.rules.some((rule) => rule.device === device.id) && <StimulusKey />}

@@ -12,7 +12,16 @@ export const recentEvents = (device: string): readonly LiveEvent[] => byDevice.g
 export const endOf = ({ time_s, details }: LiveEvent) =>
   time_s + Number(details.duration_ms ?? 0) / 1000;
 
+const listeners = new Set<(event: LiveEvent) => void>();
+
+/** Tells of every event as it comes, until the function that it returns is called. */
+export function onEvent(listener: (event: LiveEvent) => void): () => void {
+  listeners.add(listener);
+  return () => listeners.delete(listener);
+}
+
 export function keepEvent(event: LiveEvent): void {
+  for (const listener of listeners) listener(event);
   // Suppressed stimuli can come by the dozen each second, and would push out the rest.
   const given = event.kind === "stimulus" && event.details.outcome !== "suppressed";
   if (!event.device || !(given || event.kind === "marker")) return;

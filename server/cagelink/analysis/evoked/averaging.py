@@ -1,0 +1,143 @@
+"""From trials to each recording's average, and from those to one in which animals weigh alike."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import interpolate, stats
+
+from cagelink.analysis.evoked.born_jordan import Complexes
+from cagelink.analysis.evoked.time_frequency import Grid
+from cagelink.analysis.evoked.trials import Batch, Trials
+from cagelink.store.series import Floats
+
+ALPHA = 0.05
+
+
+@dataclass(frozen=True)
+class Average:
+    """Of one recording's delivered or sham stimuli."""
+
+    recording: str
+    animal: str
+    epochs: int
+    live: NDArray[np.bool_]
+    time_ms: Floats
+    mean: Floats
+    """(channels, samples)."""
+    smoothed: Floats
+    products: Complexes | None
+    p: float
+    """That noise alone would stand out as far, on any channel at any time after the onset."""
+
+
+def average(
+    recording: str,
+    animal: str,
+    trials: Trials,
+    batches: Iterable[Batch],
+    grid: Grid | None,
+    from_ms: float,
+) -> Average | None:
+    count, products = 0, None
+    total, smoothed, squares = np.zeros((3, len(trials.time_ms), len(trials.live)))
+    for batch in batches:
+        count += len(batch.epochs)
+        total += batch.epochs.sum(axis=0)
+        smoothed += batch.smoothed.sum(axis=0)
+        # About each epoch's own mean, so that with no baseline an offset is still no response.
+        squares += ((batch.epochs - batch.epochs.mean(axis=1, keepdims=True)) ** 2).sum(axis=0)
+        if grid:
+            start_ms = trials.time_ms[0] - 1e3 * trials.margin / trials.rate_hz
+            more = grid.products(batch.wide, start_ms, trials.rate_hz)
+            products = more if products is None else products + more
+    if not count or not trials.live.any():
+        return None
+    tested = np.ix_(trials.time_ms >= from_ms, trials.live)
+    p = least_p((total - total.mean(axis=0))[tested] / count, squares[tested], count)
+    return Average(
+        recording,
+        animal,
+        count,
+        trials.live,
+        trials.time_ms,
+        total.T / count,
+        smoothed.T / count,
+        None if products is None else products / count,
+        p,
+    )
+
+
+def least_p(mean: Floats, squares: Floats, count: int) -> float:
+    """Of a t-test at each point, with Bonferroni's correction."""
+    if count < 2 or not mean.size:
+        return np.nan
+    variance = np.maximum(squares - count * mean**2, 1e-12 * squares + 1e-300) / (count - 1)
+    t = np.abs(mean / np.sqrt(variance / count)).max()
+    return float(min(1, 2 * stats.t.sf(t, count - 1) * mean.size))
+
+
+def resampled(values: Floats, from_ms: Floats, to_ms: Floats) -> Floats:
+    """Along the last axis. Where `to_ms` reaches a little further, the end's value holds."""
+    if np.array_equal(from_ms, to_ms):
+        return values
+    spline = interpolate.CubicSpline(from_ms, values, axis=-1)
+    return np.asarray(spline(np.clip(to_ms, from_ms[0], from_ms[-1])), float)
+
+
+def by_animal(
+    averages: list[Average], measure: Callable[[Average], Any]
+) -> dict[str, NDArray[Any]]:
+    """The mean of (channels, ...) over all of an animal's trials. NaN where a channel is dead."""
+    totals: dict[str, Any] = defaultdict(int)
+    counts: dict[str, Any] = defaultdict(int)
+    for each in averages:
+        values = measure(each)
+        weight = (each.epochs * each.live).reshape(-1, *[1] * (values.ndim - 1))
+        totals[each.animal] += weight * values
+        counts[each.animal] += weight
+    with np.errstate(invalid="ignore"):
+        return {animal: total / counts[animal] for animal, total in totals.items()}
+
+
+def over_animals(animals: dict[str, NDArray[Any]]) -> NDArray[Any]:
+    """Each channel's mean, over the animals in which it is live."""
+    with np.errstate(invalid="ignore"):
+        total = sum(map(np.nan_to_num, animals.values()))
+        return np.asarray(total / sum(np.isfinite(each).astype(int) for each in animals.values()))
+
+
+class GrandAverage:
+    def __init__(self, averages: list[Average], time_ms: Floats) -> None:
+        self.averages, self.time_ms = averages, time_ms
+        self.epochs = sum(each.epochs for each in averages)
+        self.standing_out = sum(each.p < ALPHA / len(averages) for each in averages)
+        """How many recordings have a response, allowing for their number."""
+        self.animals = by_animal(averages, lambda a: resampled(a.mean, a.time_ms, time_ms))
+        self.smoothed_animals = by_animal(
+            averages, lambda a: resampled(a.smoothed, a.time_ms, time_ms)
+        )
+        self.mean: Floats = over_animals(self.animals)
+        """(channels, samples)."""
+        self.smoothed: Floats = over_animals(self.smoothed_animals)
+
+
+class TrialGroups:
+    """One channel's trials. Past `MOST`, neighbours are summed, which bounds the memory."""
+
+    MOST = 500
+
+    def __init__(self, trials: int, time_ms: Floats) -> None:
+        self.trials, self._time_ms, self._added = trials, time_ms, 0
+        self.counts = np.zeros(min(trials, self.MOST))
+        self.sums, self.smoothed_sums = np.zeros((2, len(self.counts), len(time_ms)))
+
+    def add(self, batch: Batch, time_ms: Floats, channel: int) -> None:
+        groups = (self._added + np.arange(len(batch.epochs))) * len(self.counts) // self.trials
+        self._added += len(groups)
+        np.add.at(self.counts, groups, 1)
+        for sums, epochs in ((self.sums, batch.epochs), (self.smoothed_sums, batch.smoothed)):
+            np.add.at(sums, groups, resampled(epochs[:, :, channel], time_ms, self._time_ms))

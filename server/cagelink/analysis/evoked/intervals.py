@@ -1,0 +1,39 @@
+"""95 % confidence intervals of a mean: across animals, or by resampling one animal's trials."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from cagelink.store.series import Floats
+
+RESAMPLES = 1000
+
+
+def resampled_means(sums: Floats, counts: Floats, seed: int) -> Floats:
+    """Of (groups, samples), each the sum of so many trials. The groups are what is drawn."""
+    groups = len(counts)
+    drawn = np.random.default_rng(seed).multinomial(groups, np.full(groups, 1 / groups), RESAMPLES)
+    means: Floats = (drawn @ sums) / (drawn @ counts)[:, None]
+    return means
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """Averages of one channel, whose spread gives the intervals."""
+
+    waves: Floats
+    """(animals or resamples, samples)."""
+    smoothed: Floats
+    """The same, in the band where peaks are sought."""
+    across_animals: bool
+
+    def interval(self, values: Floats) -> Floats:
+        """The low and high end, of a measure that has a row for each. NaN rows are left out."""
+        known = values[np.isfinite(values).reshape(len(values), -1).all(axis=1)]
+        if len(known) < 2:
+            return np.full((2, *values.shape[1:]), np.nan)
+        if not self.across_animals:
+            return np.percentile(known, [2.5, 97.5], axis=0)
+        margin = stats.t.ppf(0.975, len(known) - 1) * known.std(axis=0, ddof=1) / len(known) ** 0.5
+        return np.array([known.mean(axis=0) - margin, known.mean(axis=0) + margin])

@@ -1,0 +1,140 @@
+"""The user's own onset times, from a table or a .npy."""
+
+import math
+import re
+from array import array
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from cagelink.analysis.evoked.parameters import TimeUnit
+from cagelink.errors import Invalid, NotFound
+from cagelink.store.series import Floats
+from cagelink.tables import (
+    Numbers,
+    Row,
+    Table,
+    Times,
+    find_header,
+    is_number,
+    is_time,
+    open_table,
+)
+
+MOST_ONSETS = 1_000_000
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_SPELLINGS = {
+    "s": r"s|secs?|seconds?",
+    "ms": r"ms|msecs?|milliseconds?",
+    "us": r"[u\u03bc]s|[u\u03bc]secs?|microseconds?",
+}
+_TIME_WORDS = (r"onsets?", r"times?|timestamps?|t", r"start")
+_WHOSE = ("recording", "subject")
+
+
+def read_onsets(path: Path, unit: TimeUnit | None) -> dict[str | None, Floats]:
+    """Seconds, by what the column `recording` says; or under None, if there is none."""
+    try:
+        with path.open("rb") as file:
+            is_array = file.read(6) == np.lib.format.MAGIC_PREFIX
+    except OSError as error:
+        cause = f"{path} cannot be read: {error.strerror}."
+        raise NotFound(cause, "Check the path.", "file") from error
+    found: dict[str | None, Floats] = (
+        {None: _from_array(path, unit)} if is_array else _from_table(open_table(path), unit)
+    )
+    if not any(map(len, found.values())):
+        raise Invalid(f"{path.name} holds no times.", "Give one onset on each row.", "file")
+    return found
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.casefold())
+
+
+def _stated_unit(text: str) -> str | None:
+    last = "".join(_words(text)[-1:])
+    return next((unit for unit, form in _SPELLINGS.items() if re.fullmatch(form, last)), None)
+
+
+def _unit_s(path: Path, given: TimeUnit | None, heading: str = "") -> float:
+    stated = _stated_unit(heading)
+    if given and stated and given != stated:
+        cause = f"The column {heading!r} is in {stated}, but file_unit is {given}."
+        raise Invalid(cause, "Leave file_unit out, or correct the header.", "file_unit")
+    if not (unit := given or stated or _stated_unit(path.stem)):
+        cause = f"{path.name} does not say what unit its times are in."
+        raise Invalid(cause, "Set file_unit to s, ms or us.", "file_unit")
+    return _SECONDS[unit]
+
+
+def _too_many(path: Path) -> Invalid:
+    cause = f"{path.name} has over {MOST_ONSETS:,} times."
+    return Invalid(cause, "Give the onsets, not a sampled signal.", "file")
+
+
+def _from_array(path: Path, unit: TimeUnit | None) -> Floats:
+    remedy = "Save one row or column of numbers with numpy.save."
+    try:
+        times = np.load(path, mmap_mode="r")
+    except Exception as error:  # its header is parsed as Python, which fails in many ways
+        raise Invalid(f"{path.name} is damaged, or holds objects.", remedy, "file") from error
+    if times.dtype.kind not in "iuf" or times.squeeze().ndim > 1:
+        raise Invalid(f"{path.name} holds {times.dtype} of shape {times.shape}.", remedy, "file")
+    if times.size > MOST_ONSETS:
+        raise _too_many(path)
+    seconds: Floats = np.array(times, float).ravel() * _unit_s(path, unit)
+    return seconds[np.isfinite(seconds)]
+
+
+def _time_column(table: Table, header: Row) -> int:
+    if len(header.cells) == 1:
+        return 0
+    for form in _TIME_WORDS:
+        named = [any(re.fullmatch(form, word) for word in _words(cell)) for cell in header.cells]
+        if sum(named) == 1:
+            return named.index(True)
+    cause = "no one column stands out as the onsets."
+    raise table.refusal(header.line, cause, "Name it onset_s or onset_ms.", "file")
+
+
+def _from_table(table: Table, unit: TimeUnit | None) -> dict[str | None, Floats]:
+    first = find_header(table, lambda cells: any(is_number(c) or is_time(c) for c in cells))
+    if not first:
+        return {}
+    header = _header(table, first)
+    if not header and len(first.cells) > 1:
+        cause = "there are several columns, and no header names one as the onsets."
+        raise table.refusal(first.line, cause, "Name it onset_s or onset_ms.", "file")
+    column = _time_column(table, header) if header else 0
+    headings = [cell.casefold() for cell in header.cells] if header else []
+    whose = next((headings.index(name) for name in _WHOSE if name in headings), None)
+    times, unit_s = Times(Numbers(table)), None
+    found: dict[str | None, array[float]] = defaultdict(lambda: array("d"))
+    for count, row in enumerate(table.rows(after=header.line if header else 0)):
+        if count >= MOST_ONSETS:
+            raise _too_many(table.path)
+        if is_number(cell := row.cell(column)):
+            unit_s = unit_s or _unit_s(table.path, unit, header.cell(column) if header else "")
+        if math.isfinite(seconds := times.seconds(cell, row.line, unit_s or 1)):
+            found[None if whose is None else row.cell(whose)].append(seconds)
+    return {name: np.array(each) for name, each in found.items()}
+
+
+def _header(table: Table, first: Row) -> Row | None:
+    """A row of names that speaks of time, below whatever titles; or else the row above the data."""
+    above: list[Row] = []
+    for row in table.rows():
+        if any(is_number(cell) or is_time(cell) for cell in row.cells):
+            if above and _speaks_of_time(above[-1]) and len(above[-1].cells) >= len(row.cells):
+                return above[-1]
+            if row.line > first.line + 20:  # a title may hold a date or a number
+                break
+        else:
+            above.append(row)
+    return next((row for row in reversed(above) if row.line < first.line), None)
+
+
+def _speaks_of_time(row: Row) -> bool:
+    return any(re.fullmatch("|".join(_TIME_WORDS), word) for word in _words(" ".join(row.cells)))

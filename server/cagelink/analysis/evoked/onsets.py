@@ -1,0 +1,112 @@
+"""The moments to average around, from a recording's events or the user's file."""
+
+from array import array
+from collections import defaultdict
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from cagelink.analysis.evoked.onset_file import read_onsets
+from cagelink.analysis.evoked.parameters import EvokedParameters
+from cagelink.analysis.study import Study
+from cagelink.errors import Invalid
+from cagelink.store.reader import events_between
+from cagelink.store.series import Floats
+from cagelink.store.snapshot import Snapshot
+
+_NOUNS = {"stimulus": "stimuli", "marker": "markers", "digital_input": "digital inputs"}
+_TEST = "test"
+_MOST_LISTED = 6
+
+
+@dataclass
+class Onsets:
+    of: str
+    """Such as "stimuli (flash-series)"."""
+    delivered_s: Floats
+    sham_s: Floats = field(default_factory=lambda: np.empty(0))
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def apart_ms(self) -> float:
+        """The usual time from one to the next."""
+        steps_s = np.diff(self.delivered_s)
+        return 1e3 * float(np.median(steps_s)) if len(steps_s) else np.inf
+
+
+def find_onsets(study: Study, given: EvokedParameters) -> list[Onsets]:
+    """For each recording, in rising order."""
+    if not study.file:
+        return [_from_events(recording, given) for recording in study.recordings]
+    if given.onsets or given.labels:
+        name = "onsets" if given.onsets else "labels"
+        raise Invalid(f"{name} chooses events, but a file is given.", "Leave one out.", name)
+    listed, found = read_onsets(study.file, given.file_unit), []
+    if None in listed and len(study.recordings) > 1:
+        remedy = "Give a table with a column `recording` that holds each one's id."
+        raise Invalid(f"{study.file.name} does not say whose times it holds.", remedy, "file")
+    for recording in study.recordings:
+        names = {None, recording.manifest.id.casefold(), study.label(recording).casefold()}
+        own = [times for name, times in listed.items() if (name and name.casefold()) in names]
+        if not own:
+            cause = f"{study.file.name} has no times for {recording.manifest.id}."
+            raise Invalid(cause, "Put that id in its column `recording`.", "file")
+        times_s = np.unique(every := np.concatenate(own))
+        repeats = len(every) - len(times_s)
+        warnings = [f"{repeats:,} repeated times were used once."] if repeats else []
+        if given.start_s is not None:
+            times_s = times_s[times_s >= given.start_s]
+        if given.stop_s is not None:
+            times_s = times_s[times_s < given.stop_s]
+        found.append(Onsets(f"times in {study.file.name}", times_s, warnings=warnings))
+    return found
+
+
+def _listed(labels: list[str]) -> str:
+    return ", ".join(labels[:_MOST_LISTED]) + (", …" if len(labels) > _MOST_LISTED else "")
+
+
+def _matches(label: str, patterns: list[str]) -> bool:
+    text = label.casefold()
+    return any(fnmatchcase(text, each.casefold().replace("[", "[[]")) for each in patterns)
+
+
+def _from_events(recording: Snapshot, given: EvokedParameters) -> Onsets:
+    seen: dict[str, dict[str, array[float]]] = defaultdict(lambda: defaultdict(lambda: array("d")))
+    versions = defaultdict(set)
+    for event in events_between(recording, given.start_s, given.stop_s):
+        details = event.details
+        if event.kind == "stimulus" and details.get("outcome") in ("delivered", "sham"):
+            rule = details.get("rule") or _TEST
+            seen["sham" if details["outcome"] == "sham" else "stimulus"][rule].append(event.time_s)
+            versions[rule].add(details.get("rule_version"))
+        elif event.kind == "marker":
+            seen["marker"][str(details.get("text"))].append(event.time_s)
+        elif event.kind == "digital_input" and details.get("high", True):
+            seen["digital_input"][str(details.get("channel"))].append(event.time_s)
+    kinds: list[str] = [given.onsets] if given.onsets else list(_NOUNS)
+    for kind in kinds:
+        by_label = seen[kind]
+        labels = sorted(by_label, key=lambda each: (each == _TEST, -len(by_label[each])))
+        chosen = [each for each in labels if _matches(each, given.labels or ["*"])]
+        if not (chosen := chosen if given.labels else chosen[:1]):
+            continue
+        onsets = Onsets(f"{_NOUNS[kind]} ({_listed(chosen)})", _joined(by_label, chosen))
+        if not given.labels and labels[1:]:
+            left = _listed(labels[1:])
+            onsets.warnings.append(f"Other {_NOUNS[kind]} were left out: {left}. Set labels.")
+        if kind == "stimulus":
+            onsets.sham_s = _joined(seen["sham"], chosen)
+            if changed := [rule for rule in chosen if len(versions[rule]) > 1]:
+                text = f"{_listed(changed)} was changed on the way, and its versions are pooled."
+                onsets.warnings.append(f"{text} start_s and stop_s can part them.")
+        return onsets
+    if given.labels and (known := [label for kind in kinds for label in seen[kind]]):
+        cause = f"{recording.manifest.id} has no events labelled {_listed(given.labels)}."
+        raise Invalid(cause, f"Use some of: {_listed(known)}.", "labels")
+    return Onsets(_NOUNS.get(given.onsets or "", "onsets"), np.empty(0))
+
+
+def _joined(by_label: dict[str, "array[float]"], labels: list[str]) -> Floats:
+    return np.unique(np.concatenate([by_label.get(label, ()) for label in labels]))
