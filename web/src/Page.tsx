@@ -24,6 +24,7 @@ import { RulesPage } from "./rules/RulesPage";
 import { RoomEditor } from "./schedules/RoomEditor";
 import { ScheduleEditor } from "./schedules/ScheduleEditor";
 import { SchedulesPage } from "./schedules/SchedulesPage";
+import { ScoringPage } from "./scoring/ScoringPage";
 import { SubjectEditor } from "./subjects/SubjectEditor";
 import { SubjectsPage } from "./subjects/SubjectsPage";
 import { Wall } from "./wall/Wall";
@@ -109,6 +110,8 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return <AnalysisPage id={id} />;
     case "behaviour":
       return <BehaviourPage id={id} />;
+    case "scoring":
+      return <ScoringPage id={id} />;
     case "unknown":
       return missing("such page");
   }

@@ -34,6 +34,7 @@ const PATTERNS = {
   export: "/recordings/*/export",
   analysis: "/recordings/*/analysis",
   behaviour: "/recordings/*/behaviour",
+  scoring: "/recordings/*/scoring",
 };
 
 export type PageName = keyof typeof PATTERNS;

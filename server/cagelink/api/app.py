@@ -30,6 +30,7 @@ from cagelink.api.routes import (
     recordings,
     rules,
     schedules,
+    scoring,
     subjects,
     uploads,
 )
@@ -94,6 +95,7 @@ def create_app() -> FastAPI:
         behaviour,
         analyses,
         archive,
+        scoring,
         outputs,
         rules,
         schedules,

@@ -8,6 +8,10 @@ from scipy import ndimage, signal
 
 Floats = NDArray[np.float64]
 
+LINE_WINDOW_S, LINE_HOP_S = 1.0, 0.25
+LINE_RATE_HZ = 128  # spikes and waves survive this; muscle and amplifier noise mostly do not
+_GLITCH_SPREADS = 15  # median absolute deviations: ten SDs of Gaussian noise
+
 
 @lru_cache(maxsize=32)
 def _taper(length: int) -> Floats:
@@ -26,14 +30,32 @@ def band_powers(values: Floats, rate_hz: float, *bands_hz: tuple[float, float]) 
     return powers
 
 
-def line_length(values: Floats, stride: int) -> float:
-    """The mean step between means of `stride` samples, after removing single-sample glitches.
+def _medians(values: Floats) -> Floats:
+    """A median of five removes a single-sample glitch, and also two that fall together."""
+    return ndimage.median_filter(values, 5, mode="mirror")
 
-    A median of five also removes two glitches that fall together.
-    """
-    clean = ndimage.median_filter(values, 5, mode="mirror")
-    coarse = clean[: len(clean) // stride * stride].reshape(-1, stride).mean(axis=1)
-    return float(np.abs(np.diff(coarse)).mean())
+
+def without_glitches(rows: Floats) -> Floats:
+    """Each row with only its glitches replaced, so that its spectrum is otherwise unchanged."""
+    clean = _medians(rows.ravel()).reshape(rows.shape)
+    spread = np.median(np.abs(rows - np.median(rows, axis=1, keepdims=True)), axis=1, keepdims=True)
+    return np.where((np.abs(rows - clean) > _GLITCH_SPREADS * spread) & (spread > 0), clean, rows)
+
+
+def line_steps(values: Floats, stride: int) -> Floats:
+    """The steps between means of `stride` samples, after removing glitches."""
+    clean = _medians(values)
+    coarse: Floats = clean[: len(clean) // stride * stride].reshape(-1, stride).mean(axis=1)
+    return np.abs(np.diff(coarse))
+
+
+def line_length(values: Floats, stride: int) -> float:
+    return float(line_steps(values, stride).mean())
+
+
+def movement(axes: Floats) -> float:
+    """The mean distance of an accelerometer's (samples, axes) from their mean, which is gravity."""
+    return float(np.linalg.norm(axes - axes.mean(axis=0), axis=1).mean())
 
 
 def muscle_tone(values: Floats, rate_hz: float) -> float:

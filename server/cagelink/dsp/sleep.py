@@ -11,12 +11,28 @@ BrainState = Literal["wake", "nrem", "rem"]
 
 WINDOW_S = 4.0
 DELTA_HZ, THETA_HZ = (0.5, 4.0), (6.0, 9.0)
+WAKE_EMG_UV, WAKE_MOVEMENT_G, NREM_RATIO = 20.0, 0.02, 2.0
+"""The usual thresholds, for an animal of which nothing is known."""
 _CONFIRMATIONS = 3
 
 
 def delta_to_theta(eeg: NDArray[np.float64], rate_hz: float) -> float | None:
     delta, theta = band_powers(eeg, rate_hz, DELTA_HZ, THETA_HZ)
     return delta / theta if theta > 1e-9 else None
+
+
+def classify(
+    ratio: float | None, activity: float | None, nrem_ratio: float, has_slept: bool
+) -> BrainState | None:
+    """`activity` is muscle tone or movement over the level that means wake."""
+    if activity is not None and activity >= 1:
+        return "wake"
+    if ratio is None or activity is None:
+        return None
+    if ratio >= nrem_ratio:
+        return "nrem"
+    # REM follows NREM: theta in a still animal that was awake is quiet wakefulness.
+    return "rem" if has_slept else "wake"
 
 
 class StateTracker:
@@ -31,21 +47,10 @@ class StateTracker:
         """None while it is in doubt."""
 
     def update(self, ratio: float | None, activity: float | None) -> BrainState | None:
-        """`activity` is muscle tone or movement over the level that means wake."""
-        seen = self._classify(ratio, activity)
+        seen = classify(ratio, activity, self._nrem_ratio, self._has_slept)
         self._seen = self._seen + 1 if seen == self._candidate else 1
         self._candidate = seen
         self.state = seen if seen == "wake" or self._seen >= _CONFIRMATIONS else None
         if self.state:
             self._has_slept = self.state != "wake"
         return self.state
-
-    def _classify(self, ratio: float | None, activity: float | None) -> BrainState | None:
-        if activity is not None and activity >= 1:
-            return "wake"
-        if ratio is None or activity is None:
-            return None
-        if ratio >= self._nrem_ratio:
-            return "nrem"
-        # REM follows NREM: theta in a still animal that was awake is quiet wakefulness.
-        return "rem" if self._has_slept else "wake"

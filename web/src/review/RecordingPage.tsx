@@ -74,6 +74,7 @@ function Related({ recording }: { recording: Recording }) {
     ["Continued by →", after && href("recording", after.id)],
     ["Stimulation report", device && href("report", id)],
     ["Analyse", device && href("analysis", id)],
+    ["Score sleep", device && href("scoring", id)],
     ["Behaviour", device && href("behaviour", id)],
     ["Export", device && href("export", id)],
     ["Cage", device && findDevice(device) && href("cage", device)],

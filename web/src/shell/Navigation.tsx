@@ -7,7 +7,17 @@ const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
   ["Alerts", ["alerts", "alertSettings", "addTarget", "changeTarget"]],
   [
     "Recordings",
-    ["recordings", "recording", "report", "import", "jobs", "analysis", "export", "behaviour"],
+    [
+      "recordings",
+      "recording",
+      "report",
+      "import",
+      "jobs",
+      "analysis",
+      "export",
+      "behaviour",
+      "scoring",
+    ],
   ],
   ["Rules", ["rules", "addRule", "addRuleTo", "changeRule", "backtest"]],
   ["Outputs", ["outputs", "addOutput", "changeOutput", "testOutput"]],

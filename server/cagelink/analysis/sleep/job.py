@@ -1,0 +1,37 @@
+"""The hypnogram alone, for the page on which it is corrected."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from pydantic import BaseModel, Field
+
+from cagelink.analysis.sleep.parameters import Activity, ScoringParameters
+from cagelink.store.sleep_corrections import Score
+from cagelink.store.snapshot import Snapshot
+
+
+class Hypnogram(BaseModel):
+    start_s: float = Field(description="Of the first epoch. The others follow without a break.")
+    epoch_s: float
+    states: list[Score]
+    eeg_channel: str
+    emg_channel: str | None
+    activity: Activity
+    warnings: list[str]
+
+
+def score_recording(
+    path: Path, given: ScoringParameters, progress: Callable[[int, int], None]
+) -> Hypnogram:
+    from cagelink.analysis.sleep.measuring import score  # SciPy is slow to import
+
+    scored = score(Snapshot(path), path.stem, given, lambda done: progress(round(1e3 * done), 1000))
+    return Hypnogram(
+        start_s=scored.start_s[0],
+        epoch_s=given.epoch_s,
+        states=scored.automatic.tolist(),
+        eeg_channel=scored.leads.eeg.name,
+        emg_channel=scored.leads.emg.name if scored.leads.emg else None,
+        activity=scored.leads.activity,
+        warnings=scored.warnings,
+    )

@@ -1,0 +1,69 @@
+"""Which of a recording's signals are its EEG, and which show that the animal is awake."""
+
+from dataclasses import dataclass
+
+from cagelink.analysis.sleep.parameters import Activity, ScoringParameters
+from cagelink.analysis.sleep.scoring import LEAST_RATE_HZ
+from cagelink.errors import Invalid, NotFound
+from cagelink.store.even import EvenSeries
+from cagelink.store.snapshot import Snapshot
+from cagelink.store.units import volts_per_unit
+from cagelink_drivers import Channel
+
+
+@dataclass(frozen=True)
+class Leads:
+    eeg: Channel
+    emg: Channel | None
+    """Only if it is used."""
+    activity: Activity
+
+
+def _is_emg(channel: Channel) -> bool:
+    return channel.type == "EMG" or (not channel.type and "emg" in channel.name.lower())
+
+
+def eeg_channels(recording: Snapshot, field: str, besides: str | None = None) -> list[Channel]:
+    channels = recording.stream("neural").info.channels
+    found = [
+        each
+        for each in channels
+        if each.type in (None, "EEG", "LFP") and not _is_emg(each) and each.name != besides
+    ]
+    if not found:
+        raise Invalid(f"{recording.manifest.id} has no EEG or LFP.", "Name a channel.", field)
+    return [each for each in found if volts_per_unit(each)] or found
+
+
+def require_rate(recording: Snapshot, even: EvenSeries) -> None:
+    if even.rate_hz < 0.99 * LEAST_RATE_HZ:
+        cause = f"{recording.manifest.id} is sampled at only {even.rate_hz:.3g} Hz."
+        raise Invalid(cause, f"Choose a recording of {LEAST_RATE_HZ} Hz or more.")
+
+
+def _named(recording: Snapshot, name: str, field: str) -> Channel:
+    info = recording.stream("neural").info
+    try:
+        return info.select([name])[0][0]
+    except NotFound as error:
+        raise NotFound(f"{recording.manifest.id}: {error.cause}", error.remedy, field) from None
+
+
+def choose_leads(recording: Snapshot, given: ScoringParameters) -> Leads:
+    key, channels = recording.manifest.id, recording.stream("neural").info.channels
+    if given.eeg_channel:
+        eeg = _named(recording, given.eeg_channel, "eeg_channel")
+    else:
+        eeg = eeg_channels(recording, "eeg_channel", given.emg_channel)[0]
+    emg = next((each for each in channels if _is_emg(each) and each.name != eeg.name), None)
+    if given.emg_channel:
+        emg = _named(recording, given.emg_channel, "emg_channel")
+    has_accel = "accel" in recording.manifest.stream_info
+    activity = given.activity or ("emg" if emg else "accelerometer" if has_accel else "none")
+    if activity == "emg" and (not emg or emg.name == eeg.name):
+        raise Invalid(
+            f"{key} has no EMG apart from its EEG.", "Name another channel.", "emg_channel"
+        )
+    if activity == "accelerometer" and not has_accel:
+        raise Invalid(f"{key} has no accelerometer.", "Choose emg or none.", "activity")
+    return Leads(eeg, emg if activity == "emg" else None, activity)

@@ -1,0 +1,80 @@
+from typing import Literal
+
+from pydantic import Field
+
+from cagelink.analysis.kinds import Kind
+from cagelink.analysis.study import Name, Names, Parameters, Range
+from cagelink.tables.numbers import Decimal
+from cagelink.tables.times import DateOrder
+
+Activity = Literal["emg", "accelerometer", "none"]
+_GAP = "A longer gap drops its epoch; a shorter is bridged."
+
+
+class ScoringParameters(Parameters):
+    max_gap_ms: float = Field(default=250, ge=0, le=1000, description=_GAP)
+    eeg_channel: Name | None = Field(
+        default=None, title="EEG channel", description="Else the first EEG or LFP."
+    )
+    emg_channel: Name | None = Field(default=None, description="Else the first EMG.")
+    activity: Activity | None = Field(
+        default=None, description="What shows wake. Else the first of these that there is."
+    )
+    epoch_s: float = Field(default=4, ge=2, le=60)
+    wake_emg_uv: float | None = Field(
+        default=None, ge=1e-6, le=1e9, description="More means wake. Else found from the recording."
+    )
+    wake_movement_g: float | None = Field(default=None, ge=1e-6, le=1e9, description="Likewise.")
+    nrem_ratio: float | None = Field(
+        default=None, ge=1e-3, le=1e6, description="More delta over theta means NREM. Else found."
+    )
+
+
+class SleepParameters(ScoringParameters):
+    sleep_onset_s: float = Field(
+        default=20, ge=0, le=3600, description="Latency runs to the first sleep this long."
+    )
+    file_use: Literal["compare", "correct"] = Field(
+        default="compare", description="Compare with your file, or let it overrule the scoring."
+    )
+    file_epoch_s: float | None = Field(
+        default=None, ge=0.1, le=600, description="Of a file without times. Else as above."
+    )
+    file_codes: str | None = Field(
+        default=None, max_length=100, description="Its codes for wake, NREM and REM, such as 1,2,3."
+    )
+    file_times: Literal["elapsed", "clock"] | None = Field(
+        default=None, description="What its h:mm:ss are, unless they begin at zero."
+    )
+    file_decimal: Decimal | None = Field(default=None, description="If its numbers do not tell.")
+    file_date_order: DateOrder | None = Field(default=None, description="If its dates do not tell.")
+
+
+class SeizureParameters(Parameters):
+    max_gap_ms: float = Field(default=100, ge=0, le=1000, description=_GAP)
+    channels: Names | None = Field(default=None, description="Else the first 16 EEG or LFP.")
+    level_ratio: float = Field(default=3, gt=1, le=100, description="Times the baseline.")
+    min_duration_s: float = Field(default=5, ge=0, le=600, description="Above that level, in all.")
+    max_pause_s: float = Field(default=10, ge=0, le=600, description="A longer pause ends it.")
+    baseline_s: Range | None = Field(
+        default=None, description="A calm stretch. Else the baseline follows the recording."
+    )
+
+
+KINDS = [
+    Kind(
+        "sleep",
+        "Sleep",
+        "Wake, NREM and REM: hypnogram, latencies, bouts, spectra and light/dark totals.",
+        SleepParameters,
+        "sleep.run",
+        file="Your own scoring, if you have one: a label an epoch, or start, stop and state.",
+    ),
+    Kind(
+        "seizures",
+        "Seizures",
+        "A list of seizures with their durations and traces, each linked to the viewer.",
+        SeizureParameters,
+        "sleep.seizures.run",
+    ),
+]

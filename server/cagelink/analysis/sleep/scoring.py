@@ -1,0 +1,164 @@
+"""Wake, NREM and REM for each epoch, by the online gate's features and its rule."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import signal
+
+from cagelink.analysis.sleep import thresholds
+from cagelink.analysis.sleep.architecture import BRIDGED_S, UNSCORED, States, runs, unscored
+from cagelink.dsp import sleep
+from cagelink.dsp.features import Floats, band_powers, movement, muscle_tone, without_glitches
+from cagelink.errors import Invalid
+
+LEAST_RATE_HZ = 50
+_MAINS_HZ, _NOTCH_Q, _RINGING_S = (50, 60), 15, 0.25
+_NREM_BEFORE_REM_S, _TWITCH_S = 12.0, 8.0
+_ATONIA = 0.6  # of the tone in NREM
+
+
+class Features(NamedTuple):
+    """For each epoch; NaN where it is not known."""
+
+    delta: Floats
+    ratio: Floats
+    activity: Floats | None
+
+
+class Thresholds(NamedTuple):
+    nrem_ratio: float
+    wake_level: float | None
+    ratio_found: bool
+    level_found: bool
+
+
+def eeg_features(epochs: Floats, rate_hz: float) -> tuple[Floats, Floats]:
+    """Delta power, and delta over theta, of (epochs, samples)."""
+    bands = [band_powers(each, rate_hz, sleep.DELTA_HZ, sleep.THETA_HZ) for each in epochs]
+    delta, theta = np.reshape(bands, (-1, 2)).T
+    return delta, delta / np.where(theta > 0, theta, np.nan)
+
+
+def _for_most_of(values: Floats, parts: int, measure: Callable[[Floats], float]) -> float:
+    """The middle one of an odd number of parts, so that a twitch does not make an epoch wake."""
+    return sorted(map(measure, np.array_split(values, parts | 1)))[parts // 2]
+
+
+def epoch_tone(epochs: Floats, rate_hz: float) -> Floats:
+    """Of (epochs, samples). Mains is taken out first, since it would hide the fall in sleep."""
+    for hz in (each for each in _MAINS_HZ if each < 0.48 * rate_hz):
+        epochs = signal.filtfilt(*signal.iirnotch(hz, _NOTCH_Q, rate_hz), epochs)
+    edge, parts = round(_RINGING_S * rate_hz), round(epochs.shape[1] / rate_hz)
+    return np.array(
+        [
+            _for_most_of(each, parts, lambda part: muscle_tone(part, rate_hz))
+            for each in epochs[:, edge:-edge]
+        ]
+    )
+
+
+def epoch_movement(axes: Floats, epoch_s: float) -> float:
+    """Of one epoch's (samples, axes)."""
+    if len(axes) < 2 or not np.isfinite(axes).all():
+        return np.nan
+    return _for_most_of(axes, min(round(epoch_s), len(axes) // 5), movement)
+
+
+def _known(features: Features) -> NDArray[np.bool_]:
+    return np.isfinite(features.ratio + (0 if features.activity is None else features.activity))
+
+
+def choose_thresholds(
+    features: Features,
+    usual_level: float | None,
+    nrem_ratio: float | None = None,
+    wake_level: float | None = None,
+) -> Thresholds:
+    """Those not given are found from the features, or else are the online gate's."""
+    known = _known(features)
+    ratio = features.ratio[known]
+    found_ratio = None if nrem_ratio else thresholds.find_nrem_ratio(ratio)
+    nrem_ratio = nrem_ratio or found_ratio or sleep.NREM_RATIO
+    found_level = None
+    if features.activity is not None and not wake_level and known.any():
+        activity, slow = features.activity[known], ratio >= nrem_ratio
+        found_level = thresholds.find_wake_level(activity, slow, features.delta[known])
+        wake_level = found_level or thresholds.level_for_one_state(activity, slow, usual_level)
+    return Thresholds(nrem_ratio, wake_level, bool(found_ratio), bool(found_level))
+
+
+def _rem_only_after_nrem(states: States, activity: Floats, epoch_s: float) -> None:
+    """Elsewhere it is quiet wake. Where the past is unknown, only atonia shows it to be REM."""
+    nrem = activity[states == "nrem"]
+    atonia = _ATONIA * np.median(nrem) if len(nrem) else 0
+    has_slept: bool | None = None
+    before = UNSCORED
+    for first, stop in runs(states):
+        state, lasted_s = states[first], (stop - first) * epoch_s
+        if state == UNSCORED:
+            has_slept = has_slept if lasted_s <= BRIDGED_S else None
+            continue
+        if state == "nrem":
+            has_slept = bool(has_slept) or lasted_s >= _NREM_BEFORE_REM_S
+        elif state == "wake":
+            has_slept = bool(has_slept) and before == "rem" and lasted_s <= _TWITCH_S
+        elif has_slept is None:
+            has_slept = bool(np.median(activity[first:stop]) < atonia)
+        if state == "rem" and not has_slept:
+            states[first:stop] = "wake"
+        before = states[first]
+
+
+def score_features(features: Features, chosen: Thresholds, epoch_s: float) -> States:
+    known, states = _known(features), unscored(len(features.ratio))
+    activity = np.zeros(len(states))
+    if features.activity is not None and chosen.wake_level:
+        activity = features.activity / chosen.wake_level
+    can_tell_rem = features.activity is not None
+    states[known] = [
+        sleep.classify(ratio, level, chosen.nrem_ratio, can_tell_rem)
+        for ratio, level in zip(features.ratio[known], activity[known], strict=True)
+    ]
+    # One epoch's spectrum is noisy, so it yields to its neighbours. Movement never does.
+    still = known & (activity < 1)
+    for at in np.flatnonzero(still[:-2] & still[1:-1] & still[2:]):
+        if states[at] == states[at + 2]:
+            states[at + 1] = states[at]
+    _rem_only_after_nrem(states, activity, epoch_s)
+    return states
+
+
+def alive(epochs: Floats) -> Floats:
+    """(epochs, samples) without glitches. One that is flat or not finite is all zeros."""
+    finite = np.isfinite(epochs).all(axis=1, keepdims=True)
+    clean = without_glitches(np.where(finite, epochs, 0))
+    return np.where(np.ptp(clean, axis=1, keepdims=True) > 0, clean, 0)
+
+
+def score_sleep(
+    eeg: ArrayLike, emg_uv: ArrayLike | None, rate_hz: float, *, epoch_s: float = 4
+) -> States:
+    """One of "wake", "nrem", "rem" and "unscored" for each whole epoch. NaN marks a gap.
+
+    Without EMG, REM is scored as wake.
+    """
+    leads = [np.asarray(each, float) for each in (eeg, emg_uv) if each is not None]
+    if leads[0].ndim != 1 or leads[-1].shape != leads[0].shape:
+        raise Invalid("The signals are not one channel each, of one length.", "Give 1-D arrays.")
+    if not (rate_hz >= LEAST_RATE_HZ and epoch_s >= 2):
+        raise Invalid(
+            f"Scoring needs {LEAST_RATE_HZ} Hz, and epochs of 2 s.", "Give at least that."
+        )
+    length = int(epoch_s * rate_hz)
+    firsts = np.arange(int(len(leads[0]) / (epoch_s * rate_hz) + 1e-9)) * epoch_s * rate_hz
+    if not len(firsts):
+        return unscored(0)
+    rows = firsts.astype(int)[:, None] + np.arange(length)
+    tone = None if emg_uv is None else epoch_tone(alive(leads[1][rows]), rate_hz)
+    features = Features(
+        *eeg_features(alive(leads[0][rows]), rate_hz),
+        None if tone is None else np.where(tone > 0, tone, np.nan),
+    )
+    return score_features(features, choose_thresholds(features, sleep.WAKE_EMG_UV), epoch_s)

@@ -1,0 +1,100 @@
+"""The figures of a seizure report."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from cagelink.analysis.figures import COLOURS, new_figure, time_axis, unit_name
+from cagelink.analysis.findings import Plot
+from cagelink.analysis.sleep.drawing import DARK, shade
+from cagelink.analysis.sleep.room_time import RoomTime
+from cagelink.analysis.sleep.seizures.search import Search, Seizure
+from cagelink.store.snapshot import Snapshot
+
+_MOST_POINTS, _PIXELS = 3000, 1200
+_CLOSE_UP_S = 3.0
+_IN_A_FIGURE = 6
+_SEIZURE, _TINT, _UNSEEN = COLOURS[1], "#fbe6d6", "#b9bfc7"
+
+
+def around(seizure: Seizure) -> tuple[float, float]:
+    """The start and the span of a view that shows it with the calm on either side."""
+    margin_s = max(5, 0.2 * seizure.duration_s)
+    return seizure.onset_s - margin_s, seizure.duration_s + 2 * margin_s
+
+
+def draw_timeline(found: Search, level_ratio: float, room: RoomTime | None) -> Plot:
+    figure = new_figure(3.4)
+    top, axes = figure.subplots(2, sharex=True, height_ratios=[1, 7])
+    unit_s, label = time_axis(found.time_s[-1] - found.time_s[0])
+    firsts = np.arange(0, len(found.time_s), -(-len(found.time_s) // _MOST_POINTS))
+    time, ratio = found.time_s[firsts] / unit_s, np.fmax.reduceat(found.ratio, firsts)
+    edges = np.append(time, found.time_s[-1] / unit_s)
+    bars = [(each.onset_s / unit_s, each.duration_s / unit_s) for each in found.seizures]
+    top.broken_barh(bars, (-1, 2), color=_SEIZURE, lw=1)
+    top.set_yticks([0], ["Seizures" if bars else "No seizure"])
+    top.set_ylim(-1.2, 1.2)
+    top.spines[:].set_visible(False)
+    top.tick_params(length=0)
+    axes.plot(time, ratio, lw=0.8)
+    key: list[Artist] = [axes.axhline(level_ratio, color="black", ls="--", lw=0.8, label="Level")]
+    shadings = {"Not examined": (np.isnan(ratio), _UNSEEN)}
+    if room:
+        shadings = {"Lights off": (~room.is_light(found.time_s[firsts]), DARK)} | shadings
+    for name, (where, colour) in shadings.items():
+        if where.any():
+            shade(axes, edges, where, colour)
+            key.append(Patch(color=colour, label=name))
+    axes.set(xlabel=label, ylabel="Line length / baseline", xlim=(edges[0], edges[-1]))
+    axes.set_ylim(0, 1.1 * max(level_ratio, float(np.nanmax(ratio))))
+    figure.legend(handles=key, loc="outside upper right", ncols=3)
+    began = f" Time 0 is {room.text(0)}." if room else ""
+    caption = f"The highest line length among {', '.join(found.names)}.{began}"
+    return Plot("timeline", "Timeline", figure, caption)
+
+
+def _draw_trace(axes: Axes, recording: Snapshot, name: str, start_s: float, span_s: float) -> None:
+    stream, start_us = recording.stream("neural"), round(start_s * 1e6)
+    drawn = stream.envelope(
+        [name], start_us, start_us + round(span_s * 1e6), span_s * 1e6 / _PIXELS
+    )
+    extremes = np.column_stack([drawn.low[:, 0], drawn.high[:, 0]]).astype(float)
+    known = extremes[np.isfinite(extremes).all(axis=1)]
+    if not len(known):
+        return
+    middle, breaks = np.median(known), 2 * drawn.breaks
+    time_s = np.insert(np.repeat(drawn.time / 1e6, 2), breaks, np.nan)
+    axes.plot(time_s, np.insert(extremes.ravel() - middle, breaks, np.nan), lw=0.6, color="#18202a")
+    low, high = np.percentile(known[:, 0], 1) - middle, np.percentile(known[:, 1], 99) - middle
+    room = 0.3 * (high - low) or 1
+    axes.set(xlim=(start_s, start_s + span_s), ylim=(low - room, high + room))
+    axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+
+
+def draw_traces(recording: Snapshot, numbered: list[tuple[int, Seizure]]) -> list[Plot]:
+    plots: list[Plot] = []
+    info = recording.stream("neural").info
+    caption = (
+        "Unfiltered, less the median. Left: the seizure, tinted. Right: the seconds around its "
+        "highest line length, marked on the left. A lone glitch may run off the scale."
+    )
+    for at in range(0, len(numbered), _IN_A_FIGURE):
+        some = numbered[at : at + _IN_A_FIGURE]
+        figure = new_figure(0.7 + 1.7 * len(some))
+        grid = figure.subplots(len(some), 2, squeeze=False, width_ratios=[2.4, 1], sharey="row")
+        for (number, seizure), (whole, close) in zip(some, grid, strict=True):
+            close_s = seizure.peak_s - _CLOSE_UP_S / 2
+            _draw_trace(close, recording, seizure.channel, close_s, _CLOSE_UP_S)
+            _draw_trace(whole, recording, seizure.channel, *around(seizure))
+            whole.axvspan(seizure.onset_s, seizure.end_s, color=_TINT, lw=0, zorder=0)
+            whole.axvspan(close_s, close_s + _CLOSE_UP_S, 0, 0.03, color=_SEIZURE, lw=0)
+            whole.set_title(f"Seizure {number}: {seizure.duration_s:.1f} s")
+            unit = unit_name(info.select([seizure.channel])[0][0].unit)
+            whole.set_ylabel(f"{seizure.channel} ({unit})")
+            close.locator_params(axis="x", nbins=4, integer=True)
+        for axes in grid[-1]:
+            axes.set_xlabel("Time since the start (s)")
+        title = f"Seizures {some[0][0]} to {some[-1][0]}" if some[1:] else f"Seizure {some[0][0]}"
+        plots.append(Plot(f"traces-{len(plots) + 1}", title, figure, caption))
+    return plots

@@ -1,0 +1,54 @@
+"""A recording's hypnogram, and users' corrections to it."""
+
+from fastapi import APIRouter
+from pydantic import Field
+
+from cagelink.analysis.sleep.job import Hypnogram, score_recording
+from cagelink.analysis.sleep.parameters import ScoringParameters
+from cagelink.api.context import Folder, Running, Sender
+from cagelink.api.jobs import Job
+from cagelink.store.manifest import read_manifest
+from cagelink.store.sleep_corrections import (
+    MOST_CORRECTIONS,
+    ScoredSpan,
+    SleepCorrection,
+    add_corrections,
+    corrections_of,
+    remove_correction,
+)
+from cagelink_drivers import Options
+
+router = APIRouter(prefix="/recordings/{id}", tags=["scoring"])
+
+
+class NewCorrections(Options):
+    spans: list[ScoredSpan] = Field(min_length=1, max_length=MOST_CORRECTIONS)
+
+
+class HypnogramJob(Job):
+    result: Hypnogram | None = None
+
+
+@router.post("/hypnogram", status_code=202, response_model=HypnogramJob)
+async def start_hypnogram(id: str, body: ScoringParameters, folder: Folder, jobs: Running) -> Job:
+    """Scores each epoch as the `sleep` analysis does, before any correction."""
+    return jobs.start("hypnogram", score_recording, folder.find(id), body, about=id)
+
+
+@router.get("/sleep-corrections")
+def list_sleep_corrections(id: str, folder: Folder) -> list[SleepCorrection]:
+    """Oldest first. Where they overlap, the later counts."""
+    return corrections_of(read_manifest(folder.find(id)))
+
+
+@router.post("/sleep-corrections", status_code=201)
+def add_sleep_corrections(
+    id: str, body: NewCorrections, folder: Folder, by: Sender
+) -> list[SleepCorrection]:
+    """Every later `sleep` report applies them to the epochs whose middle they cover."""
+    return add_corrections(folder.find(id), body.spans, by)
+
+
+@router.delete("/sleep-corrections/{correction}", status_code=204)
+def delete_sleep_correction(id: str, correction: str, folder: Folder) -> None:
+    remove_correction(folder.find(id), correction)

@@ -1,0 +1,122 @@
+import { useEffect } from "preact/hooks";
+import { answer, api, withId } from "../api/client";
+import type { Recording } from "../api/types";
+import { useFetched } from "../api/useFetched";
+import { duration, joined } from "../format";
+import { JobProgress } from "../jobs/JobProgress";
+import { useJob } from "../jobs/useJob";
+import { startOf } from "../review/wording";
+import { href } from "../route";
+import { useAction } from "../shell/Notices";
+import { Choice } from "../traces/Choice";
+import { changeSettings, chosenSetting, setting } from "../viewSettings";
+import type { Correction, Hypnogram } from "./epochs";
+import { Scorer } from "./Scorer";
+import "./scoring.css";
+import { useCorrections } from "./useCorrections";
+
+const EPOCHS_S = [2, 2.5, 4, 5, 8, 10, 20, 30];
+
+export function ScoringPage({ id }: { id: string }) {
+  const { value, problem } = useFetched(() =>
+    Promise.all([
+      answer(api.GET("/api/v1/recordings/{id}", withId(id))),
+      answer(api.GET("/api/v1/recordings/{id}/sleep-corrections", withId(id))),
+    ]),
+  );
+  const [recording, stored] = value ?? [];
+  return (
+    <div class="wide scoring">
+      <div class="heading">
+        <div>
+          <h1>Score sleep</h1>
+          <p class="muted">
+            {recording
+              ? joined(
+                  [
+                    recording.subject?.id ?? recording.device,
+                    startOf(recording),
+                    duration(recording.duration_s),
+                  ],
+                  " · ",
+                )
+              : id}
+          </p>
+        </div>
+        <div class="row">
+          <a class="button" href={`${href("analysis", id)}?kind=sleep`}>
+            Report
+          </a>
+          <a class="button" href={href("recording", id)}>
+            Back
+          </a>
+        </div>
+      </div>
+      {problem && <p class="problem">{problem.message}</p>}
+      {recording && stored && <Scoring {...{ recording, stored }} />}
+    </div>
+  );
+}
+
+function Scoring({ recording, stored }: { recording: Recording; stored: Correction[] }) {
+  const { id, streams } = recording;
+  const correcting = useCorrections(id, stored);
+  const { job, start, cancel } = useJob<Hypnogram>();
+  const { run } = useAction();
+  const body = {
+    eeg_channel: setting("eeg"),
+    emg_channel: setting("emg"),
+    epoch_s: chosenSetting("epoch_s", EPOCHS_S) ?? 4,
+  };
+  const score = () =>
+    run("It cannot be scored.", () =>
+      start(answer(api.POST("/api/v1/recordings/{id}/hypnogram", { ...withId(id), body }))),
+    );
+  useEffect(() => void score(), [JSON.stringify(body)]);
+
+  const neural = streams.find(({ name }) => name === "neural");
+  const leads = [...(neural?.channels ?? []), ...(neural?.pairs ?? [])];
+  const options = leads.map(({ name }) => [name, name] as const);
+  return (
+    <div class="stack">
+      <div class="row">
+        <Choice
+          label="EEG"
+          none="Automatic"
+          value={body.eeg_channel}
+          options={options}
+          choose={(eeg) => changeSettings({ eeg })}
+        />
+        <Choice
+          label="EMG"
+          none="Automatic"
+          value={body.emg_channel}
+          options={options}
+          choose={(emg) => changeSettings({ emg })}
+        />
+        <Choice
+          label="Epoch length"
+          value={body.epoch_s}
+          options={EPOCHS_S.map((each) => [each, `${each} s`])}
+          choose={(epoch_s) => changeSettings({ epoch_s })}
+        />
+        {(!job || recording.state === "recording") && (
+          <button type="button" onClick={score}>
+            Score again
+          </button>
+        )}
+      </div>
+      <JobProgress job={job} cancel={cancel} />
+      {job?.result?.warnings.map((text) => (
+        <p key={text} class="problem caution">
+          {text}
+        </p>
+      ))}
+      {job?.result && <Scorer {...{ id, correcting }} hypnogram={job.result} />}
+      <p class="muted">
+        The automatic scoring has so far been checked on simulated animals only. Each correction is
+        saved at once, and every later sleep report applies it.
+      </p>
+    </div>
+  );
+}
