@@ -3,7 +3,10 @@
 import argparse
 import importlib
 
-NAMES = ["latency", "phase", "stop_all", "backtest", "window", "wall", "export"]
+NAMES = [
+    *("latency", "phase", "many_rules", "stop_all", "scale", "writing", "viewers", "start"),
+    *("fleet", "backtest", "window", "wall", "export"),
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

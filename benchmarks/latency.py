@@ -1,16 +1,20 @@
 """From a Cyton packet entering the serial port to the datagram that it triggers."""
 
 import multiprocessing
+import os
 import socket
 import time
-from contextlib import contextmanager
+import tty
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
-from benchmarks.rig import arm, fresh_server, listening, record_cages, spread
+from benchmarks.rig import arm, fresh_server, listening, record_cages, spread, viewing, wall
+from benchmarks.window import write
 from cagelink_drivers.cyton.emulator import CytonEmulator
+from tests.server import eventually
 
-EDGES, PACKETS_PER_EDGE = 400, 8
+EDGES, PACKETS_PER_EDGE = 1000, 5
 LEVEL_UV = 1000
 
 
@@ -19,9 +23,21 @@ def square(number):
 
 
 @contextmanager
-def cagelink(board, peer, load=0):
-    with fresh_server() as server:
-        record_cages(server, load)
+def exporting(server):
+    write(server.data, "old", 12)
+    job = server.post("/recordings/old/exports", format="csv")
+    eventually(lambda: server.get(f"/jobs/{job['id']}")["progress"])
+    yield
+    assert server.get(f"/jobs/{job['id']}")["state"] == "running"
+
+
+@contextmanager
+def cagelink(board, peer, load=0, viewers=0):
+    with fresh_server() as server, ExitStack() as meanwhile:
+        cages = record_cages(server, load)
+        if viewers:
+            meanwhile.enter_context(exporting(server))
+            meanwhile.enter_context(viewing(server, [wall(cages)] * viewers))
         server.post("/devices", id="cage", driver="cyton", options={"port": board.port})
         server.post("/recordings", device="cage")
         arm(server, "cage", {"type": "threshold", "level_uv": LEVEL_UV}, peer, 1)
@@ -45,10 +61,21 @@ def poll_brainflow(port, address):
             time.sleep(0.001)
 
 
+def read_and_send(port, address):
+    """The floor for Python: a blocking read, and a send."""
+    board = os.open(port, os.O_RDWR | os.O_NOCTTY)
+    tty.setraw(board)
+    os.write(board, b"b")
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+        while True:
+            if any(os.read(board, 33)[2:5]):
+                sender.sendto(b"{}", address)
+
+
 @contextmanager
-def brainflow(board, peer):
+def apart(board, peer, loop):
     arguments = (board.port, peer.getsockname())
-    process = multiprocessing.get_context("spawn").Process(target=poll_brainflow, args=arguments)
+    process = multiprocessing.get_context("spawn").Process(target=loop, args=arguments)
     process.start()
     try:
         yield
@@ -77,9 +104,13 @@ def measure(system, **options):
 
 
 def run(_):
-    peer = measure(brainflow)
-    print(f"BrainFlow polling: {spread(peer)}")
-    for load in (0, 32):
-        ours = measure(cagelink, load=load)
+    print(f"A bare read and send: {spread(measure(apart, loop=read_and_send))}")
+    print(f"BrainFlow polling: {spread(peer := measure(apart, loop=poll_brainflow))}")
+    for title, options in {
+        "alone": {},
+        "beside 32 recording cages": {"load": 32},
+        "beside those, 4 viewers and an export": {"load": 32, "viewers": 4},
+    }.items():
+        ours = measure(cagelink, **options)
         ratio = np.median(ours) / np.median(peer)
-        print(f"Cagelink beside {load} recording cages: {spread(ours)}; {ratio:.2f} of BrainFlow")
+        print(f"Cagelink {title}: {spread(ours)}; {ratio:.2f} of BrainFlow", flush=True)

@@ -1,28 +1,13 @@
 """From sending `stop-all` until every output has been silenced, and until the reply."""
 
-import json
-import multiprocessing
 import time
 
 import numpy as np
-from websockets.sync.client import connect
 
-from benchmarks.rig import arm, fresh_server, listening, record_cages, spread
+from benchmarks.rig import arm, fresh_server, listening, record_cages, spread, viewing, wall
 from cagelink import open_recording
-from tests.server import TOKEN
 
 CAGES, VIEWERS, TRIES = 64, 4, 60
-
-
-def view(port, cages):
-    headers = {"Authorization": f"Bearer {TOKEN}"}
-    with connect(
-        f"ws://127.0.0.1:{port}/api/v1/live", additional_headers=headers, proxy=None
-    ) as client:
-        streams = [{"device": cage, "channels": [0], "bucket_ms": 10} for cage in cages]
-        client.send(json.dumps({"type": "subscribe", "streams": streams}))
-        for _ in client:
-            pass
 
 
 def measure(count, viewers):
@@ -31,12 +16,7 @@ def measure(count, viewers):
         cages = record_cages(server, count)
         for cage in cages:
             arm(server, cage, {"type": "threshold", "level_uv": 100, "band_hz": [4, 10]}, peer, 50)
-        context = multiprocessing.get_context("spawn")
-        watching = [context.Process(target=view, args=(server.port, cages)) for _ in range(viewers)]
-        try:
-            for process in watching:
-                process.start()
-            time.sleep(3)
+        with viewing(server, [wall(cages)] * viewers):
             for pause_s in np.random.default_rng(0).uniform(0.05, 0.25, TRIES):
                 for cage in cages:
                     server.post(f"/rules/{cage}/arm")
@@ -44,9 +24,6 @@ def measure(count, viewers):
                 sent_at.append(time.time())
                 assert len(server.post("/stop-all")["disarmed"]) == count
                 replies.append(time.time() - sent_at[-1])
-        finally:
-            for process in watching:
-                process.kill()
         return silenced_at(server, cages[0]) - sent_at, replies
 
 
