@@ -1,12 +1,7 @@
 """A room of simulated cages."""
 
-import tempfile
-from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
-from cagelink.cli.launch import Launch
-from cagelink.cli.serve import run_server
 from cagelink.engine.lab_file import Lab
 from cagelink.engine.montage import READY
 from cagelink.engine.rules.presets import PRESETS
@@ -67,11 +62,3 @@ def demo_lab() -> Lab:
             "alerts": {"seizure": {"enabled": True}},
         },
     )
-
-
-def run_demo(data: Path | None, launch: Launch) -> None:
-    keeping = (
-        nullcontext(str(data)) if data else tempfile.TemporaryDirectory(prefix="cagelink-demo-")
-    )
-    with keeping as folder:
-        run_server(Path(folder), demo_lab(), launch)

@@ -6,26 +6,46 @@ import os
 import signal
 import socket
 import sys
+import tempfile
 import threading
 import webbrowser
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from cagelink.api.site import Site
 from cagelink.cli.data_folder import admin_token, owning
 from cagelink.cli.launch import Launch
 from cagelink.cli.web_process import WebProcess
-from cagelink.engine.lab_file import Lab, apply_lab, check_drivers
 from cagelink.errors import CagelinkError, Conflict
 from cagelink.redaction import log_without_secrets
 
+if TYPE_CHECKING:
+    from cagelink.engine.lab_file import Lab
+
+Describe = Callable[[], "Lab"]
 _SWITCH_S = 0.0005  # Python's default lets a busy thread keep a block from its rules for 5 ms
 
 
-def run_server(data: Path, lab: Lab, launch: Launch) -> None:
+def run_demo(data: Path | None, launch: Launch) -> None:
+    def describe() -> "Lab":
+        from cagelink.cli.demo import demo_lab
+
+        return demo_lab()
+
+    with (
+        nullcontext(data)
+        if data
+        else tempfile.TemporaryDirectory(prefix="cagelink-demo-") as folder
+    ):
+        run_server(Path(folder), describe, launch)
+
+
+def run_server(data: Path, describe: Describe | None, launch: Launch) -> None:
+    """The engine's modules load only once the web process has begun to load its own."""
     launch.check()
     sys.setswitchinterval(_SWITCH_S)
     _allow_many_files()
@@ -36,16 +56,19 @@ def run_server(data: Path, lab: Lab, launch: Launch) -> None:
         web = WebProcess(listener, data, token, launch)
         announce = partial(_announce, data, _address(listener, launch.site), token, launch)
         try:
-            asyncio.run(_run(data, lab, web, announce))
+            asyncio.run(_run(data, describe, web, announce))
         finally:
             web.kill()
 
 
-async def _run(data: Path, lab: Lab, web: WebProcess, announce: Callable[[], None]) -> None:
+async def _run(
+    data: Path, describe: Describe | None, web: WebProcess, announce: Callable[[], None]
+) -> None:
     stopping = _stop_on_signals()
-    from cagelink.engine.node import Node  # SciPy loads while the web process does
+    from cagelink.engine.lab_file import Lab, apply_lab, check_drivers
+    from cagelink.engine.node import Node
 
-    await check_drivers(lab)
+    await check_drivers(lab := describe() if describe else Lab())
     node = Node(data)
     serving = None
     try:

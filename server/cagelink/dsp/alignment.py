@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import bdtrc
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -180,7 +180,7 @@ class Search:
             time_chance = max(time_chance, evenness(self.many, line.tolerance_s))
         # Any two pairs make a line, so they are no evidence.
         pairs, tries = len(line) - 2, max(sparse, len(line)) - 2
-        luck = bdtrc(pairs - 1, tries, min(1.0, time_chance) * code_chance)
+        luck = scipy.special.bdtrc(pairs - 1, tries, min(1.0, time_chance) * code_chance)
         return bool(luck * len(self.few) * len(self.many) < _MOST_CHANCE)
 
     def _seeds(self) -> Iterator[tuple[int, int]]:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from cagelink.errors import Invalid
 
@@ -57,7 +57,10 @@ def find_edges(blocks: Callable[[], Blocks], rate_hz: float, gaps_s: Floats) -> 
     first_s, last_s, found = np.inf, -np.inf, 0
     for time_s, values, own in _pieces(blocks(), 2 * reach):
         first_s, last_s = min(first_s, time_s[0]), time_s[-1]
-        low, high = (f(values, 2 * reach + 1) for f in (minimum_filter1d, maximum_filter1d))
+        low, high = (
+            f(values, 2 * reach + 1)
+            for f in (scipy.ndimage.minimum_filter1d, scipy.ndimage.maximum_filter1d)
+        )
         swing, above = high - low, values - (high + low) / 2
         noise = 0.0 if binary else float(np.percentile(swing[::reach], _QUIET_PERCENT))
         clear = swing > max(least_swing, _ABOVE_NOISE * noise)

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, signal
+from scipy import ndimage
 
 Floats = NDArray[np.float64]
 
@@ -15,7 +15,7 @@ _GLITCH_SPREADS = 15  # median absolute deviations: ten SDs of Gaussian noise
 
 @lru_cache(maxsize=32)
 def _taper(length: int) -> Floats:
-    taper = np.asarray(signal.get_window("hann", length), np.float64)
+    taper = np.hanning(length + 1)[:-1]  # periodic, as for spectra
     scaled: Floats = taper / np.sqrt(length * (taper**2).sum() / 2)
     return scaled
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy  # its parts load when they are first used
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import linalg, signal
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -29,9 +29,9 @@ class TooLittleSignal(Exception):
 def analytic_kernel(band_hz: Band, rate_hz: float) -> Complexes:
     """Its dot product with a window of the signal is the analytic signal at the window's middle."""
     size = 2**13
-    sos = signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos")
+    sos = scipy.signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos")
     response = np.zeros(size)
-    response[: size // 2] = 2 * np.abs(signal.sosfreqz(sos, size // 2)[1]) ** 2
+    response[: size // 2] = 2 * np.abs(scipy.signal.sosfreqz(sos, size // 2)[1]) ** 2
     impulse = np.fft.ifft(response)
     half = int(np.flatnonzero(np.abs(impulse[: size // 2]) > 0.004 * np.abs(impulse[0]))[-1])
     kernel: Complexes = impulse[np.arange(half, -half - 1, -1)]
@@ -90,7 +90,7 @@ def _autoregression(samples: Floats, order: int) -> Floats:
     ridge = _RIDGE * products[-1, -1] * np.eye(order)
     if not products[-1, -1]:
         raise TooLittleSignal("the channel is flat")
-    fitted = linalg.solve(products[:-1, :-1] + ridge, products[:-1, -1], assume_a="pos")
+    fitted = scipy.linalg.solve(products[:-1, :-1] + ridge, products[:-1, -1], assume_a="pos")
     weights: Floats = np.r_[0, fitted] - np.r_[fitted, -1]
     return weights
 

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, model_validator
 
 from cagelink.store.streams import Pair
 from cagelink_drivers import Channel, Options, Stream
+from cagelink_drivers.mouse_array import POSITIONS_MM
 from cagelink_drivers.source import SPIKES
 
 Name = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\p{C}]*$")]
@@ -98,10 +99,6 @@ class ReadyMontage(BaseModel):
     montage: Montage
 
 
-# Kim, Yeon and Kim (2017), in channel order.
-_MOUSE_ROWS_MM = {2: (-2, 0, 2), 0: (-4, -2, 0, 2, 4), -2: (-3, -1, 1, 3), -4: (-2, 0, 2)}
-_MOUSE_MM = [(anterior, lateral) for anterior, row in _MOUSE_ROWS_MM.items() for lateral in row]
-
 READY = [
     ReadyMontage(
         name="mouse-15",
@@ -111,7 +108,7 @@ READY = [
                 ChannelSpec(
                     source=f"ch{number}", name=f"E{number}", type="EEG", position_mm=position
                 )
-                for number, position in enumerate(_MOUSE_MM, 1)
+                for number, position in enumerate(POSITIONS_MM, 1)
             )
         ),
     ),

@@ -68,6 +68,7 @@ class Node:
         await self._disk.check(self._settings.min_free_mb)
         await self._devices.restore()
         await self._loop.outputs.restore()
+        await self._loop.rules.restore()
 
     async def resume(self) -> None:
         """Apart from `start`, so that a lab.toml takes effect before recording goes on."""

@@ -10,11 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import zarr
-
 from cagelink.errors import Conflict, Damaged, DiskFailure, NotFound
 from cagelink.store import journal
-from cagelink.store.arrays import DurableStore
 from cagelink.store.attachment import (
     ATTRIBUTE,
     GROUPS,
@@ -27,7 +24,6 @@ from cagelink.store.attachment import (
 from cagelink.store.durable import make_folders, sync_folder
 from cagelink.store.journal import Batch, Samples, StoredEvent
 from cagelink.store.manifest import Manifest, exclusively, read_manifest, write_manifest
-from cagelink.store.seal import GroupWriter
 from cagelink.store.streams import StreamInfo
 
 
@@ -59,6 +55,8 @@ def store_track(
         staged = manifest.model_copy(
             update={"stream_info": {POSITION: info}, "tallies": {}, "overviews": {}, "arrays": {}}
         )
+        from cagelink.store.seal import GroupWriter  # Zarr is slow to import
+
         GroupWriter(stage, staged).append(Batch({POSITION: samples}, events))
         (stage / "events").rename(stage / ZONE_EVENTS)
         sync_folder(stage)
@@ -130,7 +128,9 @@ def _tidy(path: Path, manifest: Manifest) -> None:
             (path / group).rename(bin_)  # so that plain Zarr never sees half of it
         if arriving:
             if not ((path / group).parent / "zarr.json").exists():
-                zarr.open_group(DurableStore(path), path=group.split("/")[0], zarr_format=3)
+                from cagelink.store.arrays import make_group
+
+                make_group(path, group.split("/")[0])
             arriving.rename(path / group)
             sync_folder((path / group).parent)
     for stage in path.glob(f"{STAGE_PREFIX}*"):

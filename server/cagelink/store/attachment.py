@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pydantic import Field, ValidationError
 
 from cagelink.errors import Conflict, Damaged, Invalid
-from cagelink.store.arrays import SealedArray
 from cagelink.store.manifest import Manifest, read_manifest
+from cagelink.store.sealed import SealedArray
 from cagelink.store.streams import Stored
 
 ATTRIBUTE, POSITION, ZONE_EVENTS = "behaviour", "position", "zone_events"

@@ -4,8 +4,8 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import signal
 
 from cagelink.errors import Invalid
 from cagelink.store.even import EvenSeries, EvenStream
@@ -38,9 +38,9 @@ class Downsampled(EvenSeries):
         self.length = (even.length - 1) * self._up // self._down + 1
         self.gaps, self.stray_s = even.gaps * self._up / self._down, even.stray_s
         self.passband_hz = _PASSED * self.rate_hz / 2
-        count, beta = signal.kaiserord(_STOPPED_DB, (1 - _PASSED) / self._down)
+        count, beta = scipy.signal.kaiserord(_STOPPED_DB, (1 - _PASSED) / self._down)
         cutoff = (1 + _PASSED) / 2 / self._down
-        self._taps: Any = signal.firwin(count | 1, cutoff, window=("kaiser", beta))
+        self._taps: Any = scipy.signal.firwin(count | 1, cutoff, window=("kaiser", beta))
         # Phases of unequal gain would turn an electrode's large offset into a tone.
         for phase in range(self._up):
             self._taps[phase :: self._up] /= self._taps[phase :: self._up].sum() * self._up
@@ -59,7 +59,7 @@ class Downsampled(EvenSeries):
         counts = self._even.counts(low * self._down, high * self._down)
         rows = slice(first - low * self._up, stop - low * self._up)
         columns = [
-            signal.resample_poly(
+            scipy.signal.resample_poly(
                 column.astype(float), self._up, self._down, window=self._taps, padtype="edge"
             )[rows]
             for column in counts.T

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from cagelink.dsp.envelope import Envelope
 from cagelink.errors import NotFound
 from cagelink.store import journal, overview
-from cagelink.store.arrays import SealedArray
 from cagelink.store.attachment import ZONE_EVENTS, open_array
 from cagelink.store.journal import Batch, Samples, StoredEvent
 from cagelink.store.manifest import Manifest, read_manifest
+from cagelink.store.sealed import SealedArray
 from cagelink.store.streams import Tally
 
 _BLOCK_VALUES = 2**21

@@ -56,8 +56,8 @@ def demo(
     hide_token: HideToken = False,
 ) -> None:
     """Six simulated cages, live and recording."""
-    from cagelink.cli.demo import run_demo
     from cagelink.cli.launch import Launch
+    from cagelink.cli.serve import run_demo
 
     fleet = _fleet(nats, node)
     run_demo(data, Launch(host, port, fleet=fleet, open_browser=browser, hide_token=hide_token))
@@ -97,12 +97,17 @@ def serve(
     from cagelink.api.site import Site
     from cagelink.cli.launch import Launch
     from cagelink.cli.serve import run_server
-    from cagelink.engine.lab_file import Lab, read_lab
 
     site = Site(public_url, tuple(trusted_proxy or Site.trusted_proxies), tls_cert, tls_key)
     fleet = _fleet(nats, node, nats_creds, nats_ca, nats_cert, nats_key)
     launch = Launch(host, port, site, fleet, hide_token=hide_token)
-    run_server(data, read_lab(config) if config else Lab(), launch)
+    if not config:
+        run_server(data, None, launch)
+        return
+    from cagelink.engine.lab_file import read_lab
+
+    lab = read_lab(config)
+    run_server(data, lambda: lab, launch)
 
 
 @verbs.command()

@@ -1,6 +1,10 @@
 """The node's rules, and which of them are armed. That is never stored."""
 
+import asyncio
+import gc
+import sys
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 from cagelink.engine.database import Database, Table
@@ -28,6 +32,13 @@ class _Entry:
     disarmings: int = 0
 
 
+async def _load_filters() -> None:
+    """With the first rule, before any can be armed: it takes a second, which a hub is spared."""
+    if "scipy.signal" not in sys.modules:
+        await asyncio.to_thread(import_module, "scipy.signal")
+        gc.freeze()  # collecting among its objects would pause the engine
+
+
 class RuleBook:
     def __init__(
         self, database: Database, devices: Roster[Device], outputs: Roster[HeldOutput], emit: Emit
@@ -39,8 +50,13 @@ class RuleBook:
         self.all: Roster[_Entry] = Roster("rule", 2048)
         self.all.update({key: _Entry(rule) for key, rule in self._stored.at_start().items()})
 
+    async def restore(self) -> None:
+        if self.all:
+            await _load_filters()
+
     async def add(self, spec: RuleSpec) -> RuleView:
         self.all.require_room_for(spec.id)
+        await _load_filters()
         rule = StoredRule(**vars(spec), version=1)
         await self._check(rule)
         await self._stored.put(rule.id, rule)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from cagelink.errors import Conflict, DiskFailure, Invalid, needing_extra
-from cagelink.exchange.exports.archive import write_zip
 from cagelink.exchange.exports.choice import ExportChoice, Exported, Format
 from cagelink.exchange.exports.extract import Extract, Progress
 from cagelink.exchange.exports.tables import write_csv
@@ -25,7 +24,11 @@ def _writer(format: Format) -> Writer:
         from cagelink.exchange.exports.edf.file import write_edf
 
         return write_edf
-    return write_csv if format == "csv" else write_zip
+    if format == "zip":
+        from cagelink.exchange.exports.archive import write_zip
+
+        return write_zip
+    return write_csv
 
 
 def export(

@@ -4,7 +4,7 @@ import math
 import operator
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from cagelink.engine.rules.trace import Floats, Ticks, Trace
 from cagelink.engine.rules.trigger_specs import Band, Threshold
@@ -20,8 +20,8 @@ class _BandPass:
         made = grid_for(trace, math.inf)
         assert made
         self._grid, rate_hz = made
-        self._sos = signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos")
-        self._at_rest = signal.sosfilt_zi(self._sos)
+        self._sos = scipy.signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos")
+        self._at_rest = scipy.signal.sosfilt_zi(self._sos)
         self._state: Floats | None = None
 
     def interrupt(self) -> None:
@@ -38,7 +38,7 @@ class _BandPass:
         filtered = even
         for section, state in zip(self._sos, self._state, strict=True):
             # On so few samples, sosfilt spends most of its time checking its arguments.
-            filtered, state[:] = signal.lfilter(section[:3], section[3:], filtered, zi=state)
+            filtered, state[:] = scipy.signal.lfilter(section[:3], section[3:], filtered, zi=state)
         at = self._grid.last_tick - self._grid.step * np.arange(len(even))[::-1]
         return filtered, ticks[np.searchsorted(ticks[:-1], at - 1e-6)]
 
