@@ -10,7 +10,7 @@ from tests.browser.chromium import chromium
 from tests.server import Server
 
 # Chromium logs these itself when the server refuses a request or is gone, which tests bring about.
-_REFUSED = re.compile(r"status of (401|409|422)|net::ERR_|WebSocket connection to")
+_REFUSED = re.compile(r"status of (401|409|422|503)|net::ERR_|WebSocket connection to")
 
 
 @pytest.fixture(scope="package")

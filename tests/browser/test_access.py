@@ -1,6 +1,7 @@
 from playwright.sync_api import expect
 
 from tests.browser.dashboard import button, sign_in
+from tests.browser.test_accessibility import AXE, serious_violations
 from tests.server import TOKEN
 
 
@@ -36,6 +37,7 @@ def test_a_wrong_token_gets_the_form_and_a_link_keeps_its_page(page, server):
 
 
 def test_the_api_docs_work_offline_with_the_cookie(page):
+    page.add_init_script(path=AXE)
     page.goto("/docs")
     expect(page.get_by_text("You are signed out")).to_be_visible()
 
@@ -45,3 +47,4 @@ def test_the_api_docs_work_offline_with_the_cookie(page):
     button(page, "Try it out").click()
     button(page, "Execute").click()
     expect(page.locator(".live-responses-table")).to_contain_text("rollover_h")
+    assert serious_violations(page) == []

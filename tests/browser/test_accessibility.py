@@ -34,6 +34,7 @@ ROUTES = {
     "/add-subject": "Species",
     "/subjects/mouse/change": "Species",
     "/recordings": "mouse",
+    "/people": "POST /subjects",
     "/import": "Drop files",
     "/jobs": "until the server restarts",
     "/recordings/{recording}": "Notes",
@@ -49,6 +50,10 @@ _SERIOUS = """async (options) => {
 }"""
 
 
+def serious_violations(page, **options):
+    return page.evaluate(_SERIOUS, options)
+
+
 def violations(page):
     found = []
     # A theme changes only colours, so the second needs only the rules about them.
@@ -56,7 +61,7 @@ def violations(page):
     for theme, options in (("light", {}), ("dark", colours)):
         page.emulate_media(color_scheme=theme)
         expect(page.locator("html")).to_have_attribute("data-theme", theme)
-        found += [f"{page.url}, {theme}: {each}" for each in page.evaluate(_SERIOUS, options)]
+        found += [f"{page.url}, {theme}: {each}" for each in serious_violations(page, **options)]
     return found
 
 

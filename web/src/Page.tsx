@@ -112,6 +112,8 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return <BehaviourPage id={id} />;
     case "scoring":
       return <ScoringPage id={id} />;
+    case "rooms":
+    case "people": // these belong to no room
     case "unknown":
       return missing("such page");
   }

@@ -16,6 +16,8 @@ import "./styles/montage.css";
 import "./styles/lists.css";
 import "./styles/alerts.css";
 import "./styles/reports.css";
+import "./styles/fleet.css";
+import "./styles/people.css";
 
 resumeSession();
 // A link pasted into a tab that shows the dashboard does not load it again.

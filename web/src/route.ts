@@ -1,4 +1,5 @@
 import { signal } from "@preact/signals";
+import { ROOM, ROOT } from "./api/client";
 
 const PATTERNS = {
   wall: "/",
@@ -30,6 +31,8 @@ const PATTERNS = {
   recording: "/recordings/*",
   import: "/import",
   jobs: "/jobs",
+  rooms: "/rooms",
+  people: "/people",
   report: "/recordings/*/stimulation",
   export: "/recordings/*/export",
   analysis: "/recordings/*/analysis",
@@ -48,7 +51,15 @@ export interface Route {
 export const href = (page: PageName, id = "") =>
   `#${PATTERNS[page].replace("*", encodeURIComponent(id))}`;
 
-function parse(address: string): Route {
+/** The dashboard of one room, or with null that of the node that serves it. */
+export const dashboardOf = (node: string | null) =>
+  node === null ? ROOT : `${ROOT}?${new URLSearchParams({ room: node })}`;
+
+/** A page of any room. The room is outside the hash, so going to another is a full load. */
+export const hrefIn = (node: string | null, page: PageName, id = "") =>
+  (node === ROOM ? "" : dashboardOf(node)) + href(page, id);
+
+export function parse(address: string): Route {
   const [hash] = address.split("?");
   for (const [page, pattern] of Object.entries(PATTERNS)) {
     const match = new RegExp(`^#${pattern.replace("*", "([^/]+)")}$`).exec(hash || "#/");

@@ -2,6 +2,7 @@ import { useState } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
+import { inFleet } from "../fleet/fleet";
 import { Form } from "../forms/Form";
 import { Group } from "../forms/Group";
 import { Offered, SchemaFields } from "../forms/SchemaFields";
@@ -31,9 +32,13 @@ export function TargetEditor({ id }: { id: string }) {
     );
   }
   const values =
-    edited ?? (target ? { kinds: target.kinds } : { id: freeId("target", stored.value) });
+    edited ??
+    (target
+      ? { kinds: target.kinds, other_rooms: target.other_rooms }
+      : { id: freeId("target", stored.value) });
   const schema = reworded(target ? { ...model.schema, required: [] } : model.schema, {
     url: { description: target ? `Leave it empty to keep the ${target.service} URL.` : URL_HINT },
+    other_rooms: { description: "Also sends the alerts of every other room." },
     kinds: { description: "With none ticked, every kind is sent." },
   });
 
@@ -77,6 +82,7 @@ export function TargetEditor({ id }: { id: string }) {
         <Group legend="What to send">
           <Offered.Provider value={{ kinds: KINDS }}>
             <SchemaFields {...own} only={["kinds"]} />
+            {inFleet.value && <SchemaFields {...own} only={["other_rooms"]} />}
           </Offered.Provider>
         </Group>
       </Form>

@@ -1,8 +1,9 @@
 import { answer, api, withId } from "../api/client";
 import type { Overview, Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
+import { ofRoom } from "../fleet/fleet";
 import { byId, counted, joined, lasting } from "../format";
-import { href } from "../route";
+import { Button, PageLink } from "../people/Permitted";
 import { notify, useAction } from "../shell/Notices";
 import { KINDS } from "./wording";
 
@@ -20,10 +21,8 @@ export function Targets({ status }: { status: Overview }) {
   return (
     <section class="targets" aria-label="Targets">
       <header>
-        <h2>Targets</h2>
-        <a class="button" href={href("addTarget")}>
-          Add a target
-        </a>
+        <h2>{ofRoom("Targets")}</h2>
+        <PageLink page="addTarget">Add a target</PageLink>
       </header>
       {problem && <p class="problem">{problem.message}</p>}
       <div class="list panel">
@@ -68,14 +67,17 @@ function Entry({ target }: { target: Schemas["TargetView"] }) {
         {waiting > 0 && <span class="warn">{counted(waiting, "notice")} waiting</span>}
       </header>
       <div class="row actions">
-        <button type="button" aria-disabled={busy} onClick={() => !busy && test()}>
+        <Button needs="admin" aria-disabled={busy} onClick={() => !busy && test()}>
           {busy ? "Testing…" : "Test"}
-        </button>
-        <a class="button quiet" href={href("changeTarget", id)}>
+        </Button>
+        <PageLink page="changeTarget" id={id} class="button quiet">
           Change
-        </a>
+        </PageLink>
       </div>
-      <p class="hint">{kinds ? joined(kinds.map((kind) => KINDS[kind])) : "Every kind of alert"}</p>
+      <p class="hint">
+        {kinds ? joined(kinds.map((kind) => KINDS[kind])) : "Every kind of alert"}
+        {target.other_rooms && " · from every room"}
+      </p>
       {problem && <p class="problem">{problem} It is tried again.</p>}
     </article>
   );

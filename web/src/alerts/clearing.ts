@@ -1,4 +1,5 @@
 import type { Alert } from "../api/types";
+import { roomName } from "../fleet/fleet";
 import { overview } from "../live/connection";
 import { notify } from "../shell/Notices";
 
@@ -11,6 +12,7 @@ export function tellOfClearedAlerts(): () => void {
     before = now;
     if (!status || !cleared) return;
     const more = others.length ? `, with ${others.length} more` : "";
-    notify({ topic: "cleared", text: `Cleared${more}: ${cleared.message}` });
+    const where = roomName.peek() && cleared.kind !== "node_lost" ? ` in ${roomName.peek()}` : "";
+    notify({ topic: "cleared", text: `Cleared${where}${more}: ${cleared.message}` });
   });
 }

@@ -1,7 +1,6 @@
 /** The alerts that stand, and whom they concern. */
 
 import type { Alert, Device, Overview } from "../api/types";
-import { overview } from "../live/connection";
 import { reachedBy } from "../outputs/wording";
 
 export const isNew = (alert: Alert) => !alert.acknowledged_by;
@@ -16,11 +15,7 @@ function reaches({ kind, about }: Alert, device: Device, status: Overview): bool
 }
 
 /** Its own, its rules', and those of the outputs that reach its animal. */
-export function alertsOf(device: Device): Alert[] {
-  const status = overview.value;
+export function alertsOf(device: Device, status: Overview | null): Alert[] {
   if (!status) return [];
   return status.alerts.filter((each) => each.device === device.id || reaches(each, device, status));
 }
-
-export const hasAlert = (device: Device, kind: Alert["kind"]) =>
-  alertsOf(device).some((alert) => alert.kind === kind);

@@ -1,7 +1,7 @@
 /** Alerts in words. */
 
 import type { Alert } from "../api/types";
-import { href } from "../route";
+import { hrefIn } from "../route";
 
 export const KINDS: Record<Alert["kind"], string> = {
   device_lost: "Device lost",
@@ -22,10 +22,16 @@ export const KINDS: Record<Alert["kind"], string> = {
 };
 
 /** The page on which to look into it. */
-export function placeOf({ kind, device }: Alert): [name: string, address: string] {
-  if (device) return [device, href("cage", device)];
-  if (kind === "output_lost") return ["Outputs", href("outputs")];
-  return kind === "schedule" ? ["Schedules", href("schedules")] : ["The room", href("room")];
+export function placeOf(
+  { kind, device }: Alert,
+  node: string | null,
+): [name: string, address: string] {
+  if (kind === "node_lost") return ["Rooms", hrefIn(null, "rooms")];
+  if (device) return [device, hrefIn(node, "cage", device)];
+  if (kind === "output_lost") return ["Outputs", hrefIn(node, "outputs")];
+  return kind === "schedule"
+    ? ["Schedules", hrefIn(node, "schedules")]
+    : ["The room", hrefIn(node, "room")];
 }
 
 /** For a place that names the animal already. */

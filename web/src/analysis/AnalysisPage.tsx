@@ -1,7 +1,8 @@
 import { useMemo, useState } from "preact/hooks";
-import { answer, api, Problem, ROOT, withId } from "../api/client";
+import { answer, api, Problem, withId } from "../api/client";
 import type { Recording, Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
+import { roomName } from "../fleet/fleet";
 import { duration, joined } from "../format";
 import { Form } from "../forms/Form";
 import { Offered, SchemaFields } from "../forms/SchemaFields";
@@ -11,7 +12,7 @@ import { JobProgress } from "../jobs/JobProgress";
 import { isUnfinished, useJob } from "../jobs/useJob";
 import { useUpload } from "../jobs/useUpload";
 import { startOf } from "../review/wording";
-import { href } from "../route";
+import { dashboardOf, href } from "../route";
 import { changeSettings, setting } from "../viewSettings";
 import "./analysis.css";
 import { MoreRecordings } from "./MoreRecordings";
@@ -93,7 +94,7 @@ function Run({ recording, kind }: { recording: Recording; kind: Kind }) {
       recordings,
       parameters,
       upload: upload.id,
-      dashboard_url: ROOT,
+      dashboard_url: dashboardOf(roomName.value),
     };
     return start(answer(api.POST("/api/v1/analyses", { body })));
   }

@@ -2,7 +2,28 @@ import createClient from "openapi-fetch";
 import type { components, paths } from "./schema";
 
 export const ROOT = new URL(".", location.href).href;
-export const api = createClient<paths>({ baseUrl: ROOT });
+/** The node that the address names. Without one, the page is about the node that serves it. */
+export const ROOM = new URLSearchParams(location.search).get("room");
+
+const API = `${ROOT}api/v1`;
+
+/** What is no name, such as "..", must lead to no node rather than to ours. */
+export const apiOf = (node: string | null) =>
+  node === null ? API : `${API}/nodes/${/^[\w-]+$/.test(node) ? node : "~"}`;
+
+export function clientOf(node: string | null) {
+  class ToNode extends Request {
+    constructor(url: RequestInfo | URL, init?: RequestInit) {
+      super(apiOf(node) + String(url).slice(API.length), init);
+    }
+  }
+  return createClient<paths>({ baseUrl: ROOT, Request: ToNode });
+}
+
+/** To the room in the address. */
+export const api = clientOf(ROOM);
+/** To the node that serves the page, where people sign in. */
+export const home = clientOf(null);
 
 /** A cause and its remedy. `field` is a dotted path into the request. */
 export class Problem extends Error {
@@ -19,6 +40,11 @@ export class Problem extends Error {
   }
 }
 
+const REFUSALS: Record<number, string> = {
+  403: "The request was refused (403). Ask an admin for access.",
+  429: "There have been too many requests (429). Wait a minute, and try again.",
+};
+
 type Reply<T> = { data?: T; error?: unknown; response: Response };
 
 /** The body of a successful reply. Any other outcome is thrown as a Problem. */
@@ -29,11 +55,12 @@ export async function answer<T>(request: Promise<Reply<T>>): Promise<T> {
   if (response.ok) return data as T;
   // A proxy's error page is no problem document.
   const { detail, remedy, field } = (error ?? {}) as Partial<components["schemas"]["Problem"]>;
-  const message = detail ? `${detail} ${remedy ?? ""}` : `The server answered ${response.status}.`;
+  const bare = REFUSALS[response.status] ?? `The server answered ${response.status}.`;
+  const message = detail ? `${detail} ${remedy ?? ""}` : bare;
   throw new Problem(message.trim(), field, response.status);
 }
 
 export const withId = (id: string) => ({ params: { path: { id } } });
 
 /** Of a route, for what the typed client cannot do: links, and sending files. */
-export const address = (route: string) => `${ROOT}api/v1${route}`;
+export const address = (route: string) => apiOf(ROOM) + route;

@@ -1,11 +1,11 @@
 import { useEffect, useState } from "preact/hooks";
-import { isLive } from "../live/connection";
+import { useRoom } from "../live/connection";
 import { Problem } from "./client";
 
 /** Loads anew when `key` changes and when the server comes back, keeping what it had meanwhile. */
 export function useFetched<T>(load: () => Promise<T>, key = "") {
   const [state, setState] = useState<{ value?: T; problem?: Problem }>({});
-  const live = isLive.value;
+  const live = useRoom().isLive.value;
   useEffect(() => {
     if (!live) return;
     let wanted = true;

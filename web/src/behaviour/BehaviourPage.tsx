@@ -2,6 +2,7 @@ import { useState } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import { useFetched } from "../api/useFetched";
 import { duration, joined } from "../format";
+import { Button } from "../people/Permitted";
 import { isUnfinished, startOf } from "../review/wording";
 import { href } from "../route";
 import { confirmed } from "../shell/Confirmation";
@@ -60,16 +61,16 @@ export function BehaviourPage({ id }: { id: string }) {
               <a class="button" href={`${href("recording", id)}?stream=position`}>
                 See in the viewer
               </a>
-              <button
-                type="button"
+              <Button
+                needs="operator"
                 aria-expanded={replacing}
                 onClick={() => setReplacing(!replacing)}
               >
                 Replace
-              </button>
-              <button type="button" class="bad" disabled={busy} onClick={remove}>
+              </Button>
+              <Button needs="operator" class="bad" disabled={busy} onClick={remove}>
                 Remove
-              </button>
+              </Button>
             </>
           )}
           <a class="button" href={href("recording", id)}>

@@ -7,7 +7,7 @@ import { RecordButton } from "../devices/RecordButton";
 import { Remarks, Vitals } from "../devices/Vitals";
 import { AveragePanel } from "../evoked/AveragePanel";
 import { serverNow } from "../live/clock";
-import { href } from "../route";
+import { PageLink } from "../people/Permitted";
 import { RuleList } from "../rules/RuleList";
 import { SpikePanel } from "../spikes/SpikePanel";
 import { useSubjectsOf } from "../subjects/subjects";
@@ -50,15 +50,15 @@ export function CagePage({ device, status }: { device: Device; status: Overview 
         <Vitals device={device} detailed />
         <div class="row">
           <RecordButton device={device} />
-          <a class="button" href={href("addRuleTo", device.id)}>
+          <PageLink page="addRuleTo" id={device.id}>
             Add a rule
-          </a>
-          <a class="button" href={href("montage", device.id)}>
+          </PageLink>
+          <PageLink page="montage" id={device.id}>
             Montage
-          </a>
-          <a class="button" href={href("changeDevice", device.id)}>
+          </PageLink>
+          <PageLink page="changeDevice" id={device.id}>
             Change
-          </a>
+          </PageLink>
         </div>
       </div>
       <Remarks device={device} />

@@ -3,6 +3,7 @@ import { answer, api, Problem, withId } from "../api/client";
 import type { Device } from "../api/types";
 import { timeOfDay } from "../format";
 import { isLive, requireContact } from "../live/connection";
+import { Button } from "../people/Permitted";
 import { isAsking } from "../shell/Confirmation";
 import { notify, useAction } from "../shell/Notices";
 
@@ -52,13 +53,18 @@ export function MarkerForm({ device }: { device: Device }) {
         value={typed}
         onInput={(event) => setTyped(event.currentTarget.value)}
       />
-      <button type="submit" aria-keyshortcuts="M" disabled={!(isLive.value && device.recording)}>
+      <Button
+        needs="operator"
+        type="submit"
+        aria-keyshortcuts="M"
+        disabled={!(isLive.value && device.recording)}
+      >
         <span class="roomy">Add marker</span>
         <span class="cramped" aria-hidden="true">
           ⚑
         </span>{" "}
         <kbd>M</kbd>
-      </button>
+      </Button>
     </form>
   );
 }

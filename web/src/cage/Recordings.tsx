@@ -4,6 +4,7 @@ import type { Device, Recording } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { capitalised, dateAndTime, duration } from "../format";
 import { isLive } from "../live/connection";
+import { PageLink } from "../people/Permitted";
 import { TONES } from "../review/wording";
 import { href } from "../route";
 
@@ -72,7 +73,13 @@ function Row({ recording, device }: { recording: Recording; device: Device }) {
         </a>
       </td>
       <td>{duration(running ? (device.recorded_s ?? 0) : recording.duration_s)}</td>
-      <td>{start_time && <a href={href("report", recording.id)}>How did it go?</a>}</td>
+      <td>
+        {start_time && (
+          <PageLink page="report" id={recording.id} class="">
+            How did it go?
+          </PageLink>
+        )}
+      </td>
       <td class="path">
         <code>{recording.path}</code>
         {recording.end_reason && <p class="hint">{recording.end_reason}</p>}

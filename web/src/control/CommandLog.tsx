@@ -3,7 +3,7 @@ import { answer, api } from "../api/client";
 import type { Command } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { capitalised, dateAndTime } from "../format";
-import { lastCommands } from "../live/commands";
+import { lastCommands } from "../live/connection";
 import { commandInWords } from "./wording";
 
 const FIRST = 5;

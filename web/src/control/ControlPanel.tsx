@@ -2,6 +2,7 @@ import { useState } from "preact/hooks";
 import type { Capabilities, Command, Device } from "../api/types";
 import { counted } from "../format";
 import { isLive } from "../live/connection";
+import { Button } from "../people/Permitted";
 import { href } from "../route";
 import { ImpedanceButton, Impedances } from "./Impedance";
 import { ModeButtons } from "./ModeButtons";
@@ -42,9 +43,13 @@ export function ControlPanel({ device, newest }: { device: Device; newest?: Comm
           </dl>
           <div class="row">
             {hasSettings(offer) && (
-              <button type="button" aria-expanded={changing} onClick={() => setChanging(!changing)}>
+              <Button
+                needs="operator"
+                aria-expanded={changing}
+                onClick={() => setChanging(!changing)}
+              >
                 {changing ? "Close settings" : "Settings…"}
-              </button>
+              </Button>
             )}
             {offer.impedance_test && <ImpedanceButton device={device} />}
           </div>

@@ -3,6 +3,7 @@ import type { Device } from "../api/types";
 import { animalOn, channelName } from "../devices/choices";
 import { figures } from "../format";
 import { isLive, requireContact } from "../live/connection";
+import { Button } from "../people/Permitted";
 import { confirmed } from "../shell/Confirmation";
 import { useAction } from "../shell/Notices";
 import { isPresent } from "./modes";
@@ -24,9 +25,9 @@ export function ImpedanceButton({ device }: { device: Device }) {
     });
   }
   return (
-    <button type="button" aria-disabled={!idle} onClick={() => idle && test()}>
+    <Button needs="operator" aria-disabled={!idle} onClick={() => idle && test()}>
       {busy ? "Testing…" : "Test impedance…"}
-    </button>
+    </Button>
   );
 }
 

@@ -2,6 +2,7 @@ import type { Device, Mode } from "../api/types";
 import { animalOn } from "../devices/choices";
 import { counted, joined } from "../format";
 import { isLive } from "../live/connection";
+import { Button } from "../people/Permitted";
 import { confirmed } from "../shell/Confirmation";
 import { Icon } from "../shell/Icon";
 import { useAction } from "../shell/Notices";
@@ -42,9 +43,9 @@ export function ModeButtons({ devices }: { devices: Device[] }) {
       {sharedModes(devices).map((mode) => {
         const pending = devices.some((device) => pendingMode(device) === mode);
         return (
-          <button
+          <Button
+            needs="operator"
             key={mode}
-            type="button"
             aria-pressed={devices.every(({ controls }) => controls?.mode === mode)}
             aria-disabled={!idle}
             data-pending={pending}
@@ -52,7 +53,7 @@ export function ModeButtons({ devices }: { devices: Device[] }) {
           >
             {pending && <Icon name="waiting" />}
             {MODES[mode].name}
-          </button>
+          </Button>
         );
       })}
     </fieldset>

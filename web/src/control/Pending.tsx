@@ -1,7 +1,8 @@
 import { signal } from "@preact/signals";
-import { answer, api, withId } from "../api/client";
+import { answer, withId } from "../api/client";
 import type { Command, Device } from "../api/types";
-import { isLive } from "../live/connection";
+import { useRoom } from "../live/connection";
+import { Button } from "../people/Permitted";
 import { Icon } from "../shell/Icon";
 import { useAction } from "../shell/Notices";
 import { isPresent } from "./modes";
@@ -16,6 +17,7 @@ function dismiss(id: string): void {
 /** A line for each command that the device has not yet confirmed. */
 export function Pending({ device }: { device: Device }) {
   const { busy, run } = useAction();
+  const { api, isLive } = useRoom();
   const present = isPresent(device);
   const cancel = (id: string) =>
     run("The command was not cancelled.", () =>
@@ -32,9 +34,9 @@ export function Pending({ device }: { device: Device }) {
           </span>
           {/* A device that is present has been sent the first. */}
           {(!present || place > 0) && (
-            <button type="button" disabled={busy} onClick={() => cancel(command.id)}>
+            <Button needs="operator" disabled={busy} onClick={() => cancel(command.id)}>
               Cancel command
-            </button>
+            </Button>
           )}
         </p>
       ))}

@@ -4,6 +4,7 @@ import type { Driver, Found } from "../api/types";
 import { FormProblem } from "../forms/Form";
 import { SchemaFields } from "../forms/SchemaFields";
 import { fieldsOf, type Values } from "../forms/schema";
+import { Button } from "../people/Permitted";
 
 interface Props {
   driver: Driver;
@@ -56,9 +57,9 @@ export function Discovery({ driver, options, onChoose }: Props) {
         </FormProblem.Provider>
       )}
       <div class="row">
-        <button type="button" aria-disabled={result === "looking"} onClick={discover}>
+        <Button needs="admin" aria-disabled={result === "looking"} onClick={discover}>
           Discover devices
-        </button>
+        </Button>
         <span class="muted" role="status">
           {result === null && "Or fill in the options by hand."}
           {result === "looking" && "Looking, for a few seconds…"}

@@ -1,6 +1,6 @@
 import type { Device } from "../api/types";
 import { isQuiet } from "../control/modes";
-import { isLive } from "../live/connection";
+import { useRoom } from "../live/connection";
 import { Icon, type IconName } from "../shell/Icon";
 
 const LOOKS: Record<
@@ -17,6 +17,7 @@ const LOOKS: Record<
 };
 
 export function LinkState({ device }: { device: Device }) {
+  const { isLive } = useRoom();
   const state = device.state === "connected" && isQuiet(device) ? "quiet" : device.state;
   const [text, icon, tone] = LOOKS[isLive.value ? state : "unknown"];
   return (

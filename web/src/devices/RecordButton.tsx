@@ -1,30 +1,34 @@
 import type { Device } from "../api/types";
-import { isLive } from "../live/connection";
+import { useRoom } from "../live/connection";
+import { Button } from "../people/Permitted";
 import { confirmed } from "../shell/Confirmation";
 import { useAction } from "../shell/Notices";
 import { startRecording, stopRecording } from "./recording";
 
 export function RecordButton({ device }: { device: Device }) {
   const { busy, run } = useAction();
+  const room = useRoom();
   const { id, recording_wanted: recording } = device;
+  const named = room.node ? `${id} in ${room.node}` : id;
 
-  const start = () => run(`${id} is not recording.`, () => startRecording(id));
+  const start = () => run(`${named} is not recording.`, () => startRecording(room, id));
 
   async function stop() {
     const question = {
       title: `Stop recording ${device.subject ? `${device.subject} on ${id}` : id}?`,
+      room: room.node ?? undefined,
       consequence: "What has been recorded is kept. The device stays connected.",
       action: "Stop recording",
     };
     if (!(await confirmed(question))) return;
-    await run(`Stopping the recording of ${id} failed.`, () => stopRecording(id));
+    await run(`Stopping the recording of ${named} failed.`, () => stopRecording(room, id));
   }
 
   // A disabled button would lose the keyboard's focus.
-  const idle = isLive.value && !busy;
+  const idle = room.isLive.value && !busy;
   return (
-    <button
-      type="button"
+    <Button
+      needs="operator"
       class="record"
       aria-label={recording ? `Stop recording ${id}` : `Record ${id}`}
       aria-disabled={!idle}
@@ -32,6 +36,6 @@ export function RecordButton({ device }: { device: Device }) {
     >
       <span class={recording ? "square" : "ring"} />
       {recording ? "Stop" : "Record"}
-    </button>
+    </Button>
   );
 }

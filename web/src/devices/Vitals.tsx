@@ -1,13 +1,14 @@
 import type { ComponentChildren } from "preact";
-import { hasAlert } from "../alerts/standing";
-import type { Device } from "../api/types";
+import { alertsOf } from "../alerts/standing";
+import type { Alert, Device } from "../api/types";
 import { isPresent } from "../control/modes";
 import { MODES } from "../control/wording";
 import { duration, hoursLeft } from "../format";
-import { isLive } from "../live/connection";
+import { useRoom } from "../live/connection";
 import { Icon } from "../shell/Icon";
 
 function Vital(props: { name: string; warn?: boolean; children: ComponentChildren }) {
+  const { isLive } = useRoom();
   const warn = props.warn && isLive.value;
   return (
     <div>
@@ -20,12 +21,18 @@ function Vital(props: { name: string; warn?: boolean; children: ComponentChildre
   );
 }
 
+function useHasAlert(device: Device): (kind: Alert["kind"]) => boolean {
+  const alerts = alertsOf(device, useRoom().overview.value);
+  return (kind) => alerts.some((alert) => alert.kind === kind);
+}
+
 const percent = (value: number | null, digits: number) =>
   value === null ? "–" : `${value.toFixed(digits)} %`;
 
 function Loss({ device }: { device: Device }) {
+  const hasAlert = useHasAlert(device);
   return (
-    <Vital name="Loss" warn={hasAlert(device, "high_loss")}>
+    <Vital name="Loss" warn={hasAlert("high_loss")}>
       {percent(device.loss_percent, 1)}
     </Vital>
   );
@@ -51,13 +58,14 @@ function Recording({ device }: { device: Device }) {
 /** The four that fit on a card. */
 export function BriefVitals({ device }: { device: Device }) {
   const { controls, battery_percent: battery, battery_left_h: left } = device;
+  const hasAlert = useHasAlert(device);
   return (
     <dl class="vitals brief">
       <Vital name={isPresent(device) ? "Mode" : "Was"}>
         {controls?.mode ? MODES[controls.mode].name : "–"}
       </Vital>
       <Recording device={device} />
-      <Vital name="Battery" warn={hasAlert(device, "low_battery")}>
+      <Vital name="Battery" warn={hasAlert("low_battery")}>
         {percent(battery, 0)}
         {left !== null && ` · ${hoursLeft(left)}`}
       </Vital>
@@ -67,10 +75,11 @@ export function BriefVitals({ device }: { device: Device }) {
 }
 
 export function Vitals({ device, detailed }: { device: Device; detailed?: boolean }) {
+  const hasAlert = useHasAlert(device);
   return (
     <dl class="vitals">
       <Loss device={device} />
-      <Vital name="Battery" warn={hasAlert(device, "low_battery")}>
+      <Vital name="Battery" warn={hasAlert("low_battery")}>
         {percent(device.battery_percent, 0)}
       </Vital>
       {detailed && device.battery_left_h !== null && (
@@ -81,7 +90,7 @@ export function Vitals({ device, detailed }: { device: Device; detailed?: boolea
       )}
       <Recording device={device} />
       {detailed && device.temperature_c !== null && (
-        <Vital name="Temperature" warn={hasAlert(device, "temperature")}>
+        <Vital name="Temperature" warn={hasAlert("temperature")}>
           {device.temperature_c.toFixed(1)} °C
         </Vital>
       )}

@@ -1,11 +1,11 @@
-import { answer, api, withId } from "../api/client";
-import { show } from "../live/connection";
+import { answer, withId } from "../api/client";
+import type { Room } from "../live/room";
 
-export async function startRecording(device: string): Promise<void> {
+export async function startRecording({ api, show }: Room, device: string): Promise<void> {
   await answer(api.POST("/api/v1/recordings", { body: { device } }));
   show("devices", await answer(api.GET("/api/v1/devices/{id}", withId(device))));
 }
 
-export async function stopRecording(device: string): Promise<void> {
+export async function stopRecording({ api, show }: Room, device: string): Promise<void> {
   show("devices", await answer(api.POST("/api/v1/devices/{id}/stop-recording", withId(device))));
 }

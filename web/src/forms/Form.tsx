@@ -1,6 +1,7 @@
 import { type ComponentChildren, createContext } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { Problem } from "../api/client";
+import { useHindrance } from "../people/Permitted";
 
 export const FormProblem = createContext<Problem | null>(null);
 
@@ -20,6 +21,8 @@ export function Form(props: Props) {
   const form = useRef<HTMLFormElement>(null);
   const [problem, setProblem] = useState(givenProblem);
   const [unplaced, setUnplaced] = useState<Problem | null>(null);
+  // A form that needs an admin is on a page that does.
+  const hindrance = useHindrance("operator");
   const [busy, setBusy] = useState(false);
 
   useEffect(() => setProblem(givenProblem), [givenProblem]);
@@ -31,7 +34,7 @@ export function Form(props: Props) {
 
   async function onSubmit(event: Event) {
     event.preventDefault();
-    if (busy) return;
+    if (busy || hindrance) return;
     setBusy(true);
     setProblem(null);
     await submit().catch((error) => setProblem(Problem.from(error)));
@@ -47,7 +50,12 @@ export function Form(props: Props) {
         </p>
       )}
       <div class="row">
-        <button type="submit" class="primary" disabled={!ready} aria-disabled={busy}>
+        <button
+          type="submit"
+          class="primary"
+          disabled={!ready || Boolean(hindrance)}
+          aria-disabled={busy}
+        >
           {action}
         </button>
         {cancelHref && (
@@ -55,6 +63,7 @@ export function Form(props: Props) {
             Cancel
           </a>
         )}
+        {hindrance && <span class="hint">{hindrance}</span>}
       </div>
     </form>
   );

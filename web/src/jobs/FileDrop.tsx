@@ -1,5 +1,6 @@
 import { useState } from "preact/hooks";
 import { counted } from "../format";
+import { useHindrance } from "../people/Permitted";
 import { chosen, dropped } from "./dropped";
 import "./jobs.css";
 import type { Upload } from "./useUpload";
@@ -21,6 +22,7 @@ function summary(paths: string[]): string {
 export function FileDrop({ upload, what, many = false }: Props) {
   const [over, setOver] = useState(false);
   const { id, paths, progress, problem } = upload;
+  const hindrance = useHindrance("operator");
   const choice = (text: string, kind: object) => (
     <label class="button">
       {text}
@@ -47,7 +49,7 @@ export function FileDrop({ upload, what, many = false }: Props) {
       onDrop={(event) => {
         event.preventDefault();
         setOver(false);
-        if (event.dataTransfer) upload.send(dropped(event.dataTransfer));
+        if (event.dataTransfer && !hindrance) upload.send(dropped(event.dataTransfer));
       }}
     >
       {paths.length ? (
@@ -58,6 +60,8 @@ export function FileDrop({ upload, what, many = false }: Props) {
             {id ? "Remove" : "Cancel"}
           </button>
         </div>
+      ) : hindrance ? (
+        <p class="muted">{hindrance}</p>
       ) : (
         <>
           <p class="muted">Drop {what} here</p>

@@ -1,4 +1,5 @@
 import type { Schemas } from "../api/types";
+import { Button } from "../people/Permitted";
 
 export function JobProgress({ job, cancel }: { job: Schemas["Job"] | null; cancel: () => void }) {
   if (!job || job.state === "done") return null;
@@ -19,9 +20,9 @@ export function JobProgress({ job, cancel }: { job: Schemas["Job"] | null; cance
       <span class="muted">
         {job.state === "waiting" ? "Waiting its turn" : `${Math.floor(100 * job.progress)} %`}
       </span>
-      <button type="button" onClick={cancel}>
+      <Button needs="operator" onClick={cancel}>
         Cancel
-      </button>
+      </Button>
     </div>
   );
 }

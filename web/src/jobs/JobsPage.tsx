@@ -4,6 +4,7 @@ import type { Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { capitalised, dateAndTime, inWords } from "../format";
 import { ImportOutcome } from "../importing/ImportOutcome";
+import { Button } from "../people/Permitted";
 import { href } from "../route";
 import { useAction } from "../shell/Notices";
 import { fileHref } from "./files";
@@ -55,9 +56,9 @@ function Entry({ job, changed }: { job: Job; changed: () => void }) {
       </header>
       <div class="row actions">
         {!isUnfinished(job) && (
-          <button type="button" onClick={forget}>
+          <Button needs="operator" onClick={forget}>
             Remove
-          </button>
+          </Button>
         )}
       </div>
       <JobProgress job={job} cancel={forget} />

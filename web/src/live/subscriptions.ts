@@ -12,45 +12,51 @@ interface Taker {
   sequence?: number;
 }
 
-const takers = new Set<Taker>();
-let socket: WebSocket | undefined;
-let sending = false;
-
 const keyOf = (s: Subscription) => [s.device, s.stream, s.channels, s.bucket_ms].join("/");
 
-function sendSoon(): void {
-  // One scroll shows and hides many traces.
-  if (sending) return;
-  sending = true;
-  setTimeout(() => {
-    sending = false;
-    if (socket?.readyState !== WebSocket.OPEN) return;
-    const streams = [...takers].map((taker) => taker.subscription);
-    socket.send(JSON.stringify({ type: "subscribe", streams }));
-  }, 20);
-}
+export class Subscriptions {
+  private readonly takers = new Set<Taker>();
+  private socket: WebSocket | undefined;
+  private sending = false;
 
-export function subscribe(subscription: Subscription, receive: Receive): () => void {
-  const taker = { key: keyOf(subscription), subscription, receive };
-  takers.add(taker);
-  sendSoon();
-  return () => {
-    takers.delete(taker);
-    sendSoon();
+  private sendSoon(): void {
+    // One scroll shows and hides many traces.
+    if (this.sending) return;
+    this.sending = true;
+    setTimeout(() => {
+      this.sending = false;
+      if (this.socket?.readyState !== WebSocket.OPEN) return;
+      const streams = [...this.takers].map((taker) => taker.subscription);
+      this.socket.send(JSON.stringify({ type: "subscribe", streams }));
+    }, 20);
+  }
+
+  readonly add = (subscription: Subscription, receive: Receive): (() => void) => {
+    const taker = { key: keyOf(subscription), subscription, receive };
+    this.takers.add(taker);
+    this.sendSoon();
+    return () => {
+      this.takers.delete(taker);
+      this.sendSoon();
+    };
   };
-}
 
-export function subscribeOn(opened: WebSocket): void {
-  socket = opened;
-  for (const taker of takers) taker.sequence = undefined;
-  sendSoon();
-}
+  sendOn(opened: WebSocket): void {
+    this.socket = opened;
+    for (const taker of this.takers) taker.sequence = undefined;
+    this.sendSoon();
+  }
 
-export function deliver(frame: Frame): void {
-  const key = keyOf(frame);
-  for (const taker of takers) {
-    if (taker.key !== key) continue;
-    taker.receive(frame, taker.sequence === frame.sequence - 1);
-    taker.sequence = frame.sequence;
+  deliver(frame: Frame): void {
+    const key = keyOf(frame);
+    for (const taker of this.takers) {
+      if (taker.key !== key) continue;
+      taker.receive(frame, taker.sequence === frame.sequence - 1);
+      taker.sequence = frame.sequence;
+    }
   }
 }
+
+/** Of the room in the address. */
+export const subscriptions = new Subscriptions();
+export const subscribe = subscriptions.add;

@@ -2,7 +2,7 @@ import type { Output, Overview } from "../api/types";
 import { animalOn } from "../devices/choices";
 import { byId, counted, joined } from "../format";
 import { isLive } from "../live/connection";
-import { href } from "../route";
+import { PageLink } from "../people/Permitted";
 import { Facts } from "../shell/Facts";
 import { Icon, type IconName } from "../shell/Icon";
 import { limitsInWords, reachedBy } from "./wording";
@@ -19,9 +19,7 @@ export function OutputsPage({ status }: { status: Overview }) {
     <div class="wide">
       <div class="heading">
         <h1>Outputs</h1>
-        <a class="button" href={href("addOutput")}>
-          Add an output
-        </a>
+        <PageLink page="addOutput">Add an output</PageLink>
       </div>
       <div class="list panel">
         {!status.outputs.length && (
@@ -55,12 +53,12 @@ function Entry({ output, status }: { output: Output; status: Overview }) {
         <span class="muted">{details.join(" · ")}</span>
       </header>
       <div class="row actions">
-        <a class="button" href={href("testOutput", id)}>
+        <PageLink page="testOutput" id={id}>
           Test
-        </a>
-        <a class="button" href={href("changeOutput", id)}>
+        </PageLink>
+        <PageLink page="changeOutput" id={id}>
           Change
-        </a>
+        </PageLink>
       </div>
       {output.problem && <p class="problem">{output.problem}</p>}
       <Facts

@@ -8,6 +8,7 @@ import { Offered, SchemaFields } from "../forms/SchemaFields";
 import type { Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
 import { requireContact, show } from "../live/connection";
+import { Button } from "../people/Permitted";
 import { confirmed } from "../shell/Confirmation";
 import type { Fact } from "../shell/Facts";
 import { notify, useAction } from "../shell/Notices";
@@ -131,9 +132,9 @@ function Measured({ output, delay }: { output: Output; delay: Schemas["Delay"] }
         The median of {each_ms.join(", ")} ms. Samples are {resolution_ms} ms apart.
       </p>
       <div class="row">
-        <button type="button" disabled={busy || stored} onClick={store}>
+        <Button needs="admin" disabled={busy || stored} onClick={store}>
           Store as the output's delay
-        </button>
+        </Button>
         <span class="muted">
           {stored
             ? "This is its delay now."

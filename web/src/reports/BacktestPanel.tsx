@@ -10,7 +10,8 @@ import { reworded, type Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
 import { JobProgress } from "../jobs/JobProgress";
 import { useJob } from "../jobs/useJob";
-import { backToRules, href } from "../route";
+import { PageLink } from "../people/Permitted";
+import { backToRules } from "../route";
 import { triggerInWords } from "../rules/wording";
 import { Findings } from "./Findings";
 import { TimeLine } from "./TimeLine";
@@ -30,9 +31,9 @@ export function BacktestPage({ rule }: { rule: Rule }) {
           <p class="muted">{triggerInWords(rule)}</p>
         </div>
         <div class="row">
-          <a class="button" href={href("changeRule", rule.id)}>
+          <PageLink page="changeRule" id={rule.id}>
             Change
-          </a>
+          </PageLink>
           <a class="button" href={backToRules()}>
             Back
           </a>

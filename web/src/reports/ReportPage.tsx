@@ -5,6 +5,7 @@ import { useFetched } from "../api/useFetched";
 import { dateAndTime, duration, joined } from "../format";
 import { JobProgress } from "../jobs/JobProgress";
 import { useJob } from "../jobs/useJob";
+import { Button } from "../people/Permitted";
 import { href } from "../route";
 import { useAction } from "../shell/Notices";
 import { Findings } from "./Findings";
@@ -36,9 +37,9 @@ export function ReportPage({ id }: { id: string }) {
           <p class="muted">{details ? joined(details, " · ") : id}</p>
         </div>
         <div class="row">
-          <button type="button" onClick={judge}>
+          <Button needs="operator" onClick={judge}>
             Judge again
-          </button>
+          </Button>
           {recording?.device && (
             <a class="button" href={href("cage", recording.device)}>
               Back

@@ -2,6 +2,7 @@ import { useState } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Recording } from "../api/types";
 import { counted, duration, joined, rate } from "../format";
+import { Button } from "../people/Permitted";
 import { go, href } from "../route";
 import { confirmed } from "../shell/Confirmation";
 import { Facts } from "../shell/Facts";
@@ -57,9 +58,9 @@ export function About({ recording, changed }: { recording: Recording; changed: (
           value={notes}
           onInput={(event) => setDraft(event.currentTarget.value)}
         />
-        <button type="submit" aria-disabled={notes === recording.notes}>
+        <Button needs="operator" type="submit" aria-disabled={notes === recording.notes}>
           Save notes
-        </button>
+        </Button>
       </form>
       <section class="panel about" aria-label="Details">
         <h2>Details</h2>
@@ -74,9 +75,9 @@ export function About({ recording, changed }: { recording: Recording; changed: (
         {isUnfinished(recording) ? (
           <p class="hint">It can be deleted once it has ended.</p>
         ) : (
-          <button type="button" class="bad" disabled={busy} onClick={remove}>
+          <Button needs="admin" class="bad" disabled={busy} onClick={remove}>
             Delete recording
-          </button>
+          </Button>
         )}
       </section>
     </div>

@@ -4,7 +4,8 @@ import type { Recording } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { findDevice } from "../devices/choices";
 import { capitalised, duration, joined } from "../format";
-import { href } from "../route";
+import { pageRefusal } from "../people/roles";
+import { href, parse } from "../route";
 import { About } from "./About";
 import { shownOf } from "./shown";
 import { Viewer } from "./Viewer";
@@ -83,7 +84,8 @@ function Related({ recording }: { recording: Recording }) {
     <div class="row">
       {links.map(
         ([text, to]) =>
-          to && (
+          to &&
+          !pageRefusal(parse(to).page) && (
             <a key={text} class="button" href={to}>
               {text}
             </a>

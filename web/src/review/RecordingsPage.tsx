@@ -3,6 +3,7 @@ import { answer, api } from "../api/client";
 import type { Overview, Recording } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { capitalised, dateAndTime, duration, joined } from "../format";
+import { PageLink } from "../people/Permitted";
 import { href } from "../route";
 import { changeSettings, setting } from "../viewSettings";
 import { useNewest } from "./useNewest";
@@ -44,9 +45,7 @@ export function RecordingsPage({ status }: { status: Overview }) {
           onInput={(event) => changeSettings({ search: event.currentTarget.value })}
         />
         <div class="row">
-          <a class="button" href={href("import")}>
-            Import
-          </a>
+          <PageLink page="import">Import</PageLink>
           <a class="button" href={href("jobs")}>
             Jobs
           </a>

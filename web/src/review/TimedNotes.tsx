@@ -1,6 +1,7 @@
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import { useFetched } from "../api/useFetched";
+import { Button } from "../people/Permitted";
 import { confirmed } from "../shell/Confirmation";
 import { useAction } from "../shell/Notices";
 import type { Clock } from "./clockTime";
@@ -50,7 +51,9 @@ export function TimedNotes(props: Props) {
             value={typed}
             onInput={(event) => setTyped(event.currentTarget.value)}
           />
-          <button type="submit">Add note</button>
+          <Button needs="operator" type="submit">
+            Add note
+          </Button>
         </form>
       </header>
       {problem && <p class="problem">{problem.message}</p>}
@@ -94,12 +97,12 @@ function Note({ id, note, steer, clock, changed }: Props & { note: RecordedEvent
       {draft === null ? (
         <>
           <p>{text}</p>
-          <button type="button" class="quiet" onClick={() => setDraft(text)}>
+          <Button needs="operator" class="quiet" onClick={() => setDraft(text)}>
             Edit
-          </button>
-          <button type="button" class="quiet" onClick={remove}>
+          </Button>
+          <Button needs="operator" class="quiet" onClick={remove}>
             Delete
-          </button>
+          </Button>
         </>
       ) : (
         <form onSubmit={save}>
@@ -112,7 +115,9 @@ function Note({ id, note, steer, clock, changed }: Props & { note: RecordedEvent
             onInput={(event) => setDraft(event.currentTarget.value)}
             onKeyDown={({ key }) => key === "Escape" && setDraft(null)}
           />
-          <button type="submit">Save</button>
+          <Button needs="operator" type="submit">
+            Save
+          </Button>
           <button type="button" class="quiet" onClick={() => setDraft(null)}>
             Cancel
           </button>

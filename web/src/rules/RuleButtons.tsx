@@ -1,6 +1,7 @@
 import { answer, api, withId } from "../api/client";
 import type { Overview, Rule } from "../api/types";
 import { isLive, requireContact, show } from "../live/connection";
+import { Button } from "../people/Permitted";
 import { confirmed } from "../shell/Confirmation";
 import { Icon } from "../shell/Icon";
 import { useAction } from "../shell/Notices";
@@ -30,8 +31,8 @@ export function RuleButtons({ rule, status }: { rule: Rule; status: Overview }) 
   return (
     <>
       {armed && trigger.type === "event" && trigger.kind === "call" && (
-        <button
-          type="button"
+        <Button
+          needs="operator"
           class="trigger"
           aria-label={`Trigger ${id}`}
           aria-disabled={!idle}
@@ -39,18 +40,19 @@ export function RuleButtons({ rule, status }: { rule: Rule; status: Overview }) 
         >
           <Icon name="bolt" />
           Trigger
-        </button>
+        </Button>
       )}
-      <button
+      <Button
+        needs="operator"
         key="arming"
-        type="button"
+        anyRoom={armed}
         class={armed ? "arming on" : "arming"}
         aria-label={`${armed ? "Disarm" : "Arm"} ${id}`}
         aria-disabled={!armed && !idle}
         onClick={() => (armed ? post("disarm", `${id} may still be armed.`) : idle && arm())}
       >
         {armed ? "Disarm" : "Arm…"}
-      </button>
+      </Button>
     </>
   );
 }

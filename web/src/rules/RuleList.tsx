@@ -3,6 +3,7 @@ import { animalOn } from "../devices/choices";
 import { byId, duration, joined } from "../format";
 import { isLive } from "../live/connection";
 import { levelInWords, stimulusInWords } from "../outputs/wording";
+import { PageLink } from "../people/Permitted";
 import { href } from "../route";
 import { type Fact, Facts } from "../shell/Facts";
 import { Icon } from "../shell/Icon";
@@ -64,12 +65,12 @@ function Entry({ rule, status, brief }: { rule: Rule; status: Overview; brief: b
         {remark && !alarming && <span class="muted">{remark}</span>}
       </header>
       <div class="row actions">
-        <a class="button quiet" href={href("backtest", id)}>
+        <PageLink page="backtest" id={id} class="button quiet">
           Backtest
-        </a>
-        <a class="button quiet" href={href("changeRule", id)}>
+        </PageLink>
+        <PageLink page="changeRule" id={id} class="button quiet">
           Change
-        </a>
+        </PageLink>
         <RuleButtons rule={rule} status={status} />
       </div>
       {alarming && <p class="problem">{remark}</p>}

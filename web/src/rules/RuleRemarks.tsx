@@ -1,16 +1,14 @@
 import type { Device, Rule } from "../api/types";
-import { isLive, overview } from "../live/connection";
+import { useRoom } from "../live/connection";
 import { Icon } from "../shell/Icon";
 import { countsInWords } from "./wording";
 
-const rulesOf = ({ id }: Device) =>
-  overview.value?.rules.filter((rule) => rule.device === id) ?? [];
-
 /** A line or two for each of a device's rules that is armed or has been. */
 export function RuleRemarks({ device }: { device: Device }) {
+  const rules = useRoom().overview.value?.rules.filter((rule) => rule.device === device.id);
   return (
     <>
-      {rulesOf(device).map((rule) => (
+      {rules?.map((rule) => (
         <Remark key={rule.id} rule={rule} />
       ))}
     </>
@@ -18,6 +16,7 @@ export function RuleRemarks({ device }: { device: Device }) {
 }
 
 function Remark({ rule }: { rule: Rule }) {
+  const { isLive } = useRoom();
   const look = rule.problem ? "problem" : "hint";
   if (!rule.armed) {
     return rule.disarmed_because ? (

@@ -1,4 +1,5 @@
 import type { Overview } from "../api/types";
+import { PageLink } from "../people/Permitted";
 import { href } from "../route";
 import { RuleList } from "./RuleList";
 
@@ -7,9 +8,7 @@ export function RulesPage({ status }: { status: Overview }) {
     <div class="wide">
       <div class="heading">
         <h1>Rules</h1>
-        <a class="button" href={href("addRule")}>
-          Add a rule
-        </a>
+        <PageLink page="addRule">Add a rule</PageLink>
       </div>
       {!status.rules.length && (
         <p class="panel muted">

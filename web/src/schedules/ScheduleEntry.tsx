@@ -1,7 +1,7 @@
 import { answer, api } from "../api/client";
 import type { Overview, Schedule } from "../api/types";
 import { isLive, requireContact, show } from "../live/connection";
-import { href } from "../route";
+import { Button, PageLink } from "../people/Permitted";
 import { armingQuestion } from "../rules/arming";
 import { confirmed } from "../shell/Confirmation";
 import { Facts } from "../shell/Facts";
@@ -63,19 +63,19 @@ export function ScheduleEntry({ schedule, status }: Props) {
         {rule && !schedule.needs_confirmation && <span class="armed">Confirmed to arm</span>}
       </header>
       <div class="row actions">
-        <a class="button quiet" href={href("changeSchedule", id)}>
+        <PageLink page="changeSchedule" id={id} class="button quiet">
           Change
-        </a>
+        </PageLink>
         {waiting && (
-          <button
-            type="button"
+          <Button
+            needs="operator"
             class="primary"
             aria-label={`Confirm ${id}`}
             aria-disabled={busy || !isLive.value}
             onClick={() => !busy && isLive.value && confirm()}
           >
             Confirm…
-          </button>
+          </Button>
         )}
       </div>
       <Facts

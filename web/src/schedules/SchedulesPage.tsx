@@ -2,7 +2,7 @@ import { answer, api } from "../api/client";
 import type { Overview } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { byId, diskSpace } from "../format";
-import { href } from "../route";
+import { PageLink } from "../people/Permitted";
 import { Facts } from "../shell/Facts";
 import { ScheduleEntry } from "./ScheduleEntry";
 import { awaitsPerson, clockTime } from "./wording";
@@ -16,9 +16,7 @@ export function SchedulesPage({ status }: { status: Overview }) {
     <div class="narrow">
       <div class="heading">
         <h1>Schedules</h1>
-        <a class="button" href={href("addSchedule")}>
-          Add a schedule
-        </a>
+        <PageLink page="addSchedule">Add a schedule</PageLink>
       </div>
       <div class="stack">
         <div class="list panel">
@@ -39,9 +37,9 @@ export function SchedulesPage({ status }: { status: Overview }) {
                 <h2>The room</h2>
               </header>
               <div class="row actions">
-                <a class="button quiet" href={href("room")}>
+                <PageLink page="room" class="button quiet">
                   Change
-                </a>
+                </PageLink>
               </div>
               <Facts
                 facts={[

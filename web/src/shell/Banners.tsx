@@ -1,30 +1,80 @@
 import { Headline } from "../alerts/Headline";
 import { isNew } from "../alerts/standing";
-import { timeOfDay } from "../format";
-import { contact, lastHeard, overview } from "../live/connection";
+import { absenceOfWatched } from "../fleet/absence";
+import { standingAlerts } from "../fleet/alerts";
+import {
+  findNode,
+  fleet,
+  fleetHeard,
+  homeName,
+  inFleet,
+  roomName,
+  serverIsLost,
+  showsAllRooms,
+} from "../fleet/fleet";
+import { joined, timeOfDay } from "../format";
+import { contact, lastHeard, overview, pageRoom } from "../live/connection";
 import { href, route } from "../route";
 import { awaitsPerson } from "../schedules/wording";
 import { Icon } from "./Icon";
 
-/** At most one of each kind, so that they never fill the screen. */
+function Offline({ what, children }: { what: string; children: string }) {
+  return (
+    <p class="banner offline" role="alert">
+      <Icon name="warning" />
+      <span>
+        <strong>{what}</strong> {children}
+      </span>
+    </p>
+  );
+}
+
 export function Banners() {
-  if (contact.value === "lost") {
-    const since = lastHeard.value ? ` since ${timeOfDay(lastHeard.value)}` : "";
+  const lost = inFleet.value ? serverIsLost.value : contact.value === "lost";
+  if (lost) {
+    const heard = inFleet.value ? fleetHeard.value : lastHeard.value;
+    const since = heard && `since ${timeOfDay(heard)}`;
     return (
-      <p class="banner offline" role="alert">
-        <Icon name="warning" />
-        <span>
-          <strong>No contact with the server{since}.</strong> Nothing on this page is live.
-          Reconnecting…
-        </span>
-      </p>
+      <Offline what={`${joined(["No contact with the server", homeName.value, since], " ")}.`}>
+        Nothing on this page is live. Reconnecting…
+      </Offline>
     );
   }
-  if (!overview.value) return null;
-  const { alerts, devices, schedules } = overview.value;
+  return (
+    <>
+      <OutOfReach />
+      <Waiting />
+    </>
+  );
+}
+
+/** The server answers, but its broker or the room in view does not. */
+function OutOfReach() {
+  const absence = absenceOfWatched(pageRoom);
+  if (absence) {
+    const known = absence.cause === "broker" || findNode(roomName.value);
+    return (
+      <Offline what={absence.text}>
+        {known ? "Nothing shown of it is live. It may still be recording and stimulating." : ""}
+      </Offline>
+    );
+  }
+  const problem = fleet.value?.problem;
+  if (!problem) return null;
+  return (
+    <Offline what={`${homeName.value} has lost its broker.`}>
+      {`Other rooms cannot be seen or stopped from here. ${problem}`}
+    </Offline>
+  );
+}
+
+/** What waits for a person. At most one of each kind, so that they never fill the screen. */
+function Waiting() {
+  const { devices = [], schedules = [] } = overview.value ?? {};
   const { page } = route.value;
-  const shownInPage = page === "alerts" || (page === "wall" && devices.length > 0);
-  const unseen = shownInPage ? [] : alerts.filter(isNew);
+  const hasVerdict = inFleet.value ? showsAllRooms.value : devices.length > 0;
+  const shownInPage = page === "alerts" || (page === "wall" && hasVerdict);
+  const unseen = shownInPage ? [] : standingAlerts.value.filter(isNew);
   const [unconfirmed, ...others] = schedules.filter(awaitsPerson);
   return (
     <>
@@ -40,6 +90,7 @@ export function Banners() {
             <a href={href("schedules")}>
               Confirm the schedule {unconfirmed.id}
               {others.length > 0 && ` and ${others.length} more`}
+              {inFleet.value && ` in ${roomName.value}`}
             </a>
             : Until then it arms no rule.
           </span>

@@ -2,11 +2,14 @@
 
 import { computed, signal } from "@preact/signals";
 import { useLayoutEffect, useRef } from "preact/hooks";
+import { roomName } from "../fleet/fleet";
 import { route } from "../route";
 import { type Fact, Facts } from "./Facts";
 
 export interface Question {
   title: string;
+  /** In a fleet: the room that it acts in, if not the page's. Null if it acts in none. */
+  room?: string | null;
   facts?: Fact[];
   warnings?: string[];
   consequence: string;
@@ -43,10 +46,14 @@ export function Confirmation() {
   const question = asking.value;
   useLayoutEffect(() => cancel.current?.focus({ preventScroll: true }), [question]);
   if (!question) return null;
+  const { room = roomName.value } = question;
   return (
     <div class="backdrop">
       <dialog open aria-labelledby="question">
-        <h2 id="question">{question.title}</h2>
+        <h2 id="question">
+          {room && <span class="room-tag">In room {room}: </span>}
+          {question.title}
+        </h2>
         {question.facts && <Facts facts={question.facts} />}
         {question.warnings?.map((warning) => (
           <p key={warning} class="problem caution">

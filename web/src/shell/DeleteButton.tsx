@@ -1,4 +1,5 @@
 import { answer, api, withId } from "../api/client";
+import { Button } from "../people/Permitted";
 import { go } from "../route";
 import { confirmed } from "./Confirmation";
 import { useAction } from "./Notices";
@@ -22,8 +23,8 @@ export function DeleteButton({ kind, id, consequence, leaveTo }: Props) {
     });
   }
   return (
-    <button type="button" class="bad" disabled={busy} onClick={remove}>
+    <Button needs="admin" class="bad" disabled={busy} onClick={remove}>
       {action}
-    </button>
+    </Button>
   );
 }

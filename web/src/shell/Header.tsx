@@ -1,5 +1,7 @@
-import { signOut } from "../api/session";
-import { href } from "../route";
+import { me, signOut } from "../api/session";
+import { inFleet, roomName, showsAllRooms } from "../fleet/fleet";
+import { RoomBar } from "../fleet/RoomBar";
+import { hrefIn } from "../route";
 import { Banners } from "./Banners";
 import { Confirmation } from "./Confirmation";
 import { Icon } from "./Icon";
@@ -12,14 +14,19 @@ export function Header() {
   const { run } = useAction();
   const themeLabel = `Use the ${theme.value === "dark" ? "light" : "dark"} theme`;
   return (
-    <header class="top">
+    <header class={inFleet.value ? "top fleet" : "top"}>
       <div class="bar">
-        <a class="brand" href={href("wall")} aria-label="Cagelink: all cages">
+        <a class="brand" href={hrefIn(null, "wall")} aria-label="Cagelink: all cages">
           <img src="icon.svg" alt="" width={24} height={24} />
           <span>Cagelink</span>
         </a>
         <Navigation />
         <StopAll />
+        {me.value && (
+          <p class="who" title={`Signed in as ${me.value.name}, with the role ${me.value.role}`}>
+            <strong>{me.value.name}</strong> <span class="muted">{me.value.role}</span>
+          </p>
+        )}
         <a class="button quiet api" href="docs.html">
           API
         </a>
@@ -42,6 +49,7 @@ export function Header() {
           <Icon name="leave" />
         </button>
       </div>
+      {inFleet.value && !showsAllRooms.value && <RoomBar name={roomName.value ?? ""} />}
       <Banners />
       <Confirmation />
     </header>

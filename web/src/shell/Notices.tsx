@@ -2,7 +2,7 @@
 
 import { signal } from "@preact/signals";
 import { useState } from "preact/hooks";
-import { Problem } from "../api/client";
+import { Problem, ROOT } from "../api/client";
 import { Icon } from "./Icon";
 
 const SUCCESS_MS = 6000;
@@ -12,16 +12,30 @@ interface Notice {
   topic: string;
   text: string;
   failed?: boolean;
+  /** As a failure it outlasts a load of the page, such as going to another room. */
+  lasting?: boolean;
 }
 
-const notices = signal<Notice[]>([]);
+const KEPT = `cagelink-notice ${ROOT} `;
+
+const notices = signal<Notice[]>(
+  Object.keys(sessionStorage)
+    .filter((key) => key.startsWith(KEPT))
+    .map((key) => ({ topic: key.slice(KEPT.length), text: sessionStorage[key], failed: true })),
+);
+
+export const keepForNextLoad = ({ topic, text }: Notice) =>
+  sessionStorage.setItem(KEPT + topic, text);
 
 function dismiss(notice: Notice): void {
+  if (notice.failed) sessionStorage.removeItem(KEPT + notice.topic);
   notices.value = notices.value.filter((other) => other !== notice);
 }
 
 export function notify(notice: Notice): void {
   notices.value = [...notices.value.filter(({ topic }) => topic !== notice.topic), notice];
+  if (notice.failed && notice.lasting) keepForNextLoad(notice);
+  else sessionStorage.removeItem(KEPT + notice.topic);
   if (!notice.failed) setTimeout(() => dismiss(notice), SUCCESS_MS);
 }
 

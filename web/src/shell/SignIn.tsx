@@ -3,7 +3,8 @@ import { linkProblem, signIn } from "../api/session";
 import { Field } from "../forms/Field";
 import { Form } from "../forms/Form";
 
-const HINT = "It is CAGELINK_TOKEN, or else the file named token in the server's data folder.";
+const HINT =
+  "An admin can give you one. The server's own is CAGELINK_TOKEN, or else the file named token in its data folder.";
 
 export function SignIn() {
   const [token, setToken] = useState("");
@@ -13,7 +14,7 @@ export function SignIn() {
         <img src="icon.svg" alt="" width={28} height={28} />
         Sign in to Cagelink
       </h1>
-      <p>Open the link that the server printed when it started, or give its token.</p>
+      <p>Open your sign-in link or the one that the server printed, or give your token.</p>
       <Form action="Sign in" submit={() => signIn(token.trim())} givenProblem={linkProblem.value}>
         <Field path="token" label="Token" hint={HINT}>
           {(control) => (

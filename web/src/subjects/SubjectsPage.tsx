@@ -1,6 +1,7 @@
 import type { Overview } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { byId } from "../format";
+import { PageLink } from "../people/Permitted";
 import { href } from "../route";
 import { loadSubjects } from "./subjects";
 
@@ -10,9 +11,7 @@ export function SubjectsPage({ status }: { status: Overview }) {
     <div class="narrow">
       <div class="heading">
         <h1>Subjects</h1>
-        <a class="button" href={href("addSubject")}>
-          Add a subject
-        </a>
+        <PageLink page="addSubject">Add a subject</PageLink>
       </div>
       {problem && <p class="problem">{problem.message}</p>}
       <div class="list panel">
@@ -34,9 +33,9 @@ export function SubjectsPage({ status }: { status: Overview }) {
                 <span class="muted">{details.filter(Boolean).join(" · ")}</span>
               </header>
               <div class="row actions">
-                <a class="button" href={href("changeSubject", id)}>
+                <PageLink page="changeSubject" id={id}>
                   Change
-                </a>
+                </PageLink>
               </div>
             </article>
           );

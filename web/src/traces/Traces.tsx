@@ -1,10 +1,7 @@
 import { useEffect, useMemo, useRef } from "preact/hooks";
 import type { Device, Stream } from "../api/types";
 import { amplitude } from "../format";
-import { serverNow } from "../live/clock";
-import { isLive } from "../live/connection";
-import { recentEvents } from "../live/events";
-import { subscribe } from "../live/subscriptions";
+import { useRoom } from "../live/connection";
 import { TraceBuffer } from "./buffer";
 import { drawEventLines } from "./eventLines";
 import { subscribeFiltered } from "./filtered";
@@ -33,6 +30,7 @@ interface Props {
   spanS: number;
   gain: Gain;
   annotated?: boolean;
+  /** Only for the room in the address. */
   filters?: Filters;
   /** The moment at which the picture was frozen. */
   pausedAtS?: number | null;
@@ -44,6 +42,8 @@ interface Props {
 export function Traces(props: Props) {
   const { device, stream, positions, lanePx, spanS, gain, annotated = false } = props;
   const { filters, faults, pausedAtS = null } = props;
+  const room = useRoom();
+  const { isLive, clock, subscriptions } = room;
   const holder = useRef<HTMLDivElement>(null);
   const width = useWidthOnScreen(holder);
   const source = `${device.id}/${stream.name}/${positions}/${JSON.stringify(filters)}`;
@@ -53,11 +53,11 @@ export function Traces(props: Props) {
     () =>
       pausedAtS === null
         ? null
-        : { buffer: incoming.copy(), events: [...recentEvents(device.id)], atS: pausedAtS },
+        : { buffer: incoming.copy(), events: [...room.recentEvents(device.id)], atS: pausedAtS },
     [incoming, pausedAtS],
   );
   const buffer = frozen?.buffer ?? incoming;
-  const nowS = useRef(serverNow());
+  const nowS = useRef(clock.now());
   const lanesPx = lanePx * positions.length;
   const live = isLive.value && device.state === "streaming";
   const colours = palette.value;
@@ -68,13 +68,15 @@ export function Traces(props: Props) {
     const wanted = { device: device.id, stream: stream.name, channels: positions };
     const reduced = { ...wanted, bucket_ms: bucketMs };
     const append = incoming.append.bind(incoming);
-    return filters ? subscribeFiltered(reduced, filters, append) : subscribe(reduced, append);
+    return filters
+      ? subscribeFiltered(reduced, filters, append)
+      : subscriptions.add(reduced, append);
   }, [incoming, bucketMs]);
 
   useEffect(() => {
     if (!width || !holder.current) return;
     function draw(area: Omit<View, "startS">) {
-      if (isLive.peek()) nowS.current = serverNow();
+      if (isLive.peek()) nowS.current = clock.now();
       // Scrolling by whole pixels keeps the traces from shimmering.
       const pixelS = spanS / area.width;
       const endS = Math.floor(((frozen?.atS ?? nowS.current) - DELAY_S) / pixelS) * pixelS;
@@ -86,7 +88,7 @@ export function Traces(props: Props) {
       const bar = gain.bar.peek();
       if (annotated) drawGaps(view, gapsIn(buffer), colours.gap);
       if (bar) drawLanes(view, buffer, offsets, bar, live ? colours.trace : colours.stale);
-      drawEventLines(view, frozen?.events ?? recentEvents(device.id), colours, live);
+      drawEventLines(view, frozen?.events ?? room.recentEvents(device.id), colours, live);
     }
     const layout = { width, lanesPx, spanS, annotated, palette: colours };
     const plot = createPlot(holder.current, layout, draw);

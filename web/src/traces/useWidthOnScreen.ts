@@ -2,7 +2,7 @@ import type { RefObject } from "preact";
 import { useEffect, useState } from "preact/hooks";
 
 /** An element's width while it can be seen, or nearly, and otherwise 0. */
-export function useWidthOnScreen(ref: RefObject<HTMLElement | null>): number {
+export function useWidthOnScreen(ref: RefObject<HTMLElement | null>, nearPx = 100): number {
   const [width, setWidth] = useState(0);
   useEffect(() => {
     const element = ref.current;
@@ -15,7 +15,7 @@ export function useWidthOnScreen(ref: RefObject<HTMLElement | null>): number {
         intersects = entries.at(-1)?.isIntersecting ?? false;
         update();
       },
-      { rootMargin: "100px" },
+      { rootMargin: `${nearPx}px` },
     );
     resizes.observe(element);
     crossings.observe(element);

@@ -1,7 +1,7 @@
 import { useMemo } from "preact/hooks";
 import { alertsOf } from "../alerts/standing";
 import { withoutAnimal } from "../alerts/wording";
-import type { Channel, Device, Stream, Subject } from "../api/types";
+import type { Channel, Device, Overview, Stream, Subject } from "../api/types";
 import { Failure, Pending } from "../control/Pending";
 import { neuralOf } from "../devices/choices";
 import { LinkState } from "../devices/LinkState";
@@ -9,9 +9,8 @@ import { RecordButton } from "../devices/RecordButton";
 import { trouble } from "../devices/trouble";
 import { BriefVitals } from "../devices/Vitals";
 import { capitalised, inWords, joined } from "../format";
-import { lastCommands } from "../live/commands";
-import { isLive } from "../live/connection";
-import { href } from "../route";
+import { useRoom } from "../live/connection";
+import { hrefIn } from "../route";
 import { RuleRemarks } from "../rules/RuleRemarks";
 import { Gain } from "../traces/gain";
 import { Traces } from "../traces/Traces";
@@ -31,8 +30,8 @@ interface Props {
   onToggle: () => void;
 }
 
-function problemsOf(device: Device): string[] {
-  const told = alertsOf(device).map((alert) => {
+function problemsOf(device: Device, status: Overview | null): string[] {
+  const told = alertsOf(device, status).map((alert) => {
     if (alert.kind === "rule") return null; // the rule has a line of its own
     if (alert.kind !== "device_lost") return withoutAnimal(alert);
     return device.state === "streaming" ? BACK : (device.problem ?? withoutAnimal(alert));
@@ -42,9 +41,10 @@ function problemsOf(device: Device): string[] {
 }
 
 export function Card({ device, subject, apart, selected, onToggle }: Props) {
+  const { node, overview, lastCommands } = useRoom();
   const stream = neuralOf(device);
   const channel = stream?.channels[0];
-  const problems = problemsOf(device);
+  const problems = problemsOf(device, overview.value);
   const cage = subject?.cage && `cage ${subject.cage}`;
   const details = joined(
     [cage, device.subject ? device.id : "No subject", subject?.species],
@@ -53,7 +53,7 @@ export function Card({ device, subject, apart, selected, onToggle }: Props) {
   return (
     <article
       class={apart ? "card panel apart" : "card panel"}
-      data-trouble={trouble(device)}
+      data-trouble={trouble(device, overview.value)}
       aria-label={device.id}
     >
       <header>
@@ -68,7 +68,7 @@ export function Card({ device, subject, apart, selected, onToggle }: Props) {
           </label>
         )}
         <h3>
-          <a href={href("cage", device.id)} title={details}>
+          <a href={hrefIn(node, "cage", device.id)} title={details}>
             {device.subject ?? device.id}
           </a>
         </h3>
@@ -104,6 +104,7 @@ export function Card({ device, subject, apart, selected, onToggle }: Props) {
 }
 
 function BrainState({ device: { state, brain_state, seizing } }: { device: Device }) {
+  const { isLive } = useRoom();
   const name = seizing ? "seizure" : brain_state;
   if (!name || !isLive.value || state !== "streaming") return null;
   return (

@@ -3,16 +3,17 @@ import type { Device } from "../api/types";
 import { animalOn } from "../devices/choices";
 import { startRecording, stopRecording } from "../devices/recording";
 import { counted, joined } from "../format";
-import { isLive } from "../live/connection";
+import { isLive, pageRoom } from "../live/connection";
+import { Button } from "../people/Permitted";
 import { confirmed } from "../shell/Confirmation";
 import { notify, useAction } from "../shell/Notices";
 
 const cages = (devices: Device[]) => counted(devices.length, "cage");
 
 /** One cage's refusal holds up no other, and each is named. */
-async function forEach(devices: Device[], action: (id: string) => Promise<void>, done: string) {
+async function forEach(devices: Device[], action: typeof startRecording, done: string) {
   const attempt = ({ id }: Device) =>
-    action(id).then(
+    action(pageRoom, id).then(
       () => null,
       (error) => `${id}: ${Problem.from(error).message}`,
     );
@@ -46,18 +47,18 @@ export function RecordMany({ devices }: { devices: Device[] }) {
 
   return (
     <div class="row">
-      <button type="button" aria-disabled={!may(off)} onClick={() => may(off) && start()}>
+      <Button needs="operator" aria-disabled={!may(off)} onClick={() => may(off) && start()}>
         <span class="ring" />
         Record {cages(off)}
-      </button>
-      <button
-        type="button"
+      </Button>
+      <Button
+        needs="operator"
         aria-disabled={!may(recording)}
         onClick={() => may(recording) && stop()}
       >
         <span class="square" />
         Stop {cages(recording)}…
-      </button>
+      </Button>
     </div>
   );
 }

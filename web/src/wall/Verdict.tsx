@@ -6,9 +6,10 @@ import { counted } from "../format";
 import { isLive } from "../live/connection";
 import { Icon, type IconName } from "../shell/Icon";
 
-function withoutAlerts({ devices }: Overview): [text: string, icon: IconName, tone: string] {
+function withoutAlerts(status: Overview): [text: string, icon: IconName, tone: string] {
+  const { devices } = status;
   if (!isLive.value) return ["State unknown", "unknown", "muted"];
-  const troubled = devices.filter(trouble).length;
+  const troubled = devices.filter((device) => trouble(device, status)).length;
   if (troubled) return [`${counted(troubled, "cage")} sending no samples`, "warning", "warn"];
   const awaited = devices.filter(({ state }) => state === "connecting").length;
   if (awaited) return [`${counted(awaited, "cage")} connecting`, "waiting", "muted"];

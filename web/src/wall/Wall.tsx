@@ -2,12 +2,12 @@ import { useState } from "preact/hooks";
 import type { Device, Overview } from "../api/types";
 import { counted, diskSpace, hoursLeft, joined } from "../format";
 import { isLive } from "../live/connection";
-import { href } from "../route";
+import { PageLink } from "../people/Permitted";
 import { useSubjectsOf } from "../subjects/subjects";
-import { inTrouble, matching, shelves } from "./arrangement";
-import { Card } from "./Card";
+import { inTrouble, matching } from "./arrangement";
 import { Search, useSearch } from "./Search";
 import { Selection } from "./Selection";
+import { Shelves } from "./Shelves";
 import { useSteady } from "./useSteady";
 import { Verdict } from "./Verdict";
 import { Welcome } from "./Welcome";
@@ -16,7 +16,7 @@ export function Wall({ status }: { status: Overview }) {
   const subjectOf = useSubjectsOf(status.devices);
   const [search, setSearch] = useSearch();
   const [selection, setSelection] = useState<string[]>();
-  const first = useSteady(inTrouble(status.devices), Boolean(selection));
+  const first = useSteady(inTrouble(status), Boolean(selection));
   if (!status.devices.length) return <Welcome />;
   const found = matching(status.devices, search, subjectOf);
   const isSelected = ({ id }: Device) => Boolean(selection?.includes(id));
@@ -37,9 +37,7 @@ export function Wall({ status }: { status: Overview }) {
           <button type="button" onClick={() => setSelection(selection ? undefined : [])}>
             {selection ? "Done" : "Select…"}
           </button>
-          <a class="button" href={href("addDevice")}>
-            Add a device
-          </a>
+          <PageLink page="addDevice">Add a device</PageLink>
         </div>
       </div>
       <Verdict status={status} />
@@ -48,33 +46,11 @@ export function Wall({ status }: { status: Overview }) {
           No cage matches “{search}”. Try a subject, device, room, rack, species or link state.
         </p>
       )}
-      {shelves(found, first).map(({ key, name, devices, troubled }) => (
-        <section key={key} class="shelf" aria-label={name || undefined}>
-          {name && (
-            <header>
-              <h2>{name}</h2>
-              <span class="muted">{counted(devices.length, "cage")}</span>
-              {selection && (
-                <button type="button" class="quiet" onClick={() => toggle(devices)}>
-                  {devices.every(isSelected) ? "Deselect these" : "Select these"}
-                </button>
-              )}
-            </header>
-          )}
-          <div class="wall">
-            {devices.map((device) => (
-              <Card
-                key={device.id}
-                device={device}
-                subject={subjectOf(device)}
-                apart={troubled}
-                selected={selection && isSelected(device)}
-                onToggle={() => toggle([device])}
-              />
-            ))}
-          </div>
-        </section>
-      ))}
+      <Shelves
+        devices={found}
+        {...{ first, subjectOf }}
+        selecting={selection && { isSelected, toggle }}
+      />
       {/* Nothing is done to a cage that the search hides. */}
       {selection && (
         <Selection

@@ -1,5 +1,5 @@
 import { addDevice, suggestedId } from "../devices/addDevice";
-import { href } from "../route";
+import { Button, PageLink } from "../people/Permitted";
 import { useAction } from "../shell/Notices";
 
 export function Welcome() {
@@ -17,12 +17,12 @@ export function Welcome() {
         <li>Press Record. Recording goes on after you close this page.</li>
       </ol>
       <div class="row">
-        <a class="button primary" href={href("addDevice")}>
+        <PageLink page="addDevice" class="button primary">
           Add a device
-        </a>
-        <button type="button" disabled={busy} onClick={simulate}>
+        </PageLink>
+        <Button needs="admin" disabled={busy} onClick={simulate}>
           Try a simulated device
-        </button>
+        </Button>
       </div>
     </section>
   );

@@ -1,6 +1,6 @@
 /** Which cages the wall shows, and in what order. */
 
-import type { Device, Subject } from "../api/types";
+import type { Device, Overview, Subject } from "../api/types";
 import { trouble } from "../devices/trouble";
 import { byId, joined } from "../format";
 
@@ -19,13 +19,14 @@ export function matching(
   devices: Device[],
   search: string,
   subjectOf: (device: Device) => Subject | undefined,
+  nodeOf?: (device: Device) => string,
 ): Device[] {
   const words = search.toLowerCase().split(/\s+/).filter(Boolean);
   if (!words.length) return devices;
   const textOf = (device: Device) => {
     const { id, subject, room, rack, driver, state } = device;
     const { cage, species, strain } = subjectOf(device) ?? {};
-    const place = joined([room, rack], " ");
+    const place = joined([nodeOf?.(device), room, rack], " ");
     return joined([id, subject, place, driver, state, cage, species, strain], "\n").toLowerCase();
   };
   const exact = devices.filter((device) => textOf(device).includes(words.join(" ")));
@@ -34,10 +35,10 @@ export function matching(
 }
 
 /** The ids of the cages in trouble, the worst first. */
-export function inTrouble(devices: Device[]): string[] {
-  const sorted = devices.toSorted(byId);
+export function inTrouble(status: Overview): string[] {
+  const sorted = status.devices.toSorted(byId);
   return ["bad", "warn"].flatMap((degree) =>
-    sorted.filter((device) => trouble(device) === degree).map(({ id }) => id),
+    sorted.filter((device) => trouble(device, status) === degree).map(({ id }) => id),
   );
 }
 

@@ -1,0 +1,75 @@
+/** The fleet, as the server that gave this page sees it. */
+
+import { batch, computed, signal } from "@preact/signals";
+import { answer, home, Problem, ROOM } from "../api/client";
+import { identify, me, session } from "../api/session";
+import type { Schemas } from "../api/types";
+import { contact } from "../live/connection";
+import { route } from "../route";
+
+const POLL_MS = 1000;
+const TIMEOUT_MS = 3000;
+
+export type Node = Schemas["NodeView"];
+
+/** Null until the server has said whether it is in one. */
+export const fleet = signal<Schemas["FleetView"] | null>(null);
+export const fleetHeard = signal<Date | null>(null);
+export const serverIsLost = signal(false);
+
+export const homeName = computed(() => fleet.value?.node ?? null);
+export const inFleet = computed(() => homeName.value !== null);
+/** Of the room in the address. Null outside a fleet. */
+export const roomName = computed(() => ROOM ?? homeName.value);
+
+/** Whether the page is about no one room. */
+export const showsAllRooms = computed(
+  () => inFleet.value && ROOM === null && ["wall", "rooms", "people"].includes(route.value.page),
+);
+
+/** For a heading beside things that cover every room. */
+export const ofRoom = (text: string) => (inFleet.value ? `${text} of ${roomName.value}` : text);
+
+export const findNode = (name: string | null) => fleet.value?.nodes.find(({ id }) => id === name);
+
+/** Polls a fleet. A server in none is asked again only once it may have been restarted. */
+export function watchFleet(): () => void {
+  let stopped = false;
+  let mayHaveChanged = true;
+  let next: number;
+
+  async function poll() {
+    try {
+      const signal = AbortSignal.timeout(TIMEOUT_MS);
+      const view = await answer(home.GET("/api/v1/fleet", { signal }));
+      if (!me.peek()) await identify();
+      if (stopped) return;
+      mayHaveChanged = false;
+      batch(() => {
+        fleet.value = view;
+        fleetHeard.value = new Date();
+        serverIsLost.value = false;
+      });
+    } catch (error) {
+      if (stopped) return;
+      if (Problem.from(error).status === 401) session.value = "signed-out";
+      serverIsLost.value = true;
+    }
+  }
+
+  async function tick() {
+    if (mayHaveChanged || inFleet.peek()) await poll();
+    if (!stopped) next = window.setTimeout(tick, POLL_MS);
+  }
+
+  const unsubscribe = contact.subscribe((state) => {
+    if (state === "lost") mayHaveChanged = true;
+  });
+  tick();
+  return () => {
+    stopped = true;
+    clearTimeout(next);
+    unsubscribe();
+    fleet.value = null;
+  };
+}

@@ -1,0 +1,51 @@
+/** What the person may do. The server decides; this only spares them its refusal. */
+
+import { me } from "../api/session";
+import type { Schemas } from "../api/types";
+import type { Route } from "../route";
+
+export type Role = Schemas["Me"]["role"];
+
+export const ROLES: Record<Role, string> = {
+  viewer: "Looks, and downloads what jobs have made.",
+  operator: "Also records, switches modes, arms and stops rules, and analyses.",
+  admin: "Also manages devices, outputs, settings and people, and deletes.",
+};
+
+/** A page that is not listed is for everyone. */
+const PAGES: Partial<Record<Route["page"], Role>> = {
+  addRule: "operator",
+  addRuleTo: "operator",
+  changeRule: "operator",
+  backtest: "operator",
+  testOutput: "operator",
+  addSchedule: "operator",
+  changeSchedule: "operator",
+  import: "operator",
+  report: "operator",
+  export: "operator",
+  analysis: "operator",
+  scoring: "operator",
+  addDevice: "admin",
+  changeDevice: "admin",
+  montage: "admin",
+  addOutput: "admin",
+  changeOutput: "admin",
+  room: "admin",
+  alertSettings: "admin",
+  addTarget: "admin",
+  changeTarget: "admin",
+  addSubject: "admin",
+  changeSubject: "admin",
+  people: "admin",
+};
+
+const rank = (role: Role) => Object.keys(ROLES).indexOf(role);
+
+/** Why the person may not, or else null. */
+export function refusal(needs: Role): string | null {
+  if (!me.value || rank(me.value.role) >= rank(needs)) return null;
+  return `This needs the role ${needs}, and ${me.value.name} has the role ${me.value.role}.`;
+}
+
+export const pageRefusal = (page: Route["page"]) => refusal(PAGES[page] ?? "viewer");
