@@ -69,9 +69,18 @@ class Round:
             cause = "An earlier try at the archive is stuck, probably in a share that hangs."
             raise Conflict(cause, "Bring the share back, or unmount it by force.") from None
 
-    def _run(self) -> None:
+    def _tidy_removals(self) -> None:
         for left in self._catalogue.folder.glob(f".*{_REMOVED_SUFFIX}"):
             shutil.rmtree(left, ignore_errors=True)
+        for key, entry in self._ledger.all().items():
+            cut_short = (
+                entry.copied and entry.removed_time and entry.copied.time < entry.removed_time
+            )
+            if cut_short and self._catalogue.path(key).exists():  # so it must not be logged
+                self._ledger.change(key, removed_time=None)
+
+    def _run(self) -> None:
+        self._tidy_removals()
         if self._order.prepare:
             self._destination.prepare()
         self._destination.require_present()
