@@ -4,6 +4,7 @@ import { AlertsPage } from "./alerts/AlertsPage";
 import { TargetEditor } from "./alerts/TargetEditor";
 import { AnalysisPage } from "./analysis/AnalysisPage";
 import type { Overview } from "./api/types";
+import { ArchivePage } from "./archive/ArchivePage";
 import { BehaviourPage } from "./behaviour/BehaviourPage";
 import { CagePage } from "./cage/CagePage";
 import { DevicePage } from "./devices/DevicePage";
@@ -102,6 +103,8 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return <ReportPage id={id} />;
     case "import":
       return <ImportPage />;
+    case "archive":
+      return <ArchivePage />;
     case "jobs":
       return <JobsPage />;
     case "export":

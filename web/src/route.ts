@@ -31,6 +31,7 @@ const PATTERNS = {
   recording: "/recordings/*",
   import: "/import",
   jobs: "/jobs",
+  archive: "/archive",
   rooms: "/rooms",
   people: "/people",
   report: "/recordings/*/stimulation",

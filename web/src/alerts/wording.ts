@@ -28,6 +28,7 @@ export function placeOf(
 ): [name: string, address: string] {
   if (kind === "node_lost") return ["Rooms", hrefIn(null, "rooms")];
   if (device) return [device, hrefIn(node, "cage", device)];
+  if (kind === "archive") return ["Archive", hrefIn(node, "archive")];
   if (kind === "output_lost") return ["Outputs", hrefIn(node, "outputs")];
   return kind === "schedule"
     ? ["Schedules", hrefIn(node, "schedules")]

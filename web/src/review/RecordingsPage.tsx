@@ -49,6 +49,9 @@ export function RecordingsPage({ status }: { status: Overview }) {
           <a class="button" href={href("jobs")}>
             Jobs
           </a>
+          <a class="button" href={href("archive")}>
+            Archive
+          </a>
         </div>
       </div>
       {problem && <p class="problem">{problem.message}</p>}

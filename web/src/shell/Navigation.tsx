@@ -16,6 +16,7 @@ const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
       "report",
       "import",
       "jobs",
+      "archive",
       "analysis",
       "export",
       "behaviour",

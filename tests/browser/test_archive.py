@@ -1,0 +1,30 @@
+from playwright.sync_api import expect
+
+from tests.browser.dashboard import button, card, sign_in
+from tests.browser.test_accessibility import AXE, violations
+from tests.recordings import batches_of, sealed
+
+
+def test_a_share_is_prepared_and_retention_asks_first(page, server, tmp_path):
+    sealed(server.data, batches_of(range(2000), 1000))
+    (share := tmp_path / "share").mkdir()
+    sign_in(page, "/archive")
+    page.get_by_label("Destination").fill("share")
+    button(page, "Save changes").click()
+    expect(page.get_by_role("alert")).to_contain_text("whole path")
+    page.get_by_label("Destination").fill(str(share))
+    button(page, "Save changes").click()
+    expect(page.get_by_label("State of the archive")).to_contain_text("may not be mounted")
+    button(page, "Prepare the folder").click()
+    button(page, "Prepare it").click()
+    expect(card(page, "test")).to_contain_text(str(share))
+    assert len(list(share.glob("*/test.sha256"))) == 1
+
+    page.get_by_label("Remove local copies").fill("30")
+    button(page, "Save changes").click()
+    expect(button(page, "Remove them")).to_be_visible()
+    assert server.get("/archive/settings")["remove_after_days"] is None
+    button(page, "Remove them").click()
+    expect(card(page, "test")).to_contain_text("Kept until")
+    page.evaluate(AXE.read_text())
+    assert violations(page) == []
