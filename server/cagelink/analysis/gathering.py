@@ -9,7 +9,11 @@ from cagelink.analysis.study import Progress, Study
 from cagelink.errors import Invalid
 from cagelink.store.snapshot import Snapshot
 
-MOST_ROWS, _MOST_DRAWN = 3_000_000, 8
+MOST_ROWS = 3_000_000
+MOST_DRAWN = 8
+"""Recordings. Each figure holds megabytes until the report is saved."""
+Parts = dict[str, list[Plot | Table]]
+"""By section."""
 
 
 @dataclass
@@ -23,7 +27,7 @@ class Account:
     headlines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     epochs: list[Epochs] = field(default_factory=list)
-    parts: list[tuple[str, Plot | Table]] = field(default_factory=list)
+    parts: Parts = field(default_factory=lambda: defaultdict(list))
     method: list[str] = field(default_factory=list)
 
     def count(self, of: str) -> Epochs:
@@ -31,10 +35,10 @@ class Account:
         return self.epochs[-1]
 
     def draw(self, section: str, *plots: Callable[[], Plot]) -> None:
-        self.parts += [(section, plot()) for plot in plots if self.drawn]
+        self.parts[section] += [plot() for plot in plots if self.drawn]
 
     def tabulate(self, section: str, *tables: Table) -> None:
-        self.parts += [(section, table) for table in tables]
+        self.parts[section] += tables
 
     def stage(self, start: float, stop: float) -> Progress:
         return lambda share: self.progress(start + share * (stop - start))
@@ -49,32 +53,46 @@ def require_few_rows(rows: int) -> None:
         )
 
 
+def sections(by_recording: dict[str, Parts]) -> list[Section]:
+    """Under each title, every recording's figures and then their like tables as one."""
+    plots: dict[str, list[Plot]] = {}
+    tables: dict[str, dict[str, dict[str, Table]]] = {}
+    for number, (label, titled) in enumerate(by_recording.items(), 1):
+        for title, parts in titled.items():
+            drawn, named = plots.setdefault(title, []), tables.setdefault(title, {})
+            for part in parts:
+                if isinstance(part, Table):
+                    named.setdefault(part.name, {})[label] = part
+                elif len(by_recording) == 1:
+                    drawn.append(part)
+                else:
+                    name = f"{part.name}-of-{number}"
+                    drawn.append(replace(part, name=name, title=f"{label}: {part.title}"))
+    return [
+        Section(title, [*drawn, *map(Table.by_recording, tables[title].values())])
+        for title, drawn in plots.items()
+        if drawn or tables[title]
+    ]
+
+
 def gather(study: Study, analyse: Callable[[Account], None]) -> Findings:
     findings, several, rows = Findings(), len(study.recordings) > 1, 0
-    plots: dict[str, list[Plot]] = defaultdict(list)
-    tables: dict[str, dict[str, dict[str, Table]]] = defaultdict(lambda: defaultdict(dict))
+    by_recording: dict[str, Parts] = {}
     method: list[str] = []
     for number, (recording, progress) in enumerate(study.each(), 1):
         label = study.label(recording)
-        analyse(one := Account(recording, label, progress, number <= _MOST_DRAWN))
-        for title, part in one.parts:
-            if isinstance(part, Table):
-                tables[title][part.name][label] = part
-                require_few_rows(rows := rows + len(part))
-            else:
-                own = replace(part, name=f"{part.name}-of-{number}", title=f"{label}: {part.title}")
-                plots[title].append(own if several else part)
+        analyse(one := Account(recording, label, progress, number <= MOST_DRAWN))
+        by_recording[label] = one.parts
+        tables = (part for parts in one.parts.values() for part in parts if isinstance(part, Table))
+        require_few_rows(rows := rows + sum(map(len, tables)))
         findings.headlines += (
             [" ".join([f"{label}:", *one.headlines])] if several else one.headlines
         )
         findings.warnings += [f"{label}: {each}" if several else each for each in one.warnings]
         findings.epochs += one.epochs
         method += one.method
-    if len(study.recordings) > _MOST_DRAWN:
-        findings.warnings.append(f"The first {_MOST_DRAWN} recordings are drawn; tables have all.")
-    findings.sections = [
-        Section(title, [*plots[title], *map(Table.by_recording, named.values())])
-        for title, named in tables.items()
-    ]
+    if len(study.recordings) > MOST_DRAWN:
+        findings.warnings.append(f"The first {MOST_DRAWN} recordings are drawn; tables have all.")
+    findings.sections = sections(by_recording)
     findings.method = " ".join(dict.fromkeys(method))
     return findings

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from cagelink.analysis.study import Parameters, Study
@@ -41,8 +40,7 @@ class Kind:
 
 @cache
 def kinds() -> dict[str, Kind]:
-    present = (name for name in _PACKAGES if find_spec(f"cagelink.analysis.{name}"))
-    modules = (import_module(f"cagelink.analysis.{name}.parameters") for name in present)
+    modules = (import_module(f"cagelink.analysis.{name}.parameters") for name in _PACKAGES)
     return {kind.name: kind for module in modules for kind in module.KINDS}
 
 

@@ -26,6 +26,7 @@ from cagelink.analysis.study import Progress, Study
 from cagelink.errors import Invalid
 from cagelink.store.series import Floats
 from cagelink.store.snapshot import Snapshot
+from cagelink.wording import counted
 
 _MOST_SAMPLES, _MOST_VALUES = 20_001, 2**22
 _MOST_CELLS, _MOST_CELLS_EACH = 2**23, 2**18  # of 16 bytes, in a few copies
@@ -72,7 +73,7 @@ def _plan(study: Study, given: EvokedParameters, onsets: list[Onsets]) -> _Work:
         rates_hz.append(rate_hz / downsampling(rate_hz, given))
     samples, series = epoch_samples(max(rates_hz), given), len(used) * len(electrodes.names)
     if len(samples) > _MOST_SAMPLES or series * len(samples) > _MOST_VALUES:
-        cause = f"{wording.counted(series, 'average')} of {len(samples):,} samples are too much."
+        cause = f"{counted(series, 'average')} of {len(samples):,} samples are too much."
         raise Invalid(cause, "Shorten the epoch, or lower max_rate_hz or channels.", "epoch_ms")
     grid = Grid(given, min(rates_hz)) if given.time_frequency else None
     if (
@@ -105,7 +106,7 @@ def _doubts(work: _Work, trials: Trials, onsets: Onsets, count: Epochs) -> list[
         reason = count.dropped.most_common(1)[0][0]
         found.append(f"Most epochs were dropped, chiefly for this reason: {reason}.")
     if 0 < count.used < _FEWEST_TRIALS:
-        found.append(f"With {wording.counted(count.used, 'epoch')}, intervals mean little.")
+        found.append(f"With {counted(count.used, 'epoch')}, intervals mean little.")
     if onsets.apart_ms < max(-given.epoch_ms[0], given.epoch_ms[1]):
         found.append(
             f"Onsets are about {onsets.apart_ms:.0f} ms apart, so an epoch also holds its "

@@ -10,10 +10,7 @@ from cagelink.analysis.evoked.response import Response
 from cagelink.analysis.evoked.time_frequency import Distribution, Grid
 from cagelink.analysis.evoked.trials import Trials
 from cagelink.analysis.figures import unit_name
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+from cagelink.wording import counted
 
 
 def headlines(response: Response, found: Distribution | None, from_ms: float) -> list[str]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from cagelink.analysis.figures import unit_name
 from cagelink.analysis.findings import Findings, Table
+from cagelink.analysis.gathering import MOST_DRAWN, Parts, sections
 from cagelink.analysis.sleep import drawing, totals
 from cagelink.analysis.sleep.architecture import NAMES, UNSCORED, latencies_s, overruled, unscored
 from cagelink.analysis.sleep.measuring import Scored, score
@@ -11,11 +12,11 @@ from cagelink.analysis.sleep.parameters import SleepParameters
 from cagelink.analysis.sleep.room_time import HOUR_S, RoomTime
 from cagelink.analysis.sleep.scoring_file import OwnScoring, read_scoring
 from cagelink.analysis.sleep.totals import Sleep
-from cagelink.analysis.sleep.wording import MOST_DRAWN, Parts, counted, lasting, sections
 from cagelink.analysis.study import Study
 from cagelink.dsp.sleep import DELTA_HZ, THETA_HZ
 from cagelink.errors import Invalid
 from cagelink.store.sleep_corrections import SleepCorrection, corrections_of
+from cagelink.wording import counted, lasting
 
 _CAVEAT = (
     "The automatic scoring has so far been checked on simulated animals only. "

@@ -6,8 +6,8 @@ import numpy as np
 
 from cagelink.analysis.epoching import even_stream
 from cagelink.analysis.findings import Findings
+from cagelink.analysis.gathering import Account, gather
 from cagelink.analysis.spikes import emg_tables
-from cagelink.analysis.spikes.assembly import Account, assemble, counted
 from cagelink.analysis.spikes.emg import ONSET_SD, RESPONSE_SD
 from cagelink.analysis.spikes.emg_averaging import Layout, average_trains
 from cagelink.analysis.spikes.emg_drawing import draw_emg
@@ -15,12 +15,13 @@ from cagelink.analysis.spikes.inference import ALPHA, p_text
 from cagelink.analysis.spikes.parameters import EmgParameters
 from cagelink.analysis.spikes.trains import Series, chosen_series, read_series
 from cagelink.analysis.spikes.voltages import microvolts_per_unit
-from cagelink.analysis.study import Progress, Study
+from cagelink.analysis.study import Study
 from cagelink.errors import Invalid
 from cagelink.store.even import EvenStream
 from cagelink.store.snapshot import Snapshot
 from cagelink.store.streams import StreamInfo
 from cagelink.store.units import volts_per_unit
+from cagelink.wording import counted
 
 _SLOWEST_HZ, _AMPLE_HZ = 200, 1000
 _MOST_PULSES = 200_000
@@ -124,14 +125,13 @@ def _report(
     parts += [responses, pulses, emg_tables.trial_table(averages), emg_tables.curve_table(averages)]
 
 
-def _analyse(
-    recording: Snapshot, given: EmgParameters, room: int, account: Account, progress: Progress
-) -> None:
+def _analyse(given: EmgParameters, room: int, account: Account) -> None:
+    recording, progress = account.recording, account.progress
     wires = _wires(recording, given, account.warnings)
     even, channel = even_stream(recording, given, wires, "channel"), " less ".join(wires)
     _require_rate(even, recording.manifest.id, account.warnings)
     weights = microvolts_per_unit(even.channels, "channel") * [1, -1][: len(wires)]
-    account.method = f"The EMG is {channel}."
+    account.method.append(f"The EMG is {channel}.")
     if not (chosen := chosen_series(read_series(recording, given), given, account.warnings)):
         account.headlines.append("There is no stimulus, and so no response to measure.")
         account.warnings.append("If markers stand for the stimuli, give their text as marker.")
@@ -155,7 +155,7 @@ def _analyse(
 
 def run(study: Study, given: EmgParameters) -> Findings:
     room = _MOST_PULSES // len(study.recordings)
-    findings = assemble(study, lambda recording, *rest: _analyse(recording, given, room, *rest))
+    findings = gather(study, lambda account: _analyse(given, room, account))
     if given.blank_ms:
         findings.method += (
             f" From {given.blank_ms[0]:g} to {given.blank_ms[1]:g} ms around each pulse's start "

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cagelink.analysis.findings import Findings, Table
+from cagelink.analysis.gathering import Account, gather
 from cagelink.analysis.spikes import drawing, tables
-from cagelink.analysis.spikes.assembly import Account, assemble, counted
 from cagelink.analysis.spikes.detection import DEAD_MS
 from cagelink.analysis.spikes.firing import Trials, bin_edges_s
 from cagelink.analysis.spikes.inference import ALPHA, FEWEST_TRIALS
@@ -21,10 +21,11 @@ from cagelink.analysis.spikes.sorting import COMPONENTS, FEWEST_SPIKES, MOST_FIT
 from cagelink.analysis.spikes.sources import Headstage, SpikeSource, open_source
 from cagelink.analysis.spikes.splitting import STOPPED_DB, usable_band_hz
 from cagelink.analysis.spikes.trains import Series, chosen_series, read_series
-from cagelink.analysis.study import Progress, Study
+from cagelink.analysis.study import Study
 from cagelink.dsp.presets import filter_preset
 from cagelink.store.reader import events_between
 from cagelink.store.snapshot import Snapshot
+from cagelink.wording import counted
 
 MOST_LISTED_SPIKES = 1_000_000
 _DRAWN_CHANNELS, _DRAWN_OVER_LFP, _DRAWN_UNITS, _NAMED = 8, 3, 12, 8
@@ -201,9 +202,8 @@ def _add_responses(
     parts += [responses, tables.firing_table(channels)]
 
 
-def _analyse(
-    recording: Snapshot, given: SpikeParameters, room: int, account: Account, progress: Progress
-) -> None:
+def _analyse(given: SpikeParameters, room: int, account: Account) -> None:
+    recording, progress = account.recording, account.progress
     stimuli = read_series(recording, given)
     source, listing = open_source(recording, given, stimuli), Listing(room)
     chosen, trials = chosen_series(stimuli, given, account.warnings), {}
@@ -213,7 +213,7 @@ def _analyse(
             if len((each := choose_trials(source.even, series, outcome, given, count)).onsets):
                 trials[series.name, outcome] = each
     channels = sort_recording(source, trials, listing, given, progress)
-    account.method = _about_source(recording, source, given, account)
+    account.method.append(_about_source(recording, source, given, account))
     units = tables.unit_table(channels, given.refractory_ms)
     _about_units(channels, units, account)
     account.parts["Units"] += [
@@ -247,6 +247,6 @@ def _analyse(
 def run(study: Study, given: SpikeParameters) -> Findings:
     bin_edges_s(given.around_s, given.bin_s)  # refused at once, if at all
     room = MOST_LISTED_SPIKES // len(study.recordings)
-    findings = assemble(study, lambda recording, *rest: _analyse(recording, given, room, *rest))
+    findings = gather(study, lambda account: _analyse(given, room, account))
     findings.method += f" {_sorting_method(given)}"
     return findings

@@ -12,19 +12,14 @@ from cagelink.analysis.summary.signals import Signals, measure_signals, signal_t
 from cagelink.analysis.summary.spectra_drawing import draw_bands, draw_spectra, draw_spectrogram
 from cagelink.analysis.summary.stimuli import draw_rule, judge_rules, stimulus_tables
 from cagelink.store.reader import events_between
+from cagelink.wording import lasting
 
 _MOST_LISTED = 8
 
 
-def _lasting(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.1f} s"
-    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
-
-
 def _about_link(link: Link) -> str:
     even = link.even
-    text = f"{_lasting(even.length / even.rate_hz)} at {even.rate_hz:.5g} Hz, with "
+    text = f"{lasting(even.length / even.rate_hz)} at {even.rate_hz:.5g} Hz, with "
     if not len(even.gaps):
         return f"{text}no sample lost."
     return (

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from cagelink.errors import Conflict
-from cagelink.exchange.exports.extract import Extract, Progress, counted, stage
+from cagelink.exchange.exports.extract import Extract, Progress, stage
 from cagelink.store import arrays, attachment, journal, overview
 from cagelink.store.annotations import details_of
 from cagelink.store.journal import Batch, Samples
@@ -17,6 +17,7 @@ from cagelink.store.series import StoredSeries
 from cagelink.store.snapshot import EARLIEST, LATEST
 from cagelink.store.streams import StreamInfo
 from cagelink.store.verify import verify
+from cagelink.wording import counted
 
 # Each append rewrites a shard, so few and large ones are the quicker.
 _HELD_BYTES, _HELD_EVENTS = 2**24, 2**14

@@ -90,7 +90,3 @@ def stage(progress: Progress, from_percent: int, to_percent: int) -> Progress:
         progress(round(100 * (from_percent + share * (to_percent - from_percent))), 10_000)
 
     return report
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

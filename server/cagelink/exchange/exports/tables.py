@@ -7,11 +7,12 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from cagelink.exchange.exports.extract import Extract, Progress, counted
+from cagelink.exchange.exports.extract import Extract, Progress
 from cagelink.store.annotations import details_of, duration_s, label
 from cagelink.store.even import EvenSeries
 from cagelink.store.series import Floats, Series
 from cagelink.tables.spreadsheet import TableWriter
+from cagelink.wording import counted
 
 _SPREADSHEET_ROWS = 2**20
 _CELLS_AT_ONCE = 2**17

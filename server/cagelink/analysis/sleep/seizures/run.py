@@ -1,15 +1,16 @@
 """The seizure report."""
 
 from cagelink.analysis.findings import LINK, Findings, Table
+from cagelink.analysis.gathering import MOST_DRAWN, Parts, sections
 from cagelink.analysis.sleep.parameters import SeizureParameters
 from cagelink.analysis.sleep.room_time import HOUR_S, RoomTime
 from cagelink.analysis.sleep.seizures.detection import BASELINE_S, SUSTAINED_S
 from cagelink.analysis.sleep.seizures.drawing import around, draw_timeline, draw_traces
 from cagelink.analysis.sleep.seizures.search import Search, search
-from cagelink.analysis.sleep.wording import MOST_DRAWN, Parts, counted, lasting, sections
 from cagelink.analysis.study import Study
 from cagelink.dsp.features import LINE_HOP_S, LINE_RATE_HZ, LINE_WINDOW_S
 from cagelink.store.snapshot import Snapshot
+from cagelink.wording import counted, lasting
 
 _MOST_TRACES = 60
 

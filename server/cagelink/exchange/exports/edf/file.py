@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from cagelink.exchange.exports.edf.header import Layout, labels_for, make_header, plan_layout
 from cagelink.exchange.exports.edf.ranges import Range, plan_ranges
 from cagelink.exchange.exports.edf.texts import Texts
-from cagelink.exchange.exports.extract import Extract, Progress, counted, stage
+from cagelink.exchange.exports.extract import Extract, Progress, stage
 from cagelink.store.annotations import GAP, annotations
 from cagelink.store.even import EvenSeries
+from cagelink.wording import counted
 
 _NOTABLE_STRAY_S = 0.1
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from pynwb import NWBHDF5IO, NWBFile
 from pynwb.file import Subject
 
-from cagelink.exchange.exports.extract import Extract, Progress, counted, stage
+from cagelink.exchange.exports.extract import Extract, Progress, stage
 from cagelink.exchange.exports.nwb.datasets import storable
 from cagelink.exchange.exports.nwb.disk import hdf5_file
 from cagelink.exchange.exports.nwb.electrodes import Electrodes
@@ -19,6 +19,7 @@ from cagelink.exchange.exports.nwb.signals import StreamSeries
 from cagelink.exchange.exports.nwb.spikes import Spikes
 from cagelink.store.downsampled import Downsampled
 from cagelink.store.series import StoredSeries
+from cagelink.wording import counted
 from cagelink_drivers.source import SPIKES
 
 _SEXES = {"female": "F", "male": "M"}
