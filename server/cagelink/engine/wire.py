@@ -84,6 +84,9 @@ class EngineEnd(_End):
         """Returns when the other end closes, or has been silent for `patience_s`."""
         async for kind, *body in self._received(patience_s):
             if kind == "command" and body[1] == StopAll.__name__:
+                # Commands sent before it must have begun, or it could not overrule them.
+                if _answering:
+                    await asyncio.sleep(0)
                 await self._answer(handle, *body)  # a task would wait for another turn of the loop
             elif kind == "command":
                 # A command that has begun is finished even if its sender dies.

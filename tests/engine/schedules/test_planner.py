@@ -10,6 +10,7 @@ from cagelink.engine import messages as m
 from cagelink.engine import node as node_module
 from cagelink.engine.database import Table
 from cagelink.engine.node import Node
+from cagelink.engine.stimulation.held import HeldOutput
 from cagelink.store.catalogue import Catalogue
 from cagelink_drivers import Status
 from tests.engine.puppet import until
@@ -265,3 +266,26 @@ async def test_a_confirmation_given_during_a_change_does_not_outlast_it(room, mo
     go_on.set()
     await asyncio.gather(changing, confirming)
     assert not await room.armed_at("09:10")
+
+
+async def test_a_window_that_closes_while_its_rule_is_being_armed_leaves_it_disarmed(
+    room, monkeypatch
+):
+    await room.plan(ARM)
+    await room.node.handle(m.ConfirmSchedule(id="s"))
+    assert await room.armed_at("09:10")
+    await room.node.handle(m.StopAll())
+    preparing, go_on, prepare = asyncio.Event(), asyncio.Event(), HeldOutput.prepare
+
+    async def slowly(*arguments):
+        preparing.set()
+        await go_on.wait()
+        return await prepare(*arguments)
+
+    monkeypatch.setattr(HeldOutput, "prepare", slowly)
+    confirming = asyncio.create_task(room.node.handle(m.ConfirmSchedule(id="s")))
+    await preparing.wait()
+    await room.at("10:00:01")
+    go_on.set()
+    await confirming
+    assert not (await room.node.handle(m.GetRule(id="r"))).armed

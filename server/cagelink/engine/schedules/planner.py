@@ -194,11 +194,15 @@ class Planner:
     async def _open(self, entry: _Entry, start: datetime, now: datetime) -> None:
         if entry.retry_at and now < entry.retry_at <= now + _RETRY:
             return
+        started = entry.progress.started
         try:
-            await self._actions.open(entry.spec, entry.progress.started)
+            await self._actions.open(entry.spec, started)
         except CagelinkError as error:
             entry.retry_at = now + _RETRY
             self._report(entry, f"{error.cause} {error.remedy}")
+            return
+        if entry.progress.started is not started:  # the window closed while a rule was being armed
+            self._actions.close(entry.spec, started)
             return
         entry.progress.opened, entry.retry_at, entry.reopen = start, None, False
         self._progress.put_soon(entry.spec.id, entry.progress)
