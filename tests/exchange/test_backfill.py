@@ -137,10 +137,14 @@ def test_two_recordings_of_the_same_frames_need_a_choice(folder):
     assert open_recording(merged.path).attrs["merged_from"] == [second.id, key]
 
 
-def test_a_card_is_shared_out_across_a_restart_and_a_wrap_of_the_stamps(folder):
+@pytest.mark.parametrize("first_named", [None, 0, 1])
+def test_a_card_is_shared_out_across_a_restart_and_a_wrap_of_the_stamps(folder, first_named):
     frames = run(3000, first_ms=2**32 - 6000)
     parts = heard(folder, frames[100:1000:2]), heard(folder, frames[2000:2800:2])
-    merged = fill_gaps(card(folder, frames), folder)
+    imported = card(folder, frames)
+    if first_named is not None:
+        backfill(imported.recordings[0].id, folder, parts[first_named].id)
+    merged = fill_gaps(imported, folder)[:: -1 if first_named else 1]
     assert [open_recording(one.path).attrs["merged_from"][0] for one in merged] == [
         part.id for part in parts
     ]

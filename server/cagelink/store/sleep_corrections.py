@@ -16,7 +16,7 @@ from cagelink_drivers import Options
 
 Score = Literal["wake", "nrem", "rem", "unscored"]
 MOST_CORRECTIONS = 5000  # they live in the root attributes, which every reader loads
-_ATTRIBUTE = "sleep_corrections"
+ATTRIBUTE = "sleep_corrections"
 
 
 class ScoredSpan(Options):
@@ -46,15 +46,15 @@ _LIST = TypeAdapter(list[SleepCorrection])
 def corrections_of(manifest: Manifest) -> list[SleepCorrection]:
     """Oldest first. Where they overlap, the later counts."""
     try:
-        return _LIST.validate_python(getattr(manifest, _ATTRIBUTE, []))
+        return _LIST.validate_python(getattr(manifest, ATTRIBUTE, []))
     except ValidationError as error:
-        cause = f"The attribute {_ATTRIBUTE} of {manifest.id} is unreadable."
+        cause = f"The attribute {ATTRIBUTE} of {manifest.id} is unreadable."
         raise Damaged(cause, "Restore its zarr.json from a backup.") from error
 
 
 def _write(path: Path, manifest: Manifest, corrections: list[SleepCorrection]) -> None:
     stored = _LIST.dump_python(corrections, mode="json")
-    write_manifest(path, manifest.model_copy(update={_ATTRIBUTE: stored}))
+    write_manifest(path, manifest.model_copy(update={ATTRIBUTE: stored}))
 
 
 def add_corrections(path: Path, spans: Sequence[ScoredSpan], by: str) -> list[SleepCorrection]:

@@ -42,6 +42,10 @@ class Alignment:
     def on_card(self, live_ticks: Ints) -> NDArray[np.float64]:
         return _follow(live_ticks, self.live_ticks, self.card_ticks, self.card_hz / self.live_hz)
 
+    def overlaps(self, other: "Alignment") -> bool:
+        ours, theirs = self.card_ticks, other.card_ticks
+        return bool(ours[0] < theirs[-1] and theirs[0] < ours[-1])
+
     @property
     def us_per_tick(self) -> float:
         """Measured, unless so little is shared that the link's jitter would swamp the drift."""

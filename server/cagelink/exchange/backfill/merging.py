@@ -15,6 +15,7 @@ from cagelink.exchange.importing import Imported, Request, drafting
 from cagelink.store.attachment import POSITION, attachment_of
 from cagelink.store.journal import Samples, StoredEvent
 from cagelink.store.manifest import Manifest, Origin, read_manifest
+from cagelink.store.sleep_corrections import ATTRIBUTE as CORRECTIONS
 from cagelink.store.snapshot import EARLIEST, LATEST, Snapshot, StreamSnapshot
 from cagelink.store.streams import StreamInfo
 
@@ -40,13 +41,23 @@ def backfill(card_id: str, request: Request, recording: str | None = None) -> Me
         return merged
     if recording == card_id:
         raise Invalid("That is the card itself.", "Name a live recording.", "recording")
-    named = recording and [read_manifest(catalogue.find(recording))]
-    findings = search(card, named or candidates(card.manifest, manifests), request)
+    done = {each.merged_from[-2] for each in manifests if each.merged_from[-1:] == [card_id]}
+    # Every part of the run bounds the others' shares, also one that is not to be merged now.
+    among = candidates(card.manifest, manifests)
+    if recording:
+        named = read_manifest(catalogue.find(recording))
+        of_its_device = (each for each in among if each.device.id == named.device.id)
+        among = [named, *(each for each in of_its_device if each.id != recording)]
+    if among:
+        among += [each for each in manifests if each.id in done and each not in among]
+    findings = search(card, among, request, recording)
     merged.warnings += findings.warnings
     # A restart or a rollover divides a run. Each part takes the card up to where the next begins.
     starts = [match.span[0] - 0.5 for match in findings.matches[1:]]
     for match, share in zip(findings.matches, pairwise([-np.inf, *starts, np.inf]), strict=False):
         live = match.live.manifest
+        if live.id in done or recording not in (None, live.id):
+            continue
         if live.state == "recording":
             remedy = "Stop it, and give the card again."
             merged.warnings.append(f"{card_id} belongs to {live.id}, which is running. {remedy}")
@@ -78,6 +89,8 @@ def _merge(card: Snapshot, match: Match, share: Share, request: Request) -> Impo
             setattr(draft.manifest, kept, getattr(live, kept))
         draft.manifest.subject = live.subject or card.manifest.subject
         draft.manifest.merged_from = parts
+        if corrections := (live.model_extra or {}).get(CORRECTIONS):
+            setattr(draft.manifest, CORRECTIONS, corrections)
         counts = Counts()
         for name, info in streams.items():
             blocks = match.live.stream(name).blocks() if name in live.stream_info else iter(())

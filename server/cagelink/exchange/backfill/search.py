@@ -59,7 +59,8 @@ def candidates(card: Manifest, manifests: list[Manifest]) -> list[Manifest]:
     )
 
 
-def search(card: Snapshot, among: list[Manifest], request: Request) -> Findings:
+def search(card: Snapshot, among: list[Manifest], request: Request, named: str | None) -> Findings:
+    """The `named` one rules out any other that holds the same frames."""
     findings, indexes = Findings(), dict[Comparison, CardIndex]()
     stream, values_read, passed_over = card.stream("neural"), 0, 0
     for number, manifest in enumerate(among):
@@ -80,20 +81,22 @@ def search(card: Snapshot, among: list[Manifest], request: Request) -> Findings:
             findings.warnings.append(f"{manifest.id} was not searched: {error.cause}")
             continue
         values_read += 0 if comparison.same_stamps else samples * len(info.channels)
-        if alignment:
+        chosen = [each for each in findings.matches if each.live.manifest.id == named]
+        if alignment and not any(alignment.overlaps(each.alignment) for each in chosen):
             findings.matches.append(Match(live, alignment))
     if passed_over and not findings.matches:
         findings.warnings.append(
             f"The oldest {passed_over:,} recordings were not searched. Name the right one."
         )
     findings.matches.sort(key=lambda match: match.span)
-    _require_apart(card, findings.matches)
+    if not named:
+        _require_apart(card, findings.matches)
     return findings
 
 
 def _require_apart(card: Snapshot, matches: list[Match]) -> None:
     for one, other in pairwise(matches):
-        if other.alignment.card_ticks[0] < one.alignment.card_ticks[-1]:
+        if one.alignment.overlaps(other.alignment):
             raise Conflict(
                 f"{one.live.manifest.id} and {other.live.manifest.id} both hold the same frames "
                 f"of {card.manifest.id}, as copies and test patterns do.",
