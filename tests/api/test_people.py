@@ -144,6 +144,10 @@ def test_guessing_is_slowed_for_its_address_alone_and_never_locks_out_a_working_
     assert [status("guess") for _ in range(12)] == [401] * 10 + [429] * 2
     assert (status(other), status(other, "10.0.0.8"), status(TOKEN)) == (429, 200, 200)
     assert server.get("/audit", limit=1)[0]["source"] == "the API from 10.0.0.7"
+    with bearing(
+        server, server.post("/tokens", id="late", role="operator")["token"], "10.0.0.7"
+    ) as late:
+        assert late.post("/api/v1/stop-all").status_code == 200
 
 
 def test_the_wait_ends_and_covers_a_whole_ipv6_network():

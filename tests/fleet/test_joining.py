@@ -1,11 +1,13 @@
 """A node's link to the broker, in this process."""
 
 import asyncio
+import signal
 from contextlib import asynccontextmanager
 
 import pytest
 import trustme
 
+from cagelink.engine.messages import LiveBlock
 from cagelink.engine.node import Node
 from cagelink.engine.views import LiveEvent
 from cagelink.errors import CagelinkError
@@ -97,6 +99,24 @@ async def test_a_lot_that_got_through_unconfirmed_is_not_sent_again(tmp_path, mo
                 await until(lambda joined=joined: not joined.problem)
                 await asyncio.sleep(0.3)
                 assert await texts(joined) == expected
+
+
+async def test_a_node_rejoins_after_a_stall_that_held_up_its_samples(tmp_path):
+    with Broker(tmp_path / "broker") as broker:
+        async with member(tmp_path / "a", broker.url) as joined:
+            before = joined.broker
+            await joined.engine.lease("a viewer", ["cage"])
+            broker.process.send_signal(signal.SIGSTOP)
+            for _ in range(100):
+                joined.published(
+                    LiveBlock("cage", "neural", "int16", bytes(400_000), b"", *[[]] * 4)
+                )
+            await until(lambda: before.client.pending_data_size > 2**21)
+            before.lost.set()
+            await until(lambda: joined.problem)
+            broker.process.send_signal(signal.SIGCONT)
+            await until(lambda: not joined.problem)
+            assert joined.broker is not before
 
 
 @pytest.mark.parametrize(

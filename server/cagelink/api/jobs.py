@@ -2,10 +2,8 @@
 
 import asyncio
 import multiprocessing
-import os
 import secrets
 import shutil
-import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,7 +17,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from cagelink.api.space import Space
-from cagelink.engine.children import become_child
+from cagelink.engine.children import become_child, end_with_parent
 from cagelink.engine.views import View
 from cagelink.errors import CagelinkError, Conflict, DiskFailure, NotFound
 from cagelink_drivers import host_time
@@ -48,7 +46,7 @@ def _failure(error: CagelinkError) -> dict[str, Any]:
 
 def _work(pipe: Connection, function: Callable[..., BaseModel], arguments: tuple[Any, ...]) -> None:
     become_child(niceness=10)
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    end_with_parent()
     reported_s = 0.0
 
     def progress(done: int, total: int) -> None:
@@ -65,12 +63,6 @@ def _work(pipe: Connection, function: Callable[..., BaseModel], arguments: tuple
     except Exception as error:
         traceback.print_exc()
         pipe.send(_failure(CagelinkError(f"It failed unexpectedly ({error!r}).", "Report this.")))
-
-
-def _follow_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-    os._exit(1)
 
 
 @dataclass

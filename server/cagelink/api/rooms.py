@@ -20,7 +20,7 @@ from cagelink.engine.wire import EngineLink
 from cagelink.errors import CagelinkError
 from cagelink.fleet import tunnel
 from cagelink.fleet.answering import Caller
-from cagelink.fleet.broker import Broker
+from cagelink.fleet.broker import Broker, end
 from cagelink.fleet.member import Member
 from cagelink.fleet.options import FleetOptions
 from cagelink.fleet.watching import Window
@@ -49,6 +49,7 @@ class Rooms:
         self.app: ASGIApp
         """The whole application, for other nodes' requests."""
         self._hubs: dict[str, tuple[Hub, list[asyncio.Task[None]]]] = {}
+        self._ending: set[asyncio.Task[None]] = set()
         self._viewers: Counter[str] = Counter()
 
     def caller(self, person: Person) -> Caller:
@@ -115,8 +116,8 @@ class Rooms:
         finally:
             self._viewers[node] -= 1
             if not self._viewers[node]:
-                for task in self._hubs.pop(node)[1]:
-                    task.cancel()
+                self._ending.add(ending := asyncio.create_task(end(*self._hubs.pop(node)[1])))
+                ending.add_done_callback(self._ending.discard)
 
     def _note(self, caller: Caller, action: str, status: int, body: str) -> None:
         person = _visitor(caller)

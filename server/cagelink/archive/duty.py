@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import multiprocessing
-import os
 import threading
 from collections import Counter
 from contextlib import suppress
@@ -18,7 +17,7 @@ from cagelink.archive.orders import Order, Progress
 from cagelink.archive.survey import ArchivedRecording, State, survey
 from cagelink.engine import messages as m
 from cagelink.engine.archive_settings import ArchiveSettings
-from cagelink.engine.children import become_child
+from cagelink.engine.children import become_child, end_with_parent
 from cagelink.engine.views import Deletion, View
 from cagelink.engine.wire import EngineLink
 from cagelink.errors import CagelinkError, Conflict
@@ -49,7 +48,7 @@ def _work(pipe: Connection, data: Path, order: Order) -> None:
     """Sends progress, and last of all its problem or None."""
     become_child(niceness=14)
     log_without_secrets(*order.settings.secrets())
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    end_with_parent()
     reported_s = 0.0
 
     def report(progress: Progress) -> None:
@@ -68,12 +67,6 @@ def _work(pipe: Connection, data: Path, order: Order) -> None:
     except Exception as error:
         log.exception("The archive failed")
         pipe.send(redacted(f"It failed unexpectedly ({error!r}).", *order.settings.secrets()))
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-    os._exit(1)
 
 
 class Archive:

@@ -53,8 +53,8 @@ class Link:
         given = {name: value for name, value in query.items() if value is not None}
         try:
             reply = self._http.request(method, self.api + route, json=body, params=given or None)
-        except httpx.ReadTimeout:
-            cause = f"{self.url} took the request, and did not answer in time."
+        except (httpx.ReadTimeout, httpx.ReadError, httpx.RemoteProtocolError):
+            cause = f"{self.url} took the request, and did not answer."
             raise Unavailable(cause, "See whether it took effect before trying again.") from None
         except (httpx.TransportError, httpx.InvalidURL) as error:
             raise self.unreachable(error) from None

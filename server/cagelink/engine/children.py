@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 
 
 def become_child(niceness: int) -> None:
@@ -18,3 +19,12 @@ def become_child(niceness: int) -> None:
         os.nice(niceness)
         # Blosc makes a lock, which under "spawn" has a name and would outlive a killed process.
         multiprocessing.set_start_method("fork", force=True)
+
+
+def end_with_parent() -> None:
+    def follow() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+        os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 LEASE_S = 5.0
 _REMEMBERED, _MOST_WAITING = 10_000, 512
-_READS = ("Get", "List")
+READS = ("Get", "List")
 
 Caller = dict[str, str]
 """The `name`, `role` and `source` of the person behind a request."""
@@ -102,7 +102,7 @@ class Answers:
             status = error.status
             raise
         finally:
-            if not name.startswith(_READS):
+            if not name.startswith(READS):
                 self._note(request["caller"], name, status, request["body"])
 
 

@@ -3,24 +3,24 @@
 import asyncio
 import secrets
 from collections.abc import Awaitable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from nats.aio.msg import Msg
 from nats.errors import NoRespondersError
 from pydantic import ValidationError
 
 from cagelink.engine import messages as m
 from cagelink.errors import CagelinkError, Unavailable, named
-from cagelink.fleet.answering import Caller
-from cagelink.fleet.broker import FAILURES, STOP_ALL, Broker, inbox_of, pack, unpack
+from cagelink.fleet.answering import READS, Caller
+from cagelink.fleet.broker import FAILURES, STOP_ALL, Broker, end, inbox_of, pack, unpack
 from cagelink.fleet.peers import Peer
 
 T = TypeVar("T")
 
 LONGEST_S = 600.0
 USUAL_WITHIN_S = 10.0
-_STOP_S = 2.0
+_STOP_S, _QUICK_S = 2.0, 10.0
 # How late a command may come. Stopping is never too late.
 _WITHIN_S: dict[type[m.Command[Any]], float | None] = {
     m.Call: 1.0,
@@ -32,6 +32,7 @@ _WITHIN_S: dict[type[m.Command[Any]], float | None] = {
     m.Disarm: None,
     m.StopAll: None,
 }
+_SLOW = {m.MeasureDelay, m.MeasureImpedance}
 
 
 def envelope(caller: Caller, **content: Any) -> bytes:
@@ -53,10 +54,10 @@ class Line:
     peer: Peer
     caller: Caller
 
-    async def request(self, service: str, **content: Any) -> Any:
+    async def request(self, service: str, patience_s: float = _QUICK_S, **content: Any) -> Any:
         presence = self.peer.presence
         subject = inbox_of(presence.node, presence.boot, service)
-        sending = self.broker.client.request(subject, envelope(self.caller, **content), LONGEST_S)
+        sending = self.broker.client.request(subject, envelope(self.caller, **content), patience_s)
         return opened((await self.while_there(sending)).data)
 
     async def while_there(self, waiting: Awaitable[T]) -> T:
@@ -82,7 +83,11 @@ class Line:
         if within_s := _WITHIN_S.get(type(command), USUAL_WITHIN_S):
             command = command.model_copy(update={"expires_at": self.peer.deadline(within_s)})
         name, body = type(command).__name__, command.model_dump_json()
-        reply = await self.request("command", command=name, body=body)
+        # A request is lost if the other's link is reset, though the node stays within reach.
+        quick = name.startswith(READS) or type(command) in _WITHIN_S.keys() - _SLOW
+        reply = await self.request(
+            "command", _QUICK_S if quick else LONGEST_S, command=name, body=body
+        )
         try:
             result: m.ReplyT = m.reply_adapter(type(command)).validate_json(reply)
         except ValidationError:
@@ -95,18 +100,22 @@ class Line:
 async def stop_everyone(broker: Broker, caller: Caller, known: set[str]) -> dict[str, list[str]]:
     """One message to all, so that it also reaches a node that we have not heard of."""
     confirmed: dict[str, list[str]] = {}
-    content = envelope(caller, command=m.StopAll.__name__, body="{}")
-    with suppress(*FAILURES):
-        replies = await broker.client.subscribe(inbox := broker.client.new_inbox())
+    whole = asyncio.Event()
+
+    async def hear(message: Msg) -> None:
+        if message.data and (reply := unpack(message.data)).get("reply"):
+            confirmed[reply["node"]] = m.reply_adapter(m.StopAll).validate_json(reply["reply"])
+        if known <= confirmed.keys():
+            whole.set()
+
+    async def send() -> None:
+        replies = await broker.client.subscribe(inbox := broker.client.new_inbox(), cb=hear)
         try:
-            await broker.client.publish(STOP_ALL, content, reply=inbox)
-            async with asyncio.timeout(_STOP_S):
-                while not known <= confirmed.keys():
-                    if (message := await replies.next_msg(None)).data:
-                        reply = unpack(message.data)
-                        if reply.get("reply"):
-                            adapter = m.reply_adapter(m.StopAll)
-                            confirmed[reply["node"]] = adapter.validate_json(reply["reply"])
+            await broker.client.publish(STOP_ALL, envelope(caller), reply=inbox)
+            await whole.wait()
         finally:
             await replies.unsubscribe()
+
+    await asyncio.wait([sending := asyncio.create_task(send())], timeout=_STOP_S)
+    await end(sending)
     return confirmed

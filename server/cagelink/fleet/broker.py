@@ -75,6 +75,17 @@ class Broker:
     lost: asyncio.Event
 
 
+async def end(*tasks: asyncio.Task[Any]) -> None:
+    """The library swallows a cancellation that comes while it waits for a stalled network."""
+    while running := [task for task in tasks if not task.done()]:
+        for task in running:
+            task.cancel()
+        await asyncio.wait(running, timeout=0.2)
+    for task in tasks:
+        if not task.cancelled():
+            task.exception()  # looked at, so that it is not logged as forgotten
+
+
 async def _prepare(client: Client, lost: asyncio.Event) -> Broker:
     streams = client.jetstream(timeout=5)
     try:
@@ -111,6 +122,7 @@ async def _connect(client: Client, options: FleetOptions, url: str, lost: asynci
         allow_reconnect=False,
         ping_interval=2,
         max_outstanding_pings=4,
+        flush_timeout=2,
         error_cb=on_error,
         disconnected_cb=on_loss,
         closed_cb=on_loss,

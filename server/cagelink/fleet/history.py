@@ -15,7 +15,7 @@ from cagelink.engine.alerts.spec import Alert
 from cagelink.engine.views import LiveEvent
 from cagelink.errors import Invalid
 from cagelink.fleet.broker import FAILURES, STREAM, Broker, history_of, pack, unpack
-from cagelink.fleet.outbox import Outbox
+from cagelink.fleet.outbox import Lot, Outbox
 from cagelink.fleet.views import Happening, History
 
 log = logging.getLogger(__name__)
@@ -69,33 +69,35 @@ class Chronicle:
         self._saved.set()
 
     async def keep_sending(self, broker: Broker) -> None:
-        # The broker forgets ids within minutes, and the lot before an outage may have got through.
-        sent = {kind: await self._last_sent(broker, kind) for kind in map(str, self._unsaved)}
+        sent = await self._through_already(broker)
         while True:
             self._saved.clear()
             if not (lots := await self.on_disk(self.outbox.first, _LOTS_AT_ONCE)):
                 await self._saved.wait()
                 continue
-            for number, kind, content in lots:
-                if number > sent[kind] and len(content) < broker.client.max_payload - 200:
-                    subject, headers = history_of(kind, self._node), self._headers(number)
-                    await broker.streams.publish(subject, content, headers=headers)
-                    sent[kind] = number
+            for lot in lots:
+                if lot.id not in sent and len(lot.content) < broker.client.max_payload - 200:
+                    subject, headers = history_of(lot.kind, self._node), {_ID: self._name(lot)}
+                    await broker.streams.publish(subject, lot.content, headers=headers)
+                    sent.add(lot.id)
             try:
                 await self.on_disk(self.outbox.remove, lots)
+                sent.clear()
             except sqlite3.Error:
                 await asyncio.sleep(5)
 
-    def _headers(self, number: int) -> dict[str, str]:
-        return {_ID: f"{self.outbox.id}:{number}"}
+    def _name(self, lot: Lot) -> str:
+        return f"{self._node}:{lot.id}"
 
-    async def _last_sent(self, broker: Broker, kind: str) -> int:
-        try:
-            last = await broker.streams.get_last_msg(STREAM, history_of(kind, self._node))
-        except NotFoundError:
-            return 0
-        outbox, _, number = (last.headers or {}).get(_ID, "").partition(":")
-        return int(number) if outbox == self.outbox.id else 0
+    async def _through_already(self, broker: Broker) -> set[str]:
+        """Lots from before an outage may have got through, and the broker soon forgets ids."""
+        lots, last = await self.on_disk(self.outbox.first, _LOTS_AT_ONCE), set()
+        for kind in self._unsaved:
+            with suppress(NotFoundError):
+                message = await broker.streams.get_last_msg(STREAM, history_of(kind, self._node))
+                last.add((message.headers or {}).get(_ID))
+        count = max((n for n, lot in enumerate(lots, 1) if self._name(lot) in last), default=0)
+        return {lot.id for lot in lots[:count]}
 
 
 async def end_of_history(broker: Broker) -> str:

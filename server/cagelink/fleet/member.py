@@ -3,8 +3,9 @@
 import asyncio
 import itertools
 import logging
+import sqlite3
 from collections.abc import Awaitable, Callable
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from cagelink.engine.wire import EngineLink
 from cagelink.errors import CagelinkError, NotFound, Unavailable
 from cagelink.fleet.answering import Answers, Caller, Note, Watchers, responder
 from cagelink.fleet.asking import Line
-from cagelink.fleet.broker import STOP_ALL, Broker, connected, inbox_of
+from cagelink.fleet.broker import STOP_ALL, Broker, connected, end, inbox_of
 from cagelink.fleet.history import Chronicle, end_of_history, follow_history
 from cagelink.fleet.options import FleetOptions
 from cagelink.fleet.outbox import Outbox
@@ -43,6 +44,7 @@ class Member:
         self.problem: str | None = "The broker has not been reached yet."
         self._answers = Answers(self.node, engine, note)
         self._chronicle = Chronicle(self.node, Outbox(data))
+        self._alerts_read = self._chronicle.outbox.mark(_ALERTS_READ)
         self._broker: Broker | None = None
         self._joined_at = host_time()
         self._serving: set[asyncio.Future[None]] = set()
@@ -111,9 +113,7 @@ class Member:
             broker.lost.set()
             for peer in self.roll.peers.values():
                 peer.lose()
-            for duty in duties:
-                duty.cancel()
-            await asyncio.gather(*duties, return_exceptions=True)
+            await end(*duties)
 
     async def _listen(self, broker: Broker) -> None:
         async def tell_clocks(message: Msg) -> None:
@@ -141,15 +141,18 @@ class Member:
 
     async def _pass_on_alerts(self, broker: Broker) -> None:
         """To this node's targets that want other rooms' too."""
-        on_disk, outbox = self._chronicle.on_disk, self._chronicle.outbox
-        if not (cursor := await on_disk(outbox.mark, _ALERTS_READ)):
-            await on_disk(outbox.set_mark, _ALERTS_READ, cursor := await end_of_history(broker))
+        await self._read_alerts_to(cursor := self._alerts_read or await end_of_history(broker))
         async with aclosing(follow_history(broker, "alerts", None, cursor)) as news:
             async for history in news:
                 for entry in history.entries:
                     if entry.alert and entry.node != self.node:
                         await self.engine.ask(m.HearAlert(node=entry.node, alert=entry.alert))
-                await on_disk(outbox.set_mark, _ALERTS_READ, history.cursor)
+                await self._read_alerts_to(history.cursor)
+
+    async def _read_alerts_to(self, cursor: str) -> None:
+        self._alerts_read = cursor
+        with suppress(sqlite3.Error):  # a full disk is no reason to leave the fleet
+            await self._chronicle.on_disk(self._chronicle.outbox.set_mark, _ALERTS_READ, cursor)
 
     async def _report(self) -> None:
         """The engine raises the alerts, as it does all others."""

@@ -4,6 +4,7 @@ import logging
 import secrets
 import sqlite3
 from pathlib import Path
+from typing import NamedTuple
 
 log = logging.getLogger(__name__)
 
@@ -13,9 +14,16 @@ _SCHEMA = """
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = FULL;
 CREATE TABLE IF NOT EXISTS lots (
-    number INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, content BLOB NOT NULL);
+    number INTEGER PRIMARY KEY, id TEXT NOT NULL, kind TEXT NOT NULL, content BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS marks (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 """
+
+
+class Lot(NamedTuple):
+    number: int
+    id: str
+    kind: str
+    content: bytes
 
 
 class Outbox:
@@ -31,29 +39,28 @@ class Outbox:
     def _open(self, path: Path | str) -> None:
         self._database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
         self._database.executescript(_SCHEMA)
-        self.id = self.mark("id") or secrets.token_hex(6)
-        """With a lot's number, it names that lot for ever."""
-        self.set_mark("id", self.id)
         self._bytes = self._database.execute("SELECT total(length(content)) FROM lots").fetchone()[
             0
         ]
 
     def put(self, kind: str, content: bytes) -> None:
-        self._database.execute("INSERT INTO lots VALUES (NULL, ?, ?)", (kind, content))
+        self._database.execute(
+            "INSERT INTO lots VALUES (NULL, ?, ?, ?)", (secrets.token_hex(8), kind, content)
+        )
         self._bytes += len(content)
         while self._bytes > MOST_BYTES and (oldest := self.first(1, "events")):
             log.error("The outbox is full: old events are now only in the recordings.")
             self.remove(oldest)
 
-    def first(self, count: int, kind: str = "%") -> list[tuple[int, str, bytes]]:
+    def first(self, count: int, kind: str = "%") -> list[Lot]:
         query = "SELECT * FROM lots WHERE kind LIKE ? ORDER BY number LIMIT ?"
-        return self._database.execute(query, (kind, count)).fetchall()
+        return list(map(Lot._make, self._database.execute(query, (kind, count))))
 
-    def remove(self, lots: list[tuple[int, str, bytes]]) -> None:
-        numbers = [number for number, *_ in lots]
+    def remove(self, lots: list[Lot]) -> None:
+        numbers = [lot.number for lot in lots]
         places = ",".join("?" * len(numbers))
         self._database.execute(f"DELETE FROM lots WHERE number IN ({places})", numbers)
-        self._bytes -= sum(len(content) for *_, content in lots)
+        self._bytes -= sum(len(lot.content) for lot in lots)
 
     def mark(self, name: str) -> str | None:
         rows = self._database.execute("SELECT value FROM marks WHERE name = ?", (name,))

@@ -105,4 +105,7 @@ class Audit:
         try:
             await app(scope, reading, answering)
         finally:
-            self.enter(person, person.source, action, status, bytes(body))
+            if scope["method"] != "PUT":
+                self.enter(person, person.source, action, status, bytes(body))
+            elif status >= 400:  # a card is uploaded in thousands of them
+                self.enter(person, person.source, action, status)

@@ -19,7 +19,8 @@ from cagelink.api.site import Site
 from cagelink_drivers import host_time
 
 _REFUSED = 1008
-_UNAUDITED = ("GET", "HEAD", "OPTIONS", "PUT")  # a card is uploaded in thousands of PUTs
+_UNAUDITED = ("GET", "HEAD", "OPTIONS")
+_STOPPING = ("/stop-all", "/disarm")
 
 
 def _from_another_site(connection: HTTPConnection, site: Site) -> bool:
@@ -74,7 +75,8 @@ class Guard:
             return self._keyring.by_cookie(cookie, f"the dashboard from {address}") or _unknown()
         source, now = f"the API from {address}", host_time()
         person = self._keyring.by_token(token.strip(), source)
-        if wait_s := self._throttle.wait_s(address, person.keys[0] if person else None, now):
+        wait_s = self._throttle.wait_s(address, person.keys[0] if person else None, now)
+        if wait_s and not (person and connection.scope["path"].endswith(_STOPPING)):
             cause = f"{MOST_FAILURES} wrong tokens have come from this address."
             refusal = problem(429, cause, f"Wait {wait_s} s, and try again.")
             refusal.headers["Retry-After"] = str(wait_s)

@@ -2,12 +2,12 @@
 
 import math
 
-from cagelink.dsp.features import band_powers
+from cagelink.dsp.features import LINE_WINDOW_S, band_powers
 from cagelink.dsp.grid import Grid, Recent
 from cagelink.engine.rules.trace import Floats, Ticks, Trace
 from cagelink.engine.rules.trigger_specs import BandPower, Seizure
 from cagelink.engine.rules.triggers.base import Owner, Trigger, grid_for
-from cagelink.engine.rules.triggers.seizure import WINDOW_S, SeizureDetector
+from cagelink.engine.rules.triggers.seizure import SeizureDetector
 
 _HOP_S = 0.25
 
@@ -94,7 +94,7 @@ class SeizureTrigger(_Lasting):
     def __init__(self, owner: Owner, spec: Seizure) -> None:
         super().__init__(owner, spec.repeat)
         self._spec = spec
-        self.bridge_s = WINDOW_S  # a join adds one step to the hundreds in a window
+        self.bridge_s = LINE_WINDOW_S  # a join adds one step to the hundreds in a window
 
     def restart(self, trace: Trace) -> None:
         super().restart(trace)

@@ -4,13 +4,10 @@ import math
 from collections import deque
 from statistics import median
 
-from cagelink.dsp.features import line_length
+from cagelink.dsp.features import LINE_HOP_S, LINE_RATE_HZ, LINE_WINDOW_S, line_length
 from cagelink.dsp.grid import Recent
 from cagelink.engine.rules.trace import Floats, Ticks, Trace
 
-WINDOW_S = 1.0
-_HOP_S = 0.25
-_COARSE_HZ = 128  # spikes and waves survive this; muscle and amplifier noise mostly do not
 _LEAST_BASELINE_S, _BASELINE_S = 8.0, 300.0
 _OVER_AFTER_S = 10.0  # seizures pause for a few seconds
 _LONGEST_S = 180.0  # what lasts longer starts to count as this animal's baseline
@@ -21,7 +18,7 @@ class SeizureDetector:
         trace.require_rate(50)
         self._trace, self.level_ratio, self._min_duration_s = trace, level_ratio, min_duration_s
         self._window: Recent | None = None
-        self._calm: deque[float] = deque(maxlen=round(_BASELINE_S / _HOP_S))
+        self._calm: deque[float] = deque(maxlen=round(_BASELINE_S / LINE_HOP_S))
         self._baseline, self._looks = 0.0, 0
         self._looked_s = self._last_high_s = -math.inf
         self._high_since_s: float | None = None
@@ -43,11 +40,11 @@ class SeizureDetector:
             return False
         if self._window is None:
             self._trace.require_rate(50)
-            self._window = Recent(round(WINDOW_S * rate_hz))
-            self._stride = max(1, round(rate_hz / _COARSE_HZ))
+            self._window = Recent(round(LINE_WINDOW_S * rate_hz))
+            self._stride = max(1, round(rate_hz / LINE_RATE_HZ))
         window, now_s = self._window, int(ticks[-1]) / self._trace.tick_hz
         window.extend(values)
-        if len(window) < window.length or now_s < self._looked_s + _HOP_S - 1e-9:
+        if len(window) < window.length or now_s < self._looked_s + LINE_HOP_S - 1e-9:
             return False
         self._looked_s, length = now_s, line_length(window.last(window.length), self._stride)
         if self._baseline:
@@ -63,7 +60,7 @@ class SeizureDetector:
         if not self.flat:
             self._calm.append(length)
             self._looks += 1
-        if len(self._calm) * _HOP_S >= _LEAST_BASELINE_S and not self._looks % 16:
+        if len(self._calm) * LINE_HOP_S >= _LEAST_BASELINE_S and not self._looks % 16:
             self._baseline = median(self._calm)
 
     def _judge(self, now_s: float, high: bool) -> None:
