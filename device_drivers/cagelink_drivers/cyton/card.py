@@ -8,9 +8,11 @@ import logging
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 from pydantic import TypeAdapter
 
+from cagelink_drivers.base import host_time
 from cagelink_drivers.cyton import commands
 from cagelink_drivers.cyton.codec import Board
 from cagelink_drivers.cyton.dongle import Dongle
@@ -33,9 +35,14 @@ class CardFile:
     safe_until: float
     """Unix time. The board gives no sign when a file is full."""
 
+    @cached_property
+    def _full_at(self) -> float:
+        """The wall clock is read once: a step back would otherwise let the file overflow."""
+        return host_time() + self.safe_until - time.time()
+
     @property
     def left_s(self) -> float:
-        return max(0.0, self.safe_until - time.time())
+        return max(0.0, self._full_at - host_time())
 
 
 _STORED = TypeAdapter(CardFile)

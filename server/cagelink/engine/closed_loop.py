@@ -24,7 +24,9 @@ _CONNECTING_S = 2.0
 class ClosedLoop:
     def __init__(self, database: Database, devices: Roster[Device], emit: Emit) -> None:
         self._devices, self._emit = devices, emit
-        self.outputs = Outputs(database, self._find_source, self._output_changed)
+        self.outputs = Outputs(
+            database, self._find_source, self._output_changed, lambda: self.rules.armed_outputs()
+        )
         self.rules = RuleBook(database, devices, self.outputs.all, emit)
 
     def hear(self, event: Event) -> None:

@@ -89,12 +89,11 @@ class Node:
         """Stimulation ends first. Says whether every recording was sealed."""
         self._closing = True
         self._loop.stop_all("The server was shut down.")
-        self._alerts.targets.close()
         for task in self._tasks:
             task.cancel()
         async with self._changing:
             await asyncio.gather(self._loop.outputs.close(), self._devices.close())
-        whole = await self._recordings.close()
+        whole, _ = await asyncio.gather(self._recordings.close(), self._alerts.targets.close())
         self._sealer.close()
         self._database.close()
         return whole

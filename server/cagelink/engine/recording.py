@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
 from cagelink.engine.disk import Disk
@@ -39,7 +40,14 @@ class Finishing:
     def __init__(self, sealer: Sealer, path: Path, ending: Ending) -> None:
         self._sealer, self._path, self._ending = sealer, path, ending
         self.error: CagelinkError | None = None
-        self.tried = asyncio.Event()
+        self._tried, self._wanted = asyncio.Event(), asyncio.Event()
+
+    async def attempt(self) -> None:
+        """Wait for the attempt under way, or have one made now: the trouble may be over."""
+        if self.error:
+            self._tried.clear()
+            self._wanted.set()
+        await self._tried.wait()
 
     async def run(self) -> None:
         while True:
@@ -53,8 +61,10 @@ class Finishing:
                 self.error = None
                 return
             finally:
-                self.tried.set()
-            await asyncio.sleep(_RETRY_S)
+                self._tried.set()
+                self._wanted.clear()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._wanted.wait(), _RETRY_S)
 
 
 class OpenRecording:
@@ -145,6 +155,7 @@ class Recordings:
 
     def recover(self) -> None:
         ending = Ending(state="interrupted", reason="The server stopped without warning.")
+        self._catalogue.sweep()
         for path in self._catalogue.unfinished():
             log.warning("Recovering %s", path.stem)
             self._finish(path, ending)
@@ -160,7 +171,7 @@ class Recordings:
         if following := self._following.get(recording):
             await asyncio.wait([following])
         if finishing := self._finishing.get(recording):
-            await finishing.tried.wait()
+            await finishing.attempt()
             if finishing.error:
                 raise finishing.error
 

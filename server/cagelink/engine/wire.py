@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 
 _BACKLOG_BYTES = 2**23  # past this, live data is dropped; replies never are
 _PING_S = 1.0
+# A busy machine may need minutes to import the web process. Killed sooner, it would never start.
+_STARTING_S = 300.0
 
 
 class EngineLink(Protocol):
@@ -50,15 +52,16 @@ class _End:
             self._writer.write(msgpack.packb(message))
 
     async def _received(self, patience_s: float | None) -> AsyncIterator[list[Any]]:
-        unpacker = msgpack.Unpacker()
+        unpacker, wait_s = msgpack.Unpacker(), patience_s and max(patience_s, _STARTING_S)
         while True:
             try:
-                async with asyncio.timeout(patience_s):
+                async with asyncio.timeout(wait_s):
                     content = await self._reader.read(2**18)
             except OSError:  # which includes the timeout
                 return
             if not content:
                 return
+            wait_s = patience_s
             unpacker.feed(content)
             for message in unpacker:
                 yield message
@@ -81,7 +84,7 @@ class EngineEnd(_End):
         handle: Callable[[Command[Any]], Awaitable[Any]],
         patience_s: float,
     ) -> None:
-        """Returns when the other end closes, or has been silent for `patience_s`."""
+        """Returns when the other end closes, or has fallen silent for `patience_s`."""
         async for kind, *body in self._received(patience_s):
             if kind == "command" and body[1] == StopAll.__name__:
                 # Commands sent before it must have begun, or it could not overrule them.

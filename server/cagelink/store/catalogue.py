@@ -54,6 +54,11 @@ class Catalogue:
     def unfinished(self) -> list[Path]:
         return sorted(found.parent for found in self.folder.glob(f"[!.]*.zarr/{journal.FOLDER}"))
 
+    def sweep(self) -> None:
+        """Remove what a crash left half made or half deleted. Only while none is being begun."""
+        for path in (*self.folder.glob(".*.draft"), *self.folder.glob(".*.deleted")):
+            shutil.rmtree(path, ignore_errors=True)
+
     def draft(self, manifest: Manifest) -> Path:
         """A hidden folder to build a recording in, so that no half-made one is ever listed."""
         draft = self.folder / f".{manifest.id}.draft"

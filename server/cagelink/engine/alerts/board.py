@@ -53,15 +53,15 @@ class Board:
     def _raise(self, condition: Condition) -> None:
         alert = Alert(id=secrets.token_hex(8), raised_time=datetime.now(UTC), **condition._asdict())
         self._active[alert.kind, alert.about] = alert
+        self._announce(alert)  # first, so that a crash may repeat a notice but loses none
         self._keep(alert)
-        self._announce(alert)
 
     def _clear(self, alert: Alert) -> None:
         del self._active[alert.kind, alert.about]
         alert.cleared_time = datetime.now(UTC)
+        self._announce(alert)
         self._standing.delete_soon(alert.id)
         self.log.enter(alert.id, alert.device, alert)
-        self._announce(alert)
 
     def _keep(self, alert: Alert) -> None:
         self._standing.put_soon(alert.id, alert)

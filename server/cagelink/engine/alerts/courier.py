@@ -5,6 +5,7 @@ It reads a JSON order on its input, since a URL on a command line would show its
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import urllib.error
@@ -57,6 +58,8 @@ def _beat(url: str) -> str | None:
 
 
 if __name__ == "__main__":
+    for number in (signal.SIGINT, signal.SIGTERM):  # a shutdown waits a moment for the outcome
+        signal.signal(number, signal.SIG_IGN)
     if sys.platform != "win32":
         os.nice(15)
     given = json.load(sys.stdin)

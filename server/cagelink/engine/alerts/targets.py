@@ -2,11 +2,14 @@
 
 import asyncio
 import logging
+import secrets
 import socket
 import threading
-from collections import deque
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
+
+from pydantic import BaseModel
 
 from cagelink.engine.alerts import courier
 from cagelink.engine.alerts.spec import Alert, Target, TargetView
@@ -19,6 +22,7 @@ log = logging.getLogger(__name__)
 
 FIRST_RETRY_S, _LAST_RETRY_S = 5.0, 300.0
 _MOST_WAITING, _MOST_IN_ONE = 1000, 50
+_CLOSING_S = 3.0
 
 
 async def send(order: dict[str, str]) -> str | None:
@@ -48,13 +52,38 @@ def _notice(alerts: list[Alert]) -> dict[str, str]:
     return {"title": title, "body": "\n".join(lines), "type": "failure" if raised else "success"}
 
 
+class _Unsent(BaseModel):
+    target: str
+    alert: Alert
+
+
 class _Line:
-    def __init__(self, target: Target) -> None:
-        self.target = target
-        self.waiting: deque[Alert] = deque(maxlen=_MOST_WAITING)
+    def __init__(self, target: Target, unsent: Table[_Unsent]) -> None:
+        self.target, self._unsent = target, unsent
+        self.waiting: dict[str, Alert] = {}
+        self._sending = asyncio.Lock()
         self.problem: str | None = None
         self.news = asyncio.Event()
         self.task = asyncio.create_task(self._deliver())
+
+    def post(self, alert: Alert) -> None:
+        key = secrets.token_hex(8)
+        self.waiting[key] = alert
+        self._unsent.put_soon(key, _Unsent(target=self.target.id, alert=alert))
+        if len(self.waiting) > _MOST_WAITING:
+            self.forget([next(iter(self.waiting))])
+        self.news.set()
+
+    def forget(self, keys: list[str]) -> None:
+        for key in keys:
+            if self.waiting.pop(key, None):
+                self._unsent.delete_soon(key)
+
+    async def close(self) -> None:
+        """A notice on its way gets a moment to arrive, or the next start would repeat it."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._sending.acquire(), _CLOSING_S)
+        self.task.cancel()
 
     async def _deliver(self) -> None:
         retry_s = FIRST_RETRY_S
@@ -62,36 +91,43 @@ class _Line:
             if not self.waiting:
                 self.news.clear()
                 await self.news.wait()
-            alerts = list(self.waiting)[:_MOST_IN_ONE]
-            self.problem = await send({"url": self.target.url} | _notice(alerts))
+            async with self._sending:
+                keys = list(self.waiting)[:_MOST_IN_ONE]
+                notice = _notice([self.waiting[key] for key in keys])
+                self.problem = await send({"url": self.target.url} | notice)
             if self.problem:
                 log.warning("Alerts to %s are waiting. %s", self.target.id, self.problem)
                 await asyncio.sleep(retry_s)
                 retry_s = min(2 * retry_s, _LAST_RETRY_S)
                 continue
             retry_s = FIRST_RETRY_S
-            while self.waiting and any(self.waiting[0] is sent for sent in alerts):
-                self.waiting.popleft()
+            self.forget(keys)
 
 
 class Targets:
     def __init__(self, database: Database) -> None:
         self._stored = Table(database, "alert target", Target)
         self._lines: Roster[_Line] = Roster("alert target", 32)
-        self._lines.update({key: _Line(target) for key, target in self._stored.at_start().items()})
+        self._unsent = Table(database, "unsent alert", _Unsent)
+        for key, target in self._stored.at_start().items():
+            self._lines[key] = _Line(target, self._unsent)
+        for key, unsent in self._unsent.at_start().items():
+            if line := self._lines.get(unsent.target):
+                line.waiting[key] = unsent.alert
+            else:
+                self._unsent.delete_soon(key)
 
     def post(self, alert: Alert, other_room: str | None = None) -> None:
         message = f"{other_room}: {alert.message}" if other_room else alert.message
         for line in self._lines.values():
             wanted = not line.target.kinds or alert.kind in line.target.kinds
             if wanted and (line.target.other_rooms or not other_room):
-                line.waiting.append(alert.model_copy(update={"message": message}))
-                line.news.set()
+                line.post(alert.model_copy(update={"message": message}))
 
     async def add(self, target: Target) -> TargetView:
         self._lines.require_room_for(target.id)
         await self._keep(target)
-        self._lines[target.id] = _Line(target)
+        self._lines[target.id] = _Line(target, self._unsent)
         return self.view(target.id)
 
     async def change(self, key: str, changes: dict[str, Any]) -> TargetView:
@@ -104,7 +140,9 @@ class Targets:
     async def remove(self, key: str) -> None:
         self._lines.find(key)
         await self._stored.delete(key)
-        self._lines.pop(key).task.cancel()
+        line = self._lines.pop(key)
+        line.task.cancel()
+        line.forget(list(line.waiting))
 
     async def test(self, key: str) -> None:
         title = f"Cagelink on {socket.gethostname()}: a test"
@@ -127,9 +165,8 @@ class Targets:
     def views(self) -> list[TargetView]:
         return [self.view(key) for key in self._lines]
 
-    def close(self) -> None:
-        for line in self._lines.values():
-            line.task.cancel()
+    async def close(self) -> None:
+        await asyncio.gather(*(line.close() for line in self._lines.values()))
 
     async def _keep(self, target: Target) -> None:
         if problem := await send({"url": target.url}):

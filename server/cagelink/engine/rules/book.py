@@ -83,6 +83,10 @@ class RuleBook:
         rules = (entry.rule for entry in self.all.values())
         return [rule for rule in rules if rule.device == device or rule.output == output]
 
+    def armed_outputs(self) -> set[str]:
+        armed = (self.all[key].rule for runners in self._armed.values() for key in runners)
+        return {rule.output for rule in armed if not rule.dry_run}
+
     def disarmings(self, key: str) -> int:
         return self.all.find(key).disarmings
 

@@ -12,6 +12,7 @@ from cagelink_drivers import DriverError, Limits, Onset, Output, Shot, Stimulus,
 DUTY_WINDOW_S, DOSE_WINDOW_S = 10.0, 3600.0
 _LEVELS = ("level_percent", "level_db_spl", "level_mw")
 _ROUNDING = 1 + 1e-9
+_SLICES = 60
 
 
 class Refused(Exception):
@@ -33,6 +34,7 @@ class _Budget:
         self._window_s = window_s
         self._spent: deque[tuple[float, int]] = deque()  # its end, and nanoseconds on
         self._total_ns = 0
+        self._slices: dict[float, tuple[float, int]] = {}  # the same, merged to be few
 
     def worst_s(self, stimulus: Stimulus, start: float) -> float:
         """The most that any window would hold if this began then."""
@@ -47,9 +49,20 @@ class _Budget:
         return held_s
 
     def spend(self, stimulus: Stimulus, start: float) -> None:
-        on_ns = round(_most_on_s(stimulus, self._window_s) * 1e9)
-        self._spent.append((start + stimulus.duration_s, on_ns))
+        self.add(start + stimulus.duration_s, round(_most_on_s(stimulus, self._window_s) * 1e9))
+
+    def add(self, end: float, on_ns: int) -> None:
+        self._spent.append((end, on_ns))
         self._total_ns += on_ns
+        number = end * _SLICES // self._window_s
+        latest, before_ns = self._slices.get(number, (end, 0))
+        self._slices[number] = max(latest, end), before_ns + on_ns
+
+    def summary(self, now: float) -> list[tuple[float, int]]:
+        """Given to `add`, these hold as much, for up to a sixtieth of the window longer."""
+        opens = now - self._window_s
+        self._slices = {number: each for number, each in self._slices.items() if each[0] > opens}
+        return list(self._slices.values())
 
 
 class Usage:
@@ -93,6 +106,11 @@ class Guard:
                 given = (f for f in _LEVELS if getattr(stimulus, f) is not None)
                 raise self._over(name, f"a level of {percent:.3g} %", next(given, None))
         return None if percent is None else percent / 100
+
+    def most_begun_s(self, stimulus: Stimulus, within_s: float) -> float:
+        """The most time on that can be begun within a span shorter than the duty's window."""
+        duty_s = (self.limits.max_duty_percent or 100) / 100 * DUTY_WINDOW_S
+        return min(within_s, duty_s) + _most_on_s(stimulus, DOSE_WINDOW_S)
 
     def admit(self, stimulus: Stimulus, start: float) -> None:
         usage, limits = self.usage, self.limits

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from cagelink.engine import drivers
+from cagelink.engine.stimulation.doses import UNSAVED_S, Doses
 from cagelink.engine.stimulation.guard import (
     Guard,
     GuardedShot,
@@ -34,14 +35,15 @@ class HeldOutput:
         self,
         spec: OutputSpec,
         driver: Output[Any] | CagelinkError,
-        usage: Usage,
+        doses: Doses,
         find_source: FindSource,
         report: ReportLoss,
     ) -> None:
         """`report` is told the problem when it is lost, and None when it is back."""
         self.spec, self._find_source, self._report = spec, find_source, report
         self.driver = None if isinstance(driver, CagelinkError) else driver
-        self._guard = Guard(spec, type(self.driver), usage) if self.driver else None
+        self._doses = doses
+        self._guard = Guard(spec, type(self.driver), doses.usage[spec.id]) if self.driver else None
         self._state: OutputState = "opening" if self.driver else "lost"
         self._problem = None if self.driver else str(driver)
         self._openings = 0
@@ -70,6 +72,8 @@ class HeldOutput:
             shot = await self.driver.prepare(stimulus, self._guard.level(stimulus))
         except DriverError as error:
             raise Invalid(str(error), "", "stimulus") from error
+        if self._guard.limits.max_hourly_dose_s:
+            await self._doses.reserve(self.spec.id, self._guard.most_begun_s(stimulus, UNSAVED_S))
 
         def while_open(onset: Onset) -> float:
             if self._state != "ready" or self._openings != opening:

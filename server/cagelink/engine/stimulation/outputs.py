@@ -1,7 +1,6 @@
 """The node's outputs, and the commands that change and test them."""
 
 import asyncio
-from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,8 @@ from cagelink.engine import drivers
 from cagelink.engine.database import Database, Table
 from cagelink.engine.roster import Roster
 from cagelink.engine.specs import changed
-from cagelink.engine.stimulation.guard import Refused, Usage
+from cagelink.engine.stimulation.doses import Doses
+from cagelink.engine.stimulation.guard import Refused
 from cagelink.engine.stimulation.held import FindSource, HeldOutput, ReportLoss
 from cagelink.engine.stimulation.spec import OutputSpec
 from cagelink.engine.views import OutputView
@@ -27,15 +27,21 @@ _REFUSALS = {
 
 
 class Outputs:
-    def __init__(self, database: Database, find_source: FindSource, report: ReportLoss) -> None:
+    def __init__(
+        self,
+        database: Database,
+        find_source: FindSource,
+        report: ReportLoss,
+        in_use: Callable[[], set[str]],
+    ) -> None:
         self._stored = Table(database, "output", OutputSpec)
         self._find_source, self._report = find_source, report
-        # By id, so that deleting and adding an output again does not renew its dose.
-        self._usage: dict[str, Usage] = defaultdict(Usage)
+        self._doses = Doses(database, in_use)
         self._silencings = 0
         self.all: Roster[HeldOutput] = Roster("output", 512)
 
     async def restore(self) -> None:
+        self._doses.restore()
         for spec in self._stored.at_start().values():
             try:
                 self._open(spec, await drivers.build(OUTPUTS, spec))
@@ -92,6 +98,7 @@ class Outputs:
 
     async def close(self) -> None:
         await asyncio.gather(*(output.close() for output in self.all.values()))
+        self._doses.close()
 
     async def _keep(self, spec: OutputSpec) -> OutputView:
         driver = await drivers.build(OUTPUTS, spec)
@@ -109,6 +116,5 @@ class Outputs:
         return output.view()
 
     def _open(self, spec: OutputSpec, driver: Output[Any] | CagelinkError) -> HeldOutput:
-        usage = self._usage[spec.id]
-        self.all[spec.id] = HeldOutput(spec, driver, usage, self._find_source, self._report)
+        self.all[spec.id] = HeldOutput(spec, driver, self._doses, self._find_source, self._report)
         return self.all[spec.id]
