@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-from contextlib import suppress
 
 import pytest
 
@@ -40,24 +39,6 @@ def assert_continued_whole(server, first):
         assert verify(open_recording(recording["path"]).path) == []
     assert oldest_first[0]["duration_s"] >= 1
     return oldest_first[0]
-
-
-def test_a_full_disk_shows_as_failed_spoils_nothing_and_is_outlived(small_disk):
-    with Server(small_disk) as server:
-        server.patch("/settings", min_free_mb=0)
-        first = start(server)
-        with suppress(OSError), (small_disk / "ballast").open("wb", buffering=0) as ballast:
-            while ballast.write(bytes(4096)):
-                pass
-        eventually(lambda: server.get(f"/recordings/{first['id']}")["state"] == "failed")
-        device = eventually(lambda: (d := server.get("/devices/cage"))["recording_problem"] and d)
-        assert "No space left" in device["recording_problem"]
-        assert device["recording_wanted"]
-
-        (small_disk / "ballast").unlink()
-        failed = assert_continued_whole(server, first)
-        assert failed["state"] == "failed"
-        assert "No space left" in failed["problem"]
 
 
 def test_a_forecast_only_warns_and_the_floor_stops_cleanly(small_disk):

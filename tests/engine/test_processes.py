@@ -74,16 +74,6 @@ def running(process):
         return False
 
 
-def test_the_children_follow_a_killed_engine_so_that_it_can_start_again(server):
-    server.post(f"/recordings/{record(server)['id']}/stop")
-    children = psutil.Process(server.process.pid).children()
-    server.process.kill()
-    eventually(lambda: not any(map(running, children)))
-    server.process.wait()
-    server.start()
-    assert len(server.get("/recordings")) == 1
-
-
 def test_recording_outlives_the_web_process_and_the_sealer(server):
     server.post(f"/recordings/{record(server, 'earlier')['id']}/stop")
     recording = record(server)

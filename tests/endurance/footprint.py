@@ -1,0 +1,30 @@
+"""Descriptors, threads and memory of processes, over a run."""
+
+from collections import defaultdict
+
+import numpy as np
+
+# Fewer readings than this show only the warming up.
+_LEAST_READINGS = 12
+
+
+class Footprint:
+    def __init__(self):
+        self._readings = defaultdict(list)
+
+    def read(self, **processes):
+        for name, process in processes.items():
+            if process:
+                reading = process.num_fds(), process.num_threads(), process.memory_info().rss / 1e6
+                self._readings[name].append(reading)
+
+    def assert_flat(self, slack_mb=10):
+        """The last quarter's medians against the second's: a leak lifts them, a burst does not."""
+        lines = []
+        for name, readings in self._readings.items():
+            if len(readings) >= _LEAST_READINGS:
+                _, early, _, late = (np.median(part, 0) for part in np.array_split(readings, 4))
+                pairs = zip(("descriptors", "threads", "MB"), early, late, strict=True)
+                lines.append(f"{name}: " + ", ".join(f"{a:.0f} > {b:.0f} {u}" for u, a, b in pairs))
+                assert np.all(late - early <= (3, 3, slack_mb)), lines[-1]
+        return "; ".join(lines)

@@ -1,0 +1,91 @@
+"""SIGKILL for each process, while it records, seals and recovers, with a rule armed."""
+
+import itertools
+import time
+from collections import Counter
+from contextlib import suppress
+
+import psutil
+
+from tests.endurance.room import PATIENCE_S, furnished
+from tests.engine.test_processes import SEALER, WEB, running
+from tests.server import eventually
+
+VICTIMS = ("web", "sealer", "engine", "all")
+MOMENTS = ("sealing", "recovery", "any")
+
+
+def plan(chance, kills):
+    """Every four hit each victim, and every twelve each at each moment."""
+    pairs = zip(itertools.cycle(VICTIMS), itertools.cycle(MOMENTS))
+    chosen = list(itertools.islice(pairs, kills))
+    return chance.sample(chosen, kills)
+
+
+def writes_arrays(server):
+    with suppress(psutil.NoSuchProcess):
+        sealer = server.child(SEALER)
+        return sealer and any(".zarr" in file.path for file in sealer.open_files())
+    return False
+
+
+def kill(room, victim):
+    """Says whether the engine went."""
+    server = room.server
+    if victim in ("web", "sealer"):
+        eventually(lambda: server.child(WEB if victim == "web" else SEALER), PATIENCE_S).kill()
+        return False
+    children = psutil.Process(server.process.pid).children()
+    if victim == "all":
+        server.kill()
+    else:
+        server.process.kill()
+        server.process.wait()
+    room.light.assert_off()
+    eventually(lambda: not any(map(running, children)), PATIENCE_S)
+    return True
+
+
+def await_moment(room, moment, chance):
+    if moment == "any":
+        time.sleep(chance.uniform(0, 1))
+        room.look()
+        return
+    if moment == "recovery":
+        room.look()
+        kill(room, "all")
+        room.server.launch()
+    deadline = time.monotonic() + PATIENCE_S
+    while not writes_arrays(room.server):
+        assert time.monotonic() < deadline, "nothing is being sealed"
+        if moment == "sealing":
+            room.look()
+        time.sleep(0.005)
+    time.sleep(chance.uniform(0, 0.03))
+
+
+def test_no_kill_costs_a_committed_sample_or_leaves_the_light_on(tmp_path, sizes, chance):
+    kills = plan(chance, sizes.kills)
+    with furnished(tmp_path) as room:
+        server = room.server
+        room.recording()
+        for victim, moment in kills:
+            room.light.arm()
+            server.patch("/settings", rollover_h=1 / 3600)  # which keeps the sealer at work
+            await_moment(room, moment, chance)
+            if engine_went := kill(room, victim):
+                server.launch()
+            eventually(server.healthy, PATIENCE_S)
+            server.patch("/settings", rollover_h=24)
+            if engine_went or moment == "recovery":
+                assert not server.get("/rules/flash")["armed"]
+            else:
+                assert server.post("/stop-all") == {"disarmed": ["flash"]}
+            room.light.assert_off()
+            room.recording()
+            room.audit()
+            room.measure()
+        figures = room.close()
+    states = Counter(each["state"] for each in room.ledger.attributes().values())
+    assert states.keys() <= {"complete", "interrupted"}
+    print(f"{len(kills)} kills, {dict(states)}: {figures}")
