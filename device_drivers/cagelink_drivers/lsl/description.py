@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from pydantic import Field, model_validator
 
 from cagelink_drivers import Channel, DeviceClock, DriverError, Options, Stream
+from cagelink_drivers.plausible import require_plausible_shape
 
 # Some senders work their stamps out from the nominal rate, and so drift more than a crystal.
 CLOCK = DeviceClock(1e6, tolerance_ppm=1000)
@@ -72,8 +73,14 @@ class Description:
 
     def stream(self, options: LslOptions) -> Stream:
         name, form = self.info.findtext("name"), self.info.findtext("channel_format", "")
-        rate_hz = float(self.info.findtext("nominal_srate", "0"))
-        count = int(self.info.findtext("channel_count", "0"))
+        try:
+            rate_hz = float(self.info.findtext("nominal_srate", "0"))
+            count = int(self.info.findtext("channel_count", "0"))
+        except ValueError:
+            raise DriverError(
+                f"The rate or channel count of the LSL stream {name} is no number. "
+                "Correct it in the sender."
+            ) from None
         if form not in _DTYPES:
             raise DriverError(f"The LSL stream {name} holds text. Choose a numeric stream.")
         if not 0 < rate_hz <= CLOCK.tick_hz / 2:
@@ -83,6 +90,7 @@ class Description:
             )
         if not count:
             raise DriverError(f"The LSL stream {name} has no channels. Choose another.")
+        require_plausible_shape(count, rate_hz)
         entries = self.info.findall("desc/channels/channel")
         if len(entries) != count:  # nothing tells which channels they describe
             entries = [ElementTree.Element("channel")] * count

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from cagelink_drivers import DriverError, Found, Stream, host_time
 from cagelink_drivers.lsl.description import Description, LslOptions
 from cagelink_drivers.lsl.library import load_pylsl
+from cagelink_drivers.plausible import require_plausible_shape
 
 _LOOK_S = 1.5  # some outlets hear only liblsl's second wave of queries, after half a second
 _OPENING_S = 3.0
@@ -45,6 +46,8 @@ def read(
     info = _resolve(pylsl, options)
     if stop.is_set():
         return
+    # Opening it sizes liblsl's buffer by these.
+    require_plausible_shape(info.channel_count(), info.nominal_srate() or None)
     # liblsl's own recovery would hide a return with other units or channels.
     inlet = pylsl.StreamInlet(info, max_buflen=_BUFFER_S, recover=False)
     try:

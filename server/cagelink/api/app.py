@@ -13,6 +13,7 @@ from starlette.types import Receive, Scope, Send
 from cagelink.api import live, metrics, problems
 from cagelink.api.bodies import BoundedBody, require_plain_json
 from cagelink.api.context import Engine
+from cagelink.api.crowding import BoundedRequests
 from cagelink.api.routes import (
     alerts,
     analyses,
@@ -77,6 +78,7 @@ def create_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.add_middleware(BoundedBody)
+    app.add_middleware(BoundedRequests)
     problems.answer_errors_with_problems(app)
 
     documented_token = Depends(HTTPBearer(auto_error=False))  # the guard does the checking

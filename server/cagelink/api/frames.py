@@ -63,6 +63,10 @@ class Framer:
         arrays = [points.time.astype("<f8"), *(array.astype("<f4") for array in values)]
         return b"".join([struct.pack("<I", len(header)), header, *(a.tobytes() for a in arrays)])
 
+    def skip(self) -> None:
+        """Clients see a jump in the sequence."""
+        self._frames, self._open_bucket = self._frames + 1, None
+
     def _whole_buckets(self, points: Envelope, width_s: float) -> Envelope:
         held = self._open_bucket
         if held and held.low.shape[1] == points.low.shape[1]:

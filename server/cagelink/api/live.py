@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import json
+import time
 from collections import deque
 from contextlib import suppress
 from typing import Literal
@@ -10,6 +11,7 @@ from typing import Literal
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import Field, ValidationError
 
+from cagelink.api.bodies import Turns
 from cagelink.api.frames import Framer, Subscription
 from cagelink.engine import messages as m
 from cagelink.engine.alerts.spec import Alert
@@ -20,7 +22,9 @@ from cagelink_drivers import Options, host_time
 
 router = APIRouter()
 
-MOST_CLIENTS = 256
+MOST_CLIENTS, MOST_SUBSCRIPTIONS = 256, 32_768
+# Of each half second, so much CPU time may go to frames. The rest is for requests, such as a stop.
+_PERIOD_S, _FRAMING_S = 0.5, 0.35
 _STATUS_S = 0.5
 _QUEUE_BYTES = 2**23
 _QUEUE_S = 2.0  # what is older is no longer live
@@ -68,7 +72,10 @@ class Hub:
         self._engine = engine
         self._framers: dict[Subscription, Framer] = {}
         self._routes: dict[tuple[str, str], list[tuple[Framer, list[Outbox]]]] = {}
+        self._period_began_s = self._framed_s = 0.0
+        self._stale = False
         self.outboxes: set[Outbox] = set()
+        self._turns = Turns()
 
     def published(self, message: m.Published) -> None:
         if isinstance(message, Alert):
@@ -76,10 +83,19 @@ class Hub:
         if isinstance(message, LiveEvent):
             self._to_all(f'{{"type":"event","event":{message.model_dump_json()}}}')
             return
+        if host_time() - self._period_began_s > _PERIOD_S:
+            self._period_began_s, self._framed_s = host_time(), 0.0
         for framer, outboxes in self._routes.get((message.device, message.stream), ()):
+            if self._framed_s > _FRAMING_S:
+                framer.skip()
+                continue
+            began_s = time.thread_time()
             if frame := framer.frame(message):
                 for outbox in outboxes:
                     outbox.put(frame)
+            self._framed_s += time.thread_time() - began_s
+            if self._framed_s > _FRAMING_S:  # on a busy machine, the period may be over already
+                self._period_began_s = max(self._period_began_s, host_time() - _FRAMING_S)
 
     async def report_status(self) -> None:
         while True:
@@ -92,7 +108,25 @@ class Hub:
         overview = await self._engine.ask(m.GetOverview())
         return f'{{"type":"status","status":{overview.model_dump_json()}}}'
 
+    async def subscribe(self, outbox: Outbox, content: str | bytes) -> None:
+        await self._turns.before_parsing(len(content))
+        try:
+            wanted = set(Subscribe.model_validate_json(content).streams)
+        except ValidationError as error:
+            raise Invalid.from_validation(error) from None
+        others = sum(len(each.subscriptions) for each in self.outboxes if each is not outbox)
+        if others + len(wanted) > MOST_SUBSCRIPTIONS:
+            cause = f"A node serves at most {MOST_SUBSCRIPTIONS:,} subscriptions in all."
+            raise Invalid(cause, "Ask for fewer, or close a viewer.", "streams")
+        outbox.subscriptions = wanted
+        await self.reroute()
+
     async def reroute(self) -> None:
+        self._stale = True
+        await asyncio.sleep(0)  # once will do for all who change at the same moment
+        if not self._stale:
+            return
+        self._stale = False
         takers: dict[Subscription, list[Outbox]] = {}
         for outbox in self.outboxes:
             for subscription in outbox.subscriptions:
@@ -128,16 +162,10 @@ async def _send(socket: WebSocket, outbox: Outbox) -> None:
 async def _receive(socket: WebSocket, outbox: Outbox, hub: Hub) -> None:
     while (message := await socket.receive())["type"] != "websocket.disconnect":
         try:
-            request = Subscribe.model_validate_json(
-                message.get("text") or message.get("bytes") or ""
-            )
-        except ValidationError as error:
-            invalid = Invalid.from_validation(error)
+            await hub.subscribe(outbox, message.get("text") or message.get("bytes") or "")
+        except Invalid as invalid:
             refusal = {"detail": invalid.cause, "remedy": invalid.remedy, "field": invalid.field}
             outbox.put(json.dumps({"type": "error"} | refusal))
-        else:
-            outbox.subscriptions = set(request.streams)
-            await hub.reroute()
 
 
 @router.websocket("/live")

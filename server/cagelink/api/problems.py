@@ -75,6 +75,8 @@ def answer_errors_with_problems(app: FastAPI) -> None:
             return problem(
                 413, f"The body is over {MOST_BODY_BYTES:,} bytes.", "Send less at a time."
             )
+        if error.status_code == 408:
+            return problem(408, f"{error.detail}.", "Check the network, and send it again.")
         return problem(error.status_code, f"{error.detail}.", "See the routes at /docs.")
 
     @app.exception_handler(Exception)

@@ -22,6 +22,7 @@ from cagelink.api.access.guard import Guard
 from cagelink.api.access.keyring import Keyring
 from cagelink.api.app import create_app
 from cagelink.api.bodies import MOST_BODY_BYTES
+from cagelink.api.connections import BACKLOG, Connection
 from cagelink.api.jobs import Jobs
 from cagelink.api.live import Hub
 from cagelink.api.site import Site, UnderPrefix
@@ -74,6 +75,8 @@ async def _furnish(
 def _config(app: ASGIApp, site: Site) -> uvicorn.Config:
     return uvicorn.Config(
         app,
+        http=Connection,
+        backlog=BACKLOG,
         lifespan="off",
         log_config=None,
         log_level="warning",

@@ -30,6 +30,7 @@ from cagelink_drivers import (
     Stream,
     host_time,
 )
+from cagelink_drivers.plausible import require_plausible
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +76,11 @@ class Device:
     def connected(self, clock: DeviceClock, streams: Sequence[Stream], *, reset: bool) -> None:
         if "neural" not in (stream.name for stream in streams):
             self.connection.abandon("The driver has no stream named 'neural'. Tell its author.")
+            return
+        try:
+            require_plausible(clock, streams)
+        except DriverError as error:
+            self.connection.abandon(str(error))
             return
         before, self.announced = self.announced, (clock, tuple(streams))
         if self.announced != before:

@@ -3,17 +3,18 @@
 import asyncio
 import secrets
 from collections.abc import Awaitable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from nats.aio.msg import Msg
 from nats.errors import NoRespondersError
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from cagelink.engine import messages as m
 from cagelink.errors import CagelinkError, Unavailable, named
 from cagelink.fleet.answering import READS, Caller
-from cagelink.fleet.broker import FAILURES, STOP_ALL, Broker, end, inbox_of, pack, unpack
+from cagelink.fleet.broker import FAILURES, STOP_ALL, Broker, end, inbox_of, pack, unpack_as
 from cagelink.fleet.peers import Peer
 
 T = TypeVar("T")
@@ -39,11 +40,21 @@ def envelope(caller: Caller, **content: Any) -> bytes:
     return pack({"id": secrets.token_hex(8), "caller": caller} | content)
 
 
+@dataclass(frozen=True)
+class _Reply:
+    node: str = ""
+    reply: bytes | None = None
+    error: tuple[str, str, str, str | None] | None = None
+
+
+_REPLY = TypeAdapter(_Reply)
+
+
 def opened(message: bytes) -> Any:
-    reply = unpack(message)
-    if "error" in reply:
-        raise named(*reply["error"])
-    return reply["reply"]
+    reply = unpack_as(_REPLY, message)
+    if reply.error:
+        raise named(*reply.error)
+    return reply.reply
 
 
 @dataclass(frozen=True)
@@ -103,8 +114,9 @@ async def stop_everyone(broker: Broker, caller: Caller, known: set[str]) -> dict
     whole = asyncio.Event()
 
     async def hear(message: Msg) -> None:
-        if message.data and (reply := unpack(message.data)).get("reply"):
-            confirmed[reply["node"]] = m.reply_adapter(m.StopAll).validate_json(reply["reply"])
+        with suppress(Unavailable, ValidationError):  # that node stays unconfirmed
+            if (reply := unpack_as(_REPLY, message.data)).reply:
+                confirmed[reply.node] = m.reply_adapter(m.StopAll).validate_json(reply.reply)
         if known <= confirmed.keys():
             whole.set()
 

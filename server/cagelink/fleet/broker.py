@@ -7,7 +7,7 @@ import zlib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import unquote, urlsplit
 
 import msgpack
@@ -17,12 +17,14 @@ from nats.js import JetStreamContext
 from nats.js.api import StreamConfig
 from nats.js.errors import NotFoundError
 from nats.js.kv import KeyValue
+from pydantic import TypeAdapter
 
 from cagelink.errors import CagelinkError, Unavailable
 from cagelink.fleet.options import FleetOptions
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
 STREAM, BUCKET = "CAGELINK", "cagelink_nodes"
 STOP_ALL = "cagelink.stop-all"
 FAILURES = (NatsError, OSError)  # timeouts are among them
@@ -48,6 +50,18 @@ def pack(value: Any, compress: bool = True) -> bytes:
     if compress and len(content) >= _COMPRESSED_FROM:
         return b"z" + zlib.compress(content, 1)
     return b"m" + content
+
+
+def garbled() -> Unavailable:
+    remedy = "Run one release on every node, and nothing else on its subjects."
+    return Unavailable("A message from another node is not understood.", remedy)
+
+
+def unpack_as(shape: TypeAdapter[T], message: bytes) -> T:
+    try:
+        return shape.validate_python(unpack(message))
+    except ValueError as error:
+        raise garbled() from error
 
 
 def unpack(message: bytes) -> Any:

@@ -4,18 +4,23 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import AwareDatetime, BaseModel, Field, TypeAdapter
 
 from cagelink.engine.views import Summary
 from cagelink.errors import Unavailable
-from cagelink.fleet.broker import FAILURES, Broker, inbox_of, pack, unpack
+from cagelink.fleet.broker import FAILURES, Broker, inbox_of, pack, unpack_as
 from cagelink.fleet.views import NodeView
 from cagelink_drivers import host_time
 
 BEAT_S, SILENT_S, PROBE_S = 2.0, 7.0, 10.0
 _PROBE_TIMEOUT_S = 2.0
+_Seconds = Annotated[float, Field(gt=-1e12, lt=1e12)]
+_CLOCKS = TypeAdapter(tuple[_Seconds, _Seconds])
+_Moment = Annotated[
+    AwareDatetime, Field(gt=datetime(1900, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC))
+]
 
 
 class Presence(BaseModel):
@@ -23,8 +28,8 @@ class Presence(BaseModel):
 
     node: str
     boot: str
-    started: datetime
-    time: datetime
+    started: _Moment
+    time: _Moment
     version: str
     summary: Summary
 
@@ -54,8 +59,9 @@ def clocks() -> bytes:
 async def probe(broker: Broker, presence: Presence) -> Probe | None:
     subject, sent = inbox_of(presence.node, presence.boot, "clock"), host_time()
     try:
-        host_s, wall_s = unpack((await broker.client.request(subject, b"", _PROBE_TIMEOUT_S)).data)
-    except FAILURES:
+        reply = await broker.client.request(subject, b"", _PROBE_TIMEOUT_S)
+        host_s, wall_s = unpack_as(_CLOCKS, reply.data)
+    except (*FAILURES, Unavailable):
         return None
     came = host_time()
     return Probe(came - sent, wall_s - (time.time() - (came - sent) / 2), host_s - came)

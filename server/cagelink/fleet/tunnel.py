@@ -7,19 +7,44 @@ and waits for the other end every time, so that a file of any size passes in bou
 import asyncio
 import logging
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
+from pydantic import Field, TypeAdapter
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from cagelink.errors import Unavailable
 from cagelink.fleet.asking import LONGEST_S, USUAL_WITHIN_S, Line
-from cagelink.fleet.broker import FAILURES, Broker, pack, unpack
+from cagelink.fleet.broker import FAILURES, Broker, pack, unpack, unpack_as
 
 log = logging.getLogger(__name__)
 
 _PIECE_BYTES = 2**18
 _PATIENCE_S = 120
 _PASSED_ON = (b"content-type", b"content-length", b"range", b"if-range", b"host")
+
+
+@dataclass(frozen=True)
+class _Start:
+    type: Literal["http.response.start"]
+    status: Annotated[int, Field(ge=200, lt=600)]
+    headers: tuple[tuple[bytes, bytes], ...] = ()
+
+
+@dataclass(frozen=True)
+class _Body:
+    type: Literal["http.response.body"]
+    body: bytes = b""
+    more_body: bool = False
+
+
+_PIECE: TypeAdapter[_Start | _Body | None] = TypeAdapter(_Start | _Body | None)
+
+
+def reply_piece(message: bytes) -> Message | None:
+    """None asks for more of the request."""
+    piece = unpack_as(_PIECE, message)
+    return dict(vars(piece)) if piece else None
 
 
 def _pieces(message: Message) -> list[Message]:
@@ -41,7 +66,7 @@ async def forward(line: Line, scope: Scope, receive: Receive, send: Send) -> Non
         await line.request("http", scope=request, inbox=inbox, expires_at=expires_at)
         while True:
             call = await line.while_there(calls.next_msg(LONGEST_S))
-            if message := unpack(call.data):
+            if message := reply_piece(call.data):
                 await send(message)
             else:
                 unsent = unsent or _pieces(await receive())

@@ -6,19 +6,38 @@ from collections.abc import Callable
 from contextlib import aclosing, suppress
 from dataclasses import replace
 
+import numpy as np
 from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
+from pydantic import TypeAdapter
 
 from cagelink.engine import messages as m
 from cagelink.engine.views import LiveEvent
 from cagelink.errors import CagelinkError
 from cagelink.fleet.answering import LEASE_S
 from cagelink.fleet.asking import Line
-from cagelink.fleet.broker import FAILURES, Broker, live_of, unpack
+from cagelink.fleet.broker import FAILURES, Broker, garbled, live_of, unpack_as
 from cagelink.fleet.history import end_of_history, follow_history
 
 Published = Callable[[m.LiveBlock | LiveEvent], None]
 _RETRY_S = 0.5
+_NUMBERED = TypeAdapter(tuple[int, m.LiveBlock])
+_VALUE_BYTES = {np.dtype(code).name: np.dtype(code).itemsize for code in "bBhHiIqQefd"}
+
+
+def live_block(message: bytes) -> tuple[int, m.LiveBlock]:
+    number, block = unpack_as(_NUMBERED, message)
+    (rows, spare), width = divmod(len(block.time_s), 8), len(block.scale)
+    if not (
+        not spare
+        and 0 < len(block.counts) == rows * width * _VALUE_BYTES.get(block.dtype, 0)
+        and len(block.offset) == width
+        and all(0 <= row < rows for row in block.breaks)
+        and all(len(pair) == 2 and 0 <= min(pair) <= max(pair) < width for pair in block.pairs)
+        and np.all(np.abs(np.frombuffer(block.time_s, "<f8")) < 1e12)
+    ):
+        raise garbled()
+    return number, block
 
 
 class Window:
@@ -56,8 +75,10 @@ class Window:
 
     async def follow_samples(self, published: Published) -> None:
         async def hear(message: Msg) -> None:
-            number, fields = unpack(message.data)
-            block = m.LiveBlock(**fields)
+            try:
+                number, block = live_block(message.data)
+            except CagelinkError:
+                return  # the next one's number shows the loss
             if self._numbers.get(key := (block.device, block.stream), number - 1) != number - 1:
                 block = replace(block, breaks=sorted({0, *block.breaks}))
             self._numbers[key] = number

@@ -13,7 +13,9 @@ from typing import Any, Self
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import BaseModel
 
+from cagelink.errors import Damaged
 from cagelink.store.durable import sync_file, sync_folder
 from cagelink.store.manifest import Ending
 from cagelink.store.streams import StreamInfo
@@ -72,6 +74,13 @@ class Batch:
     ending: Ending | None = None
 
 
+class _Record(BaseModel):
+    number: int
+    samples: dict[str, list[bytes]]
+    events: list[tuple[int, str, str]]
+    ending: Ending | None
+
+
 def little_endian(array: NDArray[Any]) -> bytes:
     return array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
 
@@ -103,7 +112,23 @@ def _intact_payloads(content: bytes) -> Iterator[memoryview]:
 def _decode_samples(arrays: list[bytes], stream: StreamInfo) -> Samples:
     data = np.frombuffer(arrays[0], np.dtype(stream.dtype).newbyteorder("<"))
     time, device_time, breaks = (np.frombuffer(raw, "<i8") for raw in arrays[1:])
-    return Samples(data.reshape(-1, len(stream.channels)), time, device_time, breaks)
+    if len(time) != len(device_time) or (
+        len(breaks) and np.any(np.diff(breaks, prepend=-1, append=len(time)) <= 0)
+    ):
+        raise ValueError("its arrays do not fit together")
+    return Samples(data.reshape(len(time), len(stream.channels)), time, device_time, breaks)
+
+
+def _decode(payload: memoryview, streams: dict[str, StreamInfo]) -> tuple[int, Batch]:
+    """With a right checksum it is no torn write, so it must not be dropped as one."""
+    try:
+        record = _Record.model_validate(msgpack.unpackb(payload))
+        samples = {name: _decode_samples(a, streams[name]) for name, a in record.samples.items()}
+    except (ValueError, LookupError, TypeError) as error:
+        cause = "A batch of the journal does not fit the recording's streams."
+        raise Damaged(cause, "Restore its journal and zarr.json from a backup.") from error
+    samples = {name: each for name, each in samples.items() if len(each.time)}
+    return record.number, Batch(samples, [StoredEvent(*e) for e in record.events], record.ending)
 
 
 class Replayer:
@@ -120,26 +145,26 @@ class Replayer:
         whole = Batch()
         for content in contents:
             for payload in _intact_payloads(content):
-                self._take(msgpack.unpackb(payload), whole, parts)
+                self._take(*_decode(payload, self._streams), whole, parts)
         whole.samples = {name: Samples.join(samples) for name, samples in parts.items()}
         return whole
 
-    def _take(self, record: dict[str, Any], whole: Batch, parts: dict[str, list[Samples]]) -> None:
-        if record["number"] < self.next_batch:
+    def _take(
+        self, number: int, batch: Batch, whole: Batch, parts: dict[str, list[Samples]]
+    ) -> None:
+        if number < self.next_batch:
             return
-        if record["number"] > self.next_batch:
-            self.lost_batches += record["number"] - self.next_batch
+        if number > self.next_batch:
+            self.lost_batches += number - self.next_batch
             self._broken = set(self._streams)
-        self.next_batch = record["number"] + 1
-        for name, arrays in record["samples"].items():
-            samples = _decode_samples(arrays, self._streams[name])
+        self.next_batch = number + 1
+        for name, samples in batch.samples.items():
             parts.setdefault(name, []).append(
                 samples.after_loss() if name in self._broken else samples
             )
             self._broken.discard(name)
-        whole.events += [StoredEvent(*event) for event in record["events"]]
-        if record["ending"]:
-            whole.ending = Ending.model_validate(record["ending"])
+        whole.events += batch.events
+        whole.ending = batch.ending or whole.ending
 
 
 def segments(recording: Path, after: int) -> list[tuple[int, Path]]:

@@ -42,10 +42,10 @@ class SealedArray:
         self._root, self._name, self.rows = root, name, rows
         try:
             self._array = zarr.open_array(root / name, mode="r", zarr_format=3)
-        except (OSError, ValueError, TypeError, KeyError) as error:
+            self.stored_rows: int = self._array.shape[0]
+            self.chunk_rows: int = self._array.chunks[0]
+        except Exception as error:  # each wrong field fails in a way of its own
             raise _damaged(root, f"{name} does not open ({error})") from error
-        self.stored_rows: int = self._array.shape[0]
-        self.chunk_rows: int = self._array.chunks[0]
         if self.stored_rows < rows:
             raise _damaged(root, f"{name} has {self.stored_rows} rows of {rows}")
 

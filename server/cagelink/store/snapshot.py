@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.dsp.envelope import Envelope
-from cagelink.errors import NotFound
+from cagelink.errors import Damaged, NotFound
 from cagelink.store import journal, overview
 from cagelink.store.attachment import ZONE_EVENTS, open_array
 from cagelink.store.journal import Batch, Samples, StoredEvent
@@ -19,6 +19,7 @@ from cagelink.store.streams import Tally
 
 _BLOCK_VALUES = 2**21
 _EVENTS_AT_ONCE = 2**14
+_COLUMNS = ("data", "time", "device_time")
 EARLIEST, LATEST = -(2**62), 2**62
 
 
@@ -98,6 +99,8 @@ class StreamSnapshot:
         self.info = manifest.stream_info[name]
         self.tally = manifest.tallies.get(name, Tally()).model_copy()
         self._sealed_rows = self.tally.samples
+        if any(manifest.rows(f"streams/{name}/{each}") != self._sealed_rows for each in _COLUMNS):
+            raise self._misdescribed()
         self._tail_gaps = self.tally.add(tail.time, tail.breaks) if tail else np.empty((0, 2), int)
 
     @property
@@ -177,11 +180,15 @@ class StreamSnapshot:
         return self._search("time", time_us)
 
     def _sealed_samples(self, start: int, stop: int) -> Samples:
-        data, time, device_time = (
-            self._array(name).read(start, stop) for name in ("data", "time", "device_time")
-        )
+        data, time, device_time = (self._array(name).read(start, stop) for name in _COLUMNS)
+        if data.shape != (*time.shape, len(self.info.channels)):
+            raise self._misdescribed()
         resumed = self.gaps(int(time[0]) - 1, int(time[-1]))[:, 1]
         return Samples(data, time, device_time, np.searchsorted(time, resumed[resumed <= time[-1]]))
+
+    def _misdescribed(self) -> Damaged:
+        cause = f"{self._path.name} is damaged: zarr.json does not fit streams/{self._name}."
+        return Damaged(cause, "Restore the recording from a backup.")
 
     def _array(self, name: str) -> SealedArray:
         if name not in self._opened:

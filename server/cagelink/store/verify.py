@@ -26,6 +26,11 @@ def verify(path: Path, progress: Callable[[int, int], None] = lambda *_: None) -
         attachment_of(manifest)
     except Damaged as error:
         return [error.cause]
+    for name in manifest.stream_info:
+        try:
+            snapshot.stream(name)
+        except Damaged as error:
+            faults.append(error.cause)
     total, done = sum(extent.rows for extent in manifest.arrays.values()), 0
     for name in manifest.arrays:
         try:
@@ -64,8 +69,9 @@ def _check_scale(path: Path, manifest: Manifest, name: str) -> Iterator[str]:
     try:
         group = path / locate(path, manifest, f"streams/{name}")
         channels = zarr.open_group(group, mode="r").attrs.get("channels")
-    except (OSError, ValueError, TypeError, KeyError) as error:
+    except Exception as error:  # each wrong field fails in a way of its own
         yield f"streams/{name} does not open ({error})."
         return
-    if channels != manifest.stream_info[name].attributes()["channels"]:
+    info = manifest.stream_info.get(name)
+    if not info or channels != info.attributes()["channels"]:
         yield f"The channels of streams/{name} differ from those it was recorded with."

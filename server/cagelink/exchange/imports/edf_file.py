@@ -90,7 +90,7 @@ class EdfFile:
 
     def start(self, described: "Edf | Bdf") -> datetime | None:
         """To the second, in local time unless it gives its offset. None if it was anonymised."""
-        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        with suppress(ValueError, IndexError), warnings.catch_warnings(action="ignore"):
             hour, minute, second = map(int, re.findall(rb"\d+", self._header[176:184]))
             day = described.startdate
             if (day.year, day.month, day.day) != (1985, 1, 1):

@@ -1,0 +1,41 @@
+"""Keeps other work from standing in the way of a stop."""
+
+import re
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from cagelink.api.problems import problem
+
+MOST_REQUESTS = 256
+_STOPPING = re.compile(r"/api/v1(/nodes/[^/]+|/fleet)?/(stop-all|rules/[^/]+/disarm)")
+
+
+def is_stop(scope: Scope) -> bool:
+    return scope.get("method") == "POST" and bool(_STOPPING.fullmatch(scope["path"]))
+
+
+class BoundedRequests:
+    """A request counts until its reply begins, so that slow downloads keep nobody out."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+        self._unanswered: set[object] = set()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http" or not scope["path"].startswith("/api") or is_stop(scope):
+            await self._app(scope, receive, send)
+            return
+        if len(self._unanswered) >= MOST_REQUESTS:
+            cause = f"{MOST_REQUESTS} requests are waiting for their replies."
+            await problem(503, cause, "Send fewer at a time.")(scope, receive, send)
+            return
+
+        async def answering(message: Message) -> None:
+            self._unanswered.discard(request)
+            await send(message)
+
+        self._unanswered.add(request := object())
+        try:
+            await self._app(scope, receive, answering)
+        finally:
+            self._unanswered.discard(request)

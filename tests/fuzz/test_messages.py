@@ -1,0 +1,143 @@
+"""Whatever a viewer or the broker sends, it is understood or refused."""
+
+import asyncio
+import json
+from datetime import UTC, datetime
+from types import SimpleNamespace as Fake
+
+import numpy as np
+import pytest
+
+from cagelink.api.frames import Subscription
+from cagelink.api.live import Hub, Outbox
+from cagelink.engine import messages as m
+from cagelink.engine.views import LiveEvent, Summary
+from cagelink.fleet import history, tunnel
+from cagelink.fleet.answering import Answers, responder
+from cagelink.fleet.asking import envelope, opened, stop_everyone
+from cagelink.fleet.broker import pack, unpack
+from cagelink.fleet.peers import Peer, Presence
+from cagelink.fleet.presence import Roll, _parsed
+from cagelink.fleet.watching import live_block
+from tests.fuzz.cases import fuzz
+from tests.fuzz.mutation import damaged, damaged_json, reshaped
+
+TIMES = (1.7e9 + np.arange(6) / 100).tobytes()
+BLOCK = m.LiveBlock("a", "neural", "int16", bytes(24), TIMES, [3], [1.0, 2.0], [0.0, 0.0], [[0, 1]])
+CALLER = {"name": "Ada", "role": "admin", "source": "the API", "claims": "", "node": "north"}
+NOW = datetime(2026, 3, 1, tzinfo=UTC)
+SUMMARY = Summary(cages=1, streaming=1, recording=1, armed=0, alert_count=0, alerts=[])
+PRESENCE = Presence(node="north", boot="b", started=NOW, time=NOW, version="1", summary=SUMMARY)
+
+
+class Engine:
+    async def ask(self, command):
+        return [] if isinstance(command, m.StopAll) else None
+
+
+@pytest.fixture
+def run():
+    with asyncio.Runner() as runner:
+        yield runner.run
+
+
+def garbled(value, chance):
+    return damaged(pack(value), chance) if chance.random() < 0.3 else pack(reshaped(value, chance))
+
+
+def test_a_subscription(run):
+    stream = {"device": "a", "stream": "neural", "channels": [0, 2], "bucket_ms": 10}
+    content = json.dumps({"type": "subscribe", "streams": [stream]}).encode()
+
+    def watch(message):
+        hub, outbox = Hub(Engine()), Outbox()
+        hub.outboxes.add(outbox)
+        run(hub.subscribe(outbox, message))
+        hub.published(BLOCK)
+        return outbox
+
+    assert b'"channels":[0,2]' in run(watch(content).get())
+    fuzz(lambda chance: watch(damaged_json(content, chance)), 200)
+
+
+def test_another_rooms_samples(run):
+    hub, outbox = Hub(Engine()), Outbox()
+    outbox.subscriptions = {
+        Subscription(device="a", channels=(0, 2), bucket_ms=b) for b in (None, 9)
+    }
+    hub.outboxes.add(outbox)
+    run(hub.reroute())
+    assert live_block(pack([1, vars(BLOCK)])) == (1, BLOCK)
+    fuzz(lambda chance: hub.published(live_block(garbled([1, vars(BLOCK)], chance))[1]), 300)
+
+
+def test_a_presence_and_a_clock(run):
+    def case(chance):
+        async def request(*_):
+            return Fake(data=garbled([5.0, 1.7e9], chance))
+
+        run((peer := Peer(PRESENCE, NOW)).measure(Fake(client=Fake(request=request))))
+        json.dumps(peer.view().model_dump(), default=str, allow_nan=False)
+        content = damaged_json(PRESENCE.model_dump_json().encode(), chance)
+        if presence := _parsed(Fake(key="north", value=content)):
+            assert Peer(presence, presence.time).absence
+            for node in ("south", "north"):
+                Roll(node, Engine())._enter(presence, is_news=True)
+
+    fuzz(case, 300)
+
+
+def test_a_request_and_its_reply(run):
+    async def answer(content):
+        replies, answers = asyncio.Queue(), Answers("south", Engine(), lambda *_: None)
+        await responder(answers.command, "south")(
+            Fake(data=content, reply="r", respond=replies.put)
+        )
+        return opened(await replies.get())
+
+    content = envelope(CALLER, command="StopAll", body="{}")
+    assert run(answer(content)) == b"[]"
+    fuzz(lambda chance: run(answer(garbled(unpack(content), chance))), 50)
+    replies = [{"reply": b"[]"}, {"error": ["Invalid", "A cause.", "A remedy.", None]}]
+    fuzz(lambda chance: opened(garbled(chance.choice(replies), chance)), 200)
+
+
+def test_one_rooms_garbled_reply_hides_no_others_stop(run):
+    def case(chance):
+        replies = [garbled({"node": "east", "reply": b"[]"}, chance)]
+        replies.append(pack({"node": "north", "reply": b'["theta"]'}))
+
+        async def nothing(*_, **__):
+            pass
+
+        async def subscribe(_, cb):
+            for reply in replies:
+                await cb(Fake(data=reply))
+            return Fake(unsubscribe=nothing)
+
+        broker = Fake(client=Fake(subscribe=subscribe, publish=nothing, new_inbox=str))
+        assert run(stop_everyone(broker, CALLER, {"north"}))["north"] == ["theta"]
+
+    fuzz(case, 100, refusals=())
+
+
+def test_history_and_the_pieces_of_a_tunnel():
+    event = LiveEvent(time_s=1, device="a", kind="marker", details={}).model_dump_json().encode()
+    start = {"type": "http.response.start", "status": 200, "headers": [[b"etag", b"1"]]}
+    pieces = [start, {"type": "http.response.body", "body": b"abc", "more_body": True}]
+
+    def case(chance):
+        for lot in (garbled([event], chance), pack([damaged_json(event, chance)])):
+            for entry in history._entries("events", "north", lot):
+                entry.model_dump_json()
+
+    def piece(chance):
+        if found := tunnel.reply_piece(garbled(chance.choice(pieces), chance)):
+            assert isinstance(found.get("body", b""), bytes)
+            assert found["type"] == "http.response.body" or 100 <= found["status"] < 600
+
+    fuzz(case, 100, refusals=())
+    assert [tunnel.reply_piece(pack(each))["type"] for each in pieces] == [
+        p["type"] for p in pieces
+    ]
+    fuzz(piece, 100)
