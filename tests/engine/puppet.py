@@ -1,13 +1,14 @@
 """Drives an engine that runs in the test's own process."""
 
 import asyncio
+import inspect
 
 from cagelink_drivers import DeviceClock, Options, Source, Stream, numbered_channels
 
 
 async def until(condition):
     async with asyncio.timeout(30):
-        while not await condition():
+        while not (await met if inspect.isawaitable(met := condition()) else met):
             await asyncio.sleep(0.02)
 
 

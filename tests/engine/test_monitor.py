@@ -14,6 +14,7 @@ from cagelink_drivers import Channel, DeviceClock, Status, Stream
 from cagelink_drivers.simulated.animal import Animal
 from cagelink_drivers.simulated.life import STATES
 from cagelink_drivers.simulated.options import SimulatedOptions
+from tests.engine.puppet import until
 
 
 @pytest.mark.parametrize("rate_hz", [250, 4000])
@@ -27,7 +28,8 @@ def test_brain_state_and_seizures_follow_the_truth(rate_hz):
             np.arange(start, start + length), (start + length - 1) / rate_hz
         )
         timeline.add("neural", animal.counts(start, start + length), ticks)
-        monitor.feed(timeline.take())
+        for step in monitor.steps(timeline.take()):
+            step()
         monitor.look_for_seizures(3)
         seen.append((monitor.brain_state, monitor.seizing))
     time_s = np.arange(1, len(seen) + 1) * 0.4
@@ -47,6 +49,7 @@ async def test_flat_clipping_mains_and_heat_are_found(node, sink):
     )
     sink.status(Status(temperature_c=41))
     sink.flush()
+    await until(lambda: sink.monitor.quality)
     overview = await node.handle(m.GetOverview())
     flat, clipping, humming = overview.devices[0].quality
     assert (flat.flat, clipping.clipping_percent > 20, humming.clipping_percent) == (True, True, 0)

@@ -16,12 +16,7 @@ from cagelink.fleet.member import Member
 from cagelink.fleet.options import FleetOptions
 from cagelink.fleet.outbox import Outbox
 from tests.broker import Broker
-
-
-async def until(condition):
-    async with asyncio.timeout(30):
-        while not condition():
-            await asyncio.sleep(0.02)
+from tests.engine.puppet import until
 
 
 @asynccontextmanager

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.dsp.clock import Rebooted
+from cagelink.engine.chores import in_turn
 from cagelink.engine.connection import Connection
 from cagelink.engine.control.remote import Remote
 from cagelink.engine.drivers import explain
@@ -124,8 +125,8 @@ class Device:
             self._batch_timer = None
         batch = self.timeline.take() if self.timeline else {}
         self.recorder.write(self.timeline.streams if self.timeline else {}, batch)
-        if self.monitor:
-            self.monitor.feed(batch)
+        for step in self.monitor.steps(batch) if self.monitor else ():
+            in_turn(step)
 
     def stop_recording(self, reason: str, *, by_limit: bool = False) -> str | None:
         """Gives the id of the recording that was running."""
@@ -229,7 +230,7 @@ class Device:
 
     def _schedule_batch(self) -> None:
         if not self._batch_timer:
-            self._batch_timer = asyncio.get_running_loop().call_later(BATCH_S, self.flush)
+            self._batch_timer = asyncio.get_running_loop().call_later(BATCH_S, in_turn, self.flush)
 
     def _split(self, reason: str) -> None:
         self.flush()

@@ -4,7 +4,9 @@ It works on the timed batches, thinned to about 1 kHz, and so stays off the way 
 """
 
 import logging
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from numpy.typing import NDArray
 from cagelink.dsp.quality import measure_quality
 from cagelink.engine.rules.gate_specs import BrainStateGate, Gates
 from cagelink.engine.rules.gates import Gate, make_gates
-from cagelink.engine.rules.trace import Trace
+from cagelink.engine.rules.trace import Ticks, Trace
 from cagelink.engine.rules.triggers.seizure import SeizureDetector
 from cagelink.engine.timeline import Timeline
 from cagelink.engine.views import ChannelQuality
@@ -25,6 +27,7 @@ log = logging.getLogger(__name__)
 _MOST_HZ = 1000
 _QUALITY_EVERY_US = 2_000_000
 _QUALITY_ROWS = 400
+_Part = Callable[[NDArray[Any], Ticks, dict[str, Samples]], None]
 
 
 class _Thinned:
@@ -76,24 +79,26 @@ class Monitor:
             with suppress(Invalid):  # the rate is too low to tell
                 self._seizure = SeizureDetector(self._trace, level_ratio)
 
-    def feed(self, batch: dict[str, Samples]) -> None:
+    def steps(self, batch: dict[str, Samples]) -> list[Callable[[], None]]:
+        """What there is to do for a batch, in pieces between which a packet can be answered."""
+        parts = (self._follow_quality, self._follow_state) if "neural" in batch else ()
+        return [partial(self._attempt, part, batch) for part in parts]
+
+    def _attempt(self, part: _Part, batch: dict[str, Samples]) -> None:
         try:
-            if not self._failed and "neural" in batch:
-                self._feed(batch)
+            if not self._failed and (signals := self._signals or self._start()):
+                neural = batch["neural"]
+                part(neural.data[:: signals.stride], neural.time[:: signals.stride], batch)
         except Exception:
             self._failed, self._sleep, self.quality = True, None, ()
             log.exception("A device can no longer be monitored; its recording goes on")
 
-    def _feed(self, batch: dict[str, Samples]) -> None:
-        if not (signals := self._signals or self._start()):
-            return
-        counts, time = (
-            batch["neural"].data[:: signals.stride],
-            batch["neural"].time[:: signals.stride],
-        )
+    def _follow_quality(self, counts: NDArray[Any], time: Ticks, _: dict[str, Samples]) -> None:
         if len(time) > 4 and time[-1] >= self._judged_us + _QUALITY_EVERY_US:
             self._judged_us = int(time[-1])
             self._judge_quality(time[-_QUALITY_ROWS:] / 1e6, counts[-_QUALITY_ROWS:])
+
+    def _follow_state(self, counts: NDArray[Any], time: Ticks, batch: dict[str, Samples]) -> None:
         if not (self._trace and (self._sleep or self._seizure)):
             return
         values = self._trace.values(counts)

@@ -2,14 +2,12 @@
 
 import asyncio
 import inspect
-import itertools
-import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from cagelink.engine import duties
 from cagelink.engine import messages as m
 from cagelink.engine.alerts.duty import Alerts
 from cagelink.engine.archive_settings import KeptArchiveSettings
@@ -31,11 +29,7 @@ from cagelink.errors import Conflict, Unavailable
 from cagelink.store.catalogue import Catalogue
 from cagelink_drivers import host_time
 
-log = logging.getLogger(__name__)
-
 Handlers = dict[type[m.Command[Any]], Callable[[Any], Any]]
-_TEND_S = 0.5
-_FORECAST_EVERY = 20
 _BY_A_USER = "Stopped by a user."
 
 
@@ -52,13 +46,15 @@ class Node:
         self._loop = ClosedLoop(self._database, self._devices.all, self._emit)
         self._dispatch = Dispatch(self._devices.all, self._devices.commands)
         self._planner = Planner(self._database, self._devices, self._loop.rules, self._emit)
-        self._licence = Licence(self._devices, self._loop, self._emit)
         self.viewers = Viewers(self._devices.all)
         self._alerts = Alerts(self._database, self._devices.all, self._emit, self.viewers.event)
         self._people = People(self._database)
         self._archive = KeptArchiveSettings(self._database, data)
         self._deletions = Log(self._database, "deletion", Deletion)
         self._changing = asyncio.Lock()
+        licence = Licence(self._devices, self._loop, self._emit)
+        parts = self._devices, self._loop, self._planner, licence, self._disk, self._changing
+        self._duties = duties.Duties(lambda: self._settings, *parts)
         self._tasks: list[asyncio.Task[None]] = []
         self._closing = False
         self._at_once, self._in_turn = self._commands_at_once(), self._commands_in_turn()
@@ -72,18 +68,9 @@ class Node:
 
     async def resume(self) -> None:
         """Apart from `start`, so that a lab.toml takes effect before recording goes on."""
-        self._licence.enforce()
-        await self._planner.tick(self._settings, _now())
-        self._tend()
-        duties = (
-            self._tend_devices(),
-            self._watch_disk(),
-            self._follow_schedules(),
-            self.viewers.run(),
-            self._alerts.watch(self._overview),
-            self._alerts.beat(),
-        )
-        self._tasks = list(map(asyncio.create_task, duties))
+        self._tasks = await self._duties.begin()
+        watching = (self.viewers.run(), self._alerts.watch(self._overview), self._alerts.beat())
+        self._tasks += map(asyncio.create_task, watching)
 
     async def close(self) -> bool:
         """Stimulation ends first. Says whether every recording was sealed."""
@@ -194,12 +181,12 @@ class Node:
             m.ChangeRule: lambda c: rules.change(c.id, c.changes),
             m.RemoveRule: self._remove_rule,
             m.AddSchedule: lambda c: self._planned(
-                self._planner.add(c.spec, self._settings, _now())
+                self._planner.add(c.spec, self._settings, duties.now())
             ),
             m.ChangeSchedule: lambda c: self._planned(
-                self._planner.change(c.id, c.changes, self._settings, _now())
+                self._planner.change(c.id, c.changes, self._settings, duties.now())
             ),
-            m.RemoveSchedule: lambda c: self._planner.remove(c.id, _now()),
+            m.RemoveSchedule: lambda c: self._planner.remove(c.id, duties.now()),
         }
 
     @asynccontextmanager
@@ -250,18 +237,13 @@ class Node:
             command.id, command.version
         )  # before waiting, so a later stop overrules it
         async with self._turn():
-            await self._planner.tick(self._settings, _now())
+            await self._planner.tick(self._settings, duties.now())
         return self._planner.view(command.id)
 
     async def _planned(self, change: Awaitable[ScheduleView]) -> ScheduleView:
         key = (await change).id
-        await self._forecast()
+        await self._duties.forecast()
         return self._planner.view(key)
-
-    async def _forecast(self) -> None:
-        free_mb = self._disk.view().free_mb
-        usable_mb = None if free_mb is None else free_mb - self._settings.min_free_mb
-        await self._planner.forecast(self._settings, _now(), usable_mb)
 
     async def _change_settings(self, command: m.ChangeSettings) -> Settings:
         settings = changed(self._settings, command.changes)
@@ -302,45 +284,6 @@ class Node:
             alert_count=len(alerts),
             alerts=alerts[-20:],
         )
-
-    async def _tend_devices(self) -> None:
-        while True:
-            await asyncio.sleep(_TEND_S)
-            try:
-                self._licence.enforce()
-                self._planner.close_due(self._settings, _now())
-            except Exception:
-                log.exception("A limit or a schedule could not be followed")
-                self._loop.stop_all("A limit or a schedule could not be followed.")
-            self._tend()
-
-    def _tend(self) -> None:
-        for device in self._devices.all.values():
-            try:
-                device.connection.check_silence()
-                device.recorder.tend(self._settings.rollover_h * 3600, device.flush)
-            except Exception:
-                log.exception("%s could not be tended", device.spec.id)
-
-    async def _follow_schedules(self) -> None:
-        for number in itertools.count():
-            await asyncio.sleep(_TEND_S)
-            try:
-                async with self._changing:
-                    await self._planner.tick(self._settings, _now())
-                    if not number % _FORECAST_EVERY:
-                        await self._forecast()
-            except Exception:
-                log.exception("The schedules could not be followed")
-
-    async def _watch_disk(self) -> None:
-        while True:
-            await asyncio.sleep(1)
-            await self._disk.check(self._settings.min_free_mb)
-
-
-def _now() -> datetime:
-    return datetime.now(UTC)
 
 
 async def _result(outcome: Any) -> Any:

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 import pytest
 
 from cagelink import CagelinkError
+from cagelink.engine import duties
 from cagelink.engine import messages as m
-from cagelink.engine import node as node_module
 from cagelink.engine.database import Table
 from cagelink.engine.node import Node
 from cagelink.engine.stimulation.held import HeldOutput
@@ -56,8 +56,8 @@ class Room:
 @pytest.fixture
 async def room(tmp_path, monkeypatch):
     made = Room(tmp_path)
-    monkeypatch.setattr(node_module, "_now", lambda: made.now)
-    monkeypatch.setattr(node_module, "_TEND_S", 0.01)
+    monkeypatch.setattr(duties, "now", lambda: made.now)
+    monkeypatch.setattr(duties, "_TEND_S", 0.01)
     await made.start()
     rule = {
         "trigger": {"type": "event", "kind": "call"},

@@ -1,0 +1,31 @@
+"""Work that can wait for a packet.
+
+The event loop runs all timers that are due before it looks at its sockets again, so those of many
+cages that fall together would hold up a stimulus for the sum of their work.
+"""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+from weakref import WeakKeyDictionary
+
+Chores = deque[Callable[[], None]]
+_waiting: WeakKeyDictionary[asyncio.AbstractEventLoop, Chores] = WeakKeyDictionary()
+
+
+def in_turn(chore: Callable[[], None]) -> None:
+    """In order, one for each turn of the loop, and after whatever has arrived by then."""
+    loop = asyncio.get_running_loop()
+    chores = _waiting.setdefault(loop, deque())
+    chores.append(chore)
+    if len(chores) == 1:
+        loop.call_later(0, _do_one, loop, chores)
+
+
+def _do_one(loop: asyncio.AbstractEventLoop, chores: Chores) -> None:
+    try:
+        chores[0]()
+    finally:
+        chores.popleft()
+        if chores:
+            loop.call_later(0, _do_one, loop, chores)
