@@ -9,6 +9,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+# These mostly wait for real time. Begun last, they would leave the cores idle.
+_WAITERS = ("test_fleet.py", "test_docs.py", "test_alerts.py", "test_disks.py", "test_processes.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in _WAITERS)
+
+
 @pytest.fixture
 def server(tmp_path):
     with Server(tmp_path / "data") as running:
