@@ -1,18 +1,24 @@
 """Past each limit of docs/limits.md the refusal names the cause, and a stop still gets through."""
 
+import asyncio
 import json
 import select
 import socket
 import sys
-from contextlib import ExitStack
+from base64 import b64encode
+from contextlib import ExitStack, suppress
+from functools import partial
 
 import psutil
 import pytest
+from starlette.responses import PlainTextResponse
+from uvicorn import Config
+from uvicorn.server import ServerState
+from websockets import ConnectionClosed
 
-from cagelink.api.access.throttle import MOST_FAILURES
-from cagelink.api.connections import MOST_CONNECTIONS
+from cagelink.api import connections
 from cagelink.api.crowding import MOST_REQUESTS
-from cagelink.api.live import MOST_SUBSCRIPTIONS, Hub, Outbox
+from cagelink.api.live import MOST_CLIENTS, MOST_SUBSCRIPTIONS, Hub, Outbox
 from cagelink.errors import Invalid
 from tests.fuzz.test_messages import Engine
 from tests.server import TOKEN, Server, eventually
@@ -65,10 +71,10 @@ def send(server):
         yield send
 
 
-def request(line, length=0, token=TOKEN):
+def request(line, length=0):
     method, route = line.split()
     return (
-        f"{method} /api/v1{route} HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer {token}\r\n"
+        f"{method} /api/v1{route} HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer {TOKEN}\r\n"
         f"Content-Type: application/json\r\nContent-Length: {length}\r\n\r\n"
     ).encode()
 
@@ -98,11 +104,26 @@ def test_stalled_requests_are_bounded_and_dismissed(server, send):
     assert server.get("/subjects") == []
 
 
-def test_too_many_connections_cost_the_oldest(send):
-    links = [send(b"") for _ in range(MOST_CONNECTIONS + 10)]
+def test_a_stop_gets_through_too_many_connections(send):
+    for _ in range(connections.MOST_CONNECTIONS + 10):
+        send(b"")
     assert_stops(send)
-    status, text = reply(links[0])
-    assert status == 408 or f"{MOST_CONNECTIONS:,} connections" in text  # 408 on a slow machine
+
+
+async def test_a_connection_too_many_costs_the_oldest(monkeypatch):
+    monkeypatch.setattr(connections, "MOST_CONNECTIONS", 3)
+    config, state = Config(PlainTextResponse("served"), log_config=None), ServerState()
+    accept = partial(connections.Connection, config, state, {})
+    async with await asyncio.get_running_loop().create_server(accept, "127.0.0.1") as listener:
+        links = [
+            await asyncio.open_connection(*listener.sockets[0].getsockname()) for _ in range(4)
+        ]
+        assert b"3 connections are open" in await links[0][0].read()
+        for reader, writer in links[1:]:
+            writer.write(b"GET / HTTP/1.0\r\n\r\n")
+            assert (await reader.read()).endswith(b"served")
+        for _, writer in links:
+            writer.close()
 
 
 def test_headers_a_body_and_an_upload_that_are_too_large(server, send):
@@ -137,19 +158,25 @@ def test_a_greedy_viewer_loses_frames_and_keeps_no_stop_waiting(server, send):
         assert_stops(send)
 
 
+def test_too_many_viewers_and_too_large_a_message(server, send):
+    with server.websocket() as viewer:
+        with suppress(ConnectionClosed):
+            viewer.send(bytes(2**20 + 1))
+        with pytest.raises(ConnectionClosed):
+            eventually(lambda: not viewer.recv(30))
+    upgrade = b"Upgrade: websocket\r\nConnection: upgrade\r\nSec-WebSocket-Version: 13\r\n"
+    upgrade += b"Sec-WebSocket-Key: " + b64encode(bytes(16))
+    opening = request("GET /live").replace(b"Content-Length: 0", upgrade)
+    for link in [send(opening) for _ in range(MOST_CLIENTS)]:
+        assert link.recv(12) == b"HTTP/1.1 101"
+    with server.websocket() as viewer, pytest.raises(ConnectionClosed, match="at most 256 viewers"):
+        viewer.recv(30)
+    assert_stops(send)
+
+
 async def test_subscriptions_are_bounded_over_all_viewers():
     hub, (first, second) = Hub(Engine()), (Outbox(), Outbox())
     hub.outboxes |= {first, second}
     first.subscriptions = set(range(MOST_SUBSCRIPTIONS - 1))
     with pytest.raises(Invalid, match=f"{MOST_SUBSCRIPTIONS:,} subscriptions"):
         await hub.subscribe(second, subscription(0, 2))
-
-
-def test_wrong_tokens_keep_no_right_one_from_stopping(server, send):
-    token = server.post("/tokens", id="Ada", role="operator")["token"]
-    for _ in range(MOST_FAILURES):
-        reply(send(request("GET /settings", token="wrong")))
-    assert reply(send(request("POST /stop-all", token="wrong")))[0] == 429
-    assert server.get("/rules/series")["armed"]
-    assert reply(send(request("POST /stop-all", token=token)))[0] == 429
-    eventually(lambda: not server.get("/rules/series")["armed"])

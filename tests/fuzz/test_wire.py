@@ -1,7 +1,7 @@
 """Whatever a device sends, it is decoded or refused.
 
 The codecs' own property tests give them noise and splits. These give what is nearly right, and
-take what is decoded on through the engine's clock.
+take some of what is decoded on through the engine's clock.
 """
 
 import struct
@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from cagelink.dsp.clock import Rebooted
+from cagelink.engine import messages as m
 from cagelink.engine.monitor import Monitor
 from cagelink.engine.timeline import Timeline
 from cagelink_drivers import DeviceClock, DriverError, Stream, numbered_channels
@@ -26,6 +27,8 @@ from tests.drivers.cyton.test_codec import packets
 from tests.drivers.electro_optic.bench import on_the_line
 from tests.drivers.electro_optic.test_codec import PACKETS
 from tests.drivers.osi.telemetry import stream, transmitter
+from tests.engine.conftest import node, sink  # noqa: F401
+from tests.engine.puppet import until
 from tests.exchange.test_card import frames
 from tests.fuzz.cases import capped, fuzz
 from tests.fuzz.mutation import damaged
@@ -165,3 +168,13 @@ def test_an_absurd_announcement_names_what_is_absurd(channels, rate_hz, scale, c
     neural = Stream("neural", numbered_channels(channels, scale), "int16", rate_hz, 1)
     with capped(), pytest.raises(DriverError, match=cause):
         require_plausible(DeviceClock(1000), [neural])
+
+
+async def test_the_engine_loses_a_device_that_announces_too_much(node, sink):  # noqa: F811
+    absurd = Stream("neural", numbered_channels(5000, 1), "int16", 250, 1)
+    sink.connected(DeviceClock(250), [absurd], reset=False)
+
+    async def is_lost():
+        return "5,000 channels" in ((await node.handle(m.GetDevice(id="cage"))).problem or "")
+
+    await until(is_lost)

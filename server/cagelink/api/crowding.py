@@ -10,7 +10,7 @@ MOST_REQUESTS = 256
 _STOPPING = re.compile(r"/api/v1(/nodes/[^/]+|/fleet)?/(stop-all|rules/[^/]+/disarm)")
 
 
-def is_stop(scope: Scope) -> bool:
+def _is_stop(scope: Scope) -> bool:
     return scope.get("method") == "POST" and bool(_STOPPING.fullmatch(scope["path"]))
 
 
@@ -22,7 +22,7 @@ class BoundedRequests:
         self._unanswered: set[object] = set()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or not scope["path"].startswith("/api") or is_stop(scope):
+        if scope["type"] != "http" or not scope["path"].startswith("/api") or _is_stop(scope):
             await self._app(scope, receive, send)
             return
         if len(self._unanswered) >= MOST_REQUESTS:

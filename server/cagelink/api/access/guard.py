@@ -7,14 +7,13 @@ from urllib.parse import urlsplit
 
 from starlette.requests import HTTPConnection
 from starlette.responses import Response
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from cagelink.api.access.audit import Audit
 from cagelink.api.access.keyring import ADMIN, Keyring
 from cagelink.api.access.person import IN_SCOPE, Person, person_in
 from cagelink.api.access.roles import role_for, suffices
 from cagelink.api.access.throttle import MOST_FAILURES, Throttle
-from cagelink.api.crowding import is_stop
 from cagelink.api.problems import problem
 from cagelink.api.site import Site
 from cagelink_drivers import host_time
@@ -56,8 +55,6 @@ class Guard:
         found = person_in(scope) or self._identify(HTTPConnection(scope))
         if isinstance(found, Response):
             await _refuse(found, scope, receive, send)
-            if found.status_code == 429 and is_stop(scope):
-                await self._stop_unanswered(scope)
             return
         scope[IN_SCOPE] = found
         if scope["type"] == "websocket":
@@ -81,8 +78,7 @@ class Guard:
         wait_s = self._throttle.wait_s(address, person.keys[0] if person else None, now)
         if wait_s and not (person and connection.scope["path"].endswith(_STOPPING)):
             cause = f"{MOST_FAILURES} wrong tokens have come from this address."
-            remedy = f"Wait {wait_s} s, and try again. A stop with a right token is carried out."
-            refusal = problem(429, cause, remedy)
+            refusal = problem(429, cause, f"Wait {wait_s} s, and try again.")
             refusal.headers["Retry-After"] = str(wait_s)
             return refusal
         if not person:
@@ -91,20 +87,6 @@ class Guard:
             return _unknown()
         self._throttle.passed(address, person.keys[0])
         return _claimed(person, connection)
-
-    async def _stop_unanswered(self, scope: Scope) -> None:
-        """Others' wrong tokens keep no right one from stopping. A guesser learns nothing."""
-
-        async def no_body() -> Message:
-            return {"type": "http.request"}
-
-        async def unheard(_: Message) -> None:
-            pass
-
-        token = HTTPConnection(scope).headers["authorization"].partition(" ")[2].strip()
-        if person := self._keyring.by_token(token, "the API, from an address that had to wait"):
-            scope = {**scope, IN_SCOPE: person}
-            await self._audit.follow(self._by_role, person, scope, no_body, unheard)
 
     async def _by_role(self, scope: Scope, receive: Receive, send: Send) -> None:
         person, needed = scope[IN_SCOPE], role_for(scope.get("method", "GET"), scope["path"])
