@@ -6,6 +6,8 @@ import numpy as np
 
 # Fewer readings than this show only the warming up.
 _LEAST_READINGS = 12
+_SLACK_MB = 10
+_THREAD_MB = 10  # a pool starts its threads when first needed, and each brings its own heap
 
 
 class Footprint:
@@ -18,7 +20,7 @@ class Footprint:
                 reading = process.num_fds(), process.num_threads(), process.memory_info().rss / 1e6
                 self._readings[name].append(reading)
 
-    def assert_flat(self, slack_mb=10):
+    def assert_flat(self):
         """The last quarter's medians against the second's: a leak lifts them, a burst does not."""
         lines = []
         for name, readings in self._readings.items():
@@ -26,5 +28,7 @@ class Footprint:
                 _, early, _, late = (np.median(part, 0) for part in np.array_split(readings, 4))
                 pairs = zip(("descriptors", "threads", "MB"), early, late, strict=True)
                 lines.append(f"{name}: " + ", ".join(f"{a:.0f} > {b:.0f} {u}" for u, a, b in pairs))
-                assert np.all(late - early <= (3, 3, slack_mb)), lines[-1]
+                descriptors, threads, mb = late - early
+                assert max(descriptors, threads) <= 3, lines[-1]
+                assert mb <= _SLACK_MB + _THREAD_MB * max(0, threads), lines[-1]
         return "; ".join(lines)

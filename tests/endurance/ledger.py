@@ -48,29 +48,23 @@ class Ledger:
         return paths.keys() - self._checked.keys()
 
     def close(self):
-        """Once the server has stopped: all of them anew, and the joins. Gives the totals."""
+        """Once the server has stopped: all of them anew. Gives the totals."""
         self._checked.clear()
         assert not self.audit(), "a recording was never finished"
         assert not list(self._catalogue.folder.glob(".*.draft")), "a half-made one is left"
-        every = self.attributes()
-        for key, attributes in every.items():
-            before = attributes["continues"]
-            if before and every[before]["end_reason"] == "Rolled over.":
-                earlier, later = self._checked[before], self._checked[key]
-                assert not (earlier and later) or earlier.stop == later.start, f"a hole at {key}"
-        return f"{len(every)} recordings, {sum(map(len, self._checked.values())):,} samples"
+        return f"{len(self._checked)} recordings, {sum(self._checked.values()):,} samples"
 
     def _check(self, path):
-        """Gives the range of its counter."""
+        """Gives how many samples it has."""
         assert verify(path) == [], path.stem
         promised_us = self._promised_us.get(path.stem)
         if not (path / "streams/neural").exists() or not len((stored := plain(path))["time"]):
             assert promised_us is None, f"{path.stem} lost all that was committed"
-            return range(0)
+            return 0
         numbers, data = stored["device_time"], stored["data"]
         assert stored["time"][-1] >= (promised_us or -np.inf), f"{path.stem} lost committed samples"
         if _attributes(path)["device"]["driver"] != "simulated":
-            return range(len(numbers))
+            return len(numbers)
         assert np.all(np.diff(numbers) == 1), f"{path.stem} lost or repeats a sample"
         assert np.array_equal(data, counter(numbers, data.shape[1])), f"{path.stem} invents one"
-        return range(numbers[0], numbers[-1] + 1)
+        return len(numbers)

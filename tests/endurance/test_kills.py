@@ -3,10 +3,10 @@
 import itertools
 import time
 from collections import Counter
-from contextlib import suppress
 
 import psutil
 
+from cagelink.store.catalogue import Catalogue
 from tests.endurance.room import PATIENCE_S, furnished
 from tests.engine.test_processes import SEALER, WEB, running
 from tests.server import eventually
@@ -22,11 +22,14 @@ def plan(chance, kills):
     return chance.sample(chosen, kills)
 
 
-def writes_arrays(server):
-    with suppress(psutil.NoSuchProcess):
-        sealer = server.child(SEALER)
-        return sealer and any(".zarr" in file.path for file in sealer.open_files())
-    return False
+def begin_anew(room, chance):
+    """Ends a recording and begins the next, which gives the sealer work."""
+    room.look()
+    room.server.patch("/devices/cage-1", link_delay_ms=chance.uniform(0, 0.1))
+
+
+def writes_arrays(sealer):
+    return any(".zarr" in file.path for file in sealer.open_files())
 
 
 def kill(room, victim):
@@ -47,19 +50,21 @@ def kill(room, victim):
 
 
 def await_moment(room, moment, chance):
+    server = room.server
+    begin_anew(room, chance)
     if moment == "any":
         time.sleep(chance.uniform(0, 1))
         room.look()
         return
     if moment == "recovery":
-        room.look()
         kill(room, "all")
-        room.server.launch()
+        server.launch()
+    sealer = eventually(lambda: server.child(SEALER), PATIENCE_S)
     deadline = time.monotonic() + PATIENCE_S
-    while not writes_arrays(room.server):
+    while not writes_arrays(sealer):
+        if moment == "sealing" and len(Catalogue(server.data).unfinished()) <= 2:
+            begin_anew(room, chance)  # it was too quick to be caught
         assert time.monotonic() < deadline, "nothing is being sealed"
-        if moment == "sealing":
-            room.look()
         time.sleep(0.005)
     time.sleep(chance.uniform(0, 0.03))
 
@@ -71,12 +76,10 @@ def test_no_kill_costs_a_committed_sample_or_leaves_the_light_on(tmp_path, sizes
         room.recording()
         for victim, moment in kills:
             room.light.arm()
-            server.patch("/settings", rollover_h=1 / 3600)  # which keeps the sealer at work
             await_moment(room, moment, chance)
             if engine_went := kill(room, victim):
                 server.launch()
             eventually(server.healthy, PATIENCE_S)
-            server.patch("/settings", rollover_h=24)
             if engine_went or moment == "recovery":
                 assert not server.get("/rules/flash")["armed"]
             else:
@@ -85,6 +88,7 @@ def test_no_kill_costs_a_committed_sample_or_leaves_the_light_on(tmp_path, sizes
             room.recording()
             room.audit()
             room.measure()
+            print(f"Outlived: {victim} killed at {moment!r}")
         figures = room.close()
     states = Counter(each["state"] for each in room.ledger.attributes().values())
     assert states.keys() <= {"complete", "interrupted"}
