@@ -51,7 +51,8 @@ def follow(clock, neural, blocks):
         except Rebooted:
             break
         timeline.add("neural", counts, ticks)
-    monitor.feed(batch := timeline.take())
+    for step in monitor.steps(batch := timeline.take()):
+        step()
     assert all(np.all(np.diff(samples.time) > 0) for samples in batch.values())
 
 
