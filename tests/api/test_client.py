@@ -104,3 +104,5 @@ def test_a_day_with_the_verbs(server, room, verb):
     assert [each.state for each in room.recordings("left")] == ["complete"]
     assert "was not being recorded" in verb("stop", "left").stdout
     assert room.change_rule("asked", dry_run=True).version == 2
+    room.remove_rule("asked")
+    assert "asked" not in [rule.id for rule in room.rules()]

@@ -9,7 +9,7 @@ import { Offered, SchemaFields } from "../forms/SchemaFields";
 import { freeId, reworded, type Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
 import { go, href } from "../route";
-import { DeleteButton } from "../shell/DeleteButton";
+import { EditorHeading } from "../shell/EditorHeading";
 import { Facts } from "../shell/Facts";
 import { loadTargets } from "./Targets";
 import { KINDS } from "./wording";
@@ -52,17 +52,13 @@ export function TargetEditor({ id }: { id: string }) {
   const own = { schema, root: model.root, values, onChange: setEdited };
   return (
     <div class="narrow target">
-      <div class="heading">
-        <h1>{target ? `Change ${id}` : "Add a target"}</h1>
-        {target && (
-          <DeleteButton
-            kind="alert-target"
-            id={id}
-            consequence="It gets no more alerts, and those that wait for it are dropped."
-            leaveTo={href("alerts")}
-          />
-        )}
-      </div>
+      <EditorHeading
+        adding="Add a target"
+        kind="alert-target"
+        id={target && id}
+        consequence="It gets no more alerts, and those that wait for it are dropped."
+        leaveTo={href("alerts")}
+      />
       <Form
         action={target ? "Save changes" : "Add target"}
         submit={submit}

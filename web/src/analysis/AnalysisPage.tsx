@@ -3,7 +3,6 @@ import { answer, api, Problem, withId } from "../api/client";
 import type { Recording, Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { roomName } from "../fleet/fleet";
-import { duration, joined } from "../format";
 import { Form } from "../forms/Form";
 import { Offered, SchemaFields } from "../forms/SchemaFields";
 import { fieldsOf, type Schema, type Values } from "../forms/schema";
@@ -11,7 +10,7 @@ import { FileDrop } from "../jobs/FileDrop";
 import { JobProgress } from "../jobs/JobProgress";
 import { isUnfinished, useJob } from "../jobs/useJob";
 import { useUpload } from "../jobs/useUpload";
-import { startOf } from "../review/wording";
+import { RecordingHeading } from "../review/RecordingHeading";
 import { dashboardOf, href } from "../route";
 import { changeSettings, setting } from "../viewSettings";
 import "./analysis.css";
@@ -31,26 +30,11 @@ export function AnalysisPage({ id }: { id: string }) {
   const kind = kinds.find(({ name }) => name === setting("kind")) ?? kinds[0];
   return (
     <div class="wide analysis">
-      <div class="heading">
-        <div>
-          <h1>Analyse</h1>
-          <p class="muted">
-            {recording
-              ? joined(
-                  [
-                    recording.subject?.id ?? recording.device,
-                    startOf(recording),
-                    duration(recording.duration_s),
-                  ],
-                  " · ",
-                )
-              : id}
-          </p>
-        </div>
+      <RecordingHeading title="Analyse" {...{ id, recording }}>
         <a class="button" href={href("recording", id)}>
           Back
         </a>
-      </div>
+      </RecordingHeading>
       {problem && <p class="problem">{problem.message}</p>}
       <div class="row kinds">
         {kinds.map(({ name, title }) => (

@@ -1,9 +1,9 @@
 import { useState } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import { useFetched } from "../api/useFetched";
-import { duration, joined } from "../format";
 import { Button } from "../people/Permitted";
-import { isUnfinished, startOf } from "../review/wording";
+import { RecordingHeading } from "../review/RecordingHeading";
+import { isUnfinished } from "../review/wording";
 import { href } from "../route";
 import { confirmed } from "../shell/Confirmation";
 import { useAction } from "../shell/Notices";
@@ -42,19 +42,10 @@ export function BehaviourPage({ id }: { id: string }) {
     });
   }
 
-  const details = recording && [
-    joined([recording.subject?.id, recording.device], " on "),
-    startOf(recording),
-    duration(recording.duration_s),
-  ];
   const unfinished = recording && isUnfinished(recording);
   return (
     <div class="narrow behaviour">
-      <div class="heading">
-        <div>
-          <h1>Behaviour</h1>
-          <p class="muted">{details ? joined(details, " · ") : id}</p>
-        </div>
+      <RecordingHeading title="Behaviour" {...{ id, recording }}>
         <div class="row">
           {attachment && (
             <>
@@ -77,7 +68,7 @@ export function BehaviourPage({ id }: { id: string }) {
             Back
           </a>
         </div>
-      </div>
+      </RecordingHeading>
       <div class="stack">
         {problem && <p class="problem">{problem.message}</p>}
         {unfinished && <p class="panel muted">Stop the recording before you attach a track.</p>}

@@ -11,7 +11,7 @@ import { fieldsOf, type Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
 import { show } from "../live/connection";
 import { go, href } from "../route";
-import { DeleteButton } from "../shell/DeleteButton";
+import { EditorHeading } from "../shell/EditorHeading";
 import { addDevice, suggestedId } from "./addDevice";
 import { Discovery } from "./Discovery";
 import { type ChosenSubject, SubjectChoice, settleSubject } from "./SubjectChoice";
@@ -61,17 +61,13 @@ export function DevicePage({ device }: { device?: Device }) {
 
   return (
     <div class="narrow">
-      <div class="heading">
-        <h1>{device ? `Change ${device.id}` : "Add a device"}</h1>
-        {device && (
-          <DeleteButton
-            kind="device"
-            id={device.id}
-            consequence="The device is disconnected. Its recordings and its subject stay."
-            leaveTo={href("wall")}
-          />
-        )}
-      </div>
+      <EditorHeading
+        adding="Add a device"
+        kind="device"
+        id={device?.id}
+        consequence="The device is disconnected. Its recordings and its subject stay."
+        leaveTo={href("wall")}
+      />
       <Form
         action={device ? "Save changes" : "Add device"}
         submit={submit}

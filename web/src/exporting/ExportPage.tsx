@@ -2,11 +2,11 @@ import { useEffect, useMemo, useRef } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
-import { diskSpace, duration, figures, joined } from "../format";
+import { diskSpace, figures } from "../format";
 import { fileHref } from "../jobs/files";
 import { JobProgress } from "../jobs/JobProgress";
 import { isUnfinished, type Job, problemOf, useJob } from "../jobs/useJob";
-import { startOf } from "../review/wording";
+import { RecordingHeading } from "../review/RecordingHeading";
 import { href } from "../route";
 import { ExportForm } from "./ExportForm";
 import "./exporting.css";
@@ -47,22 +47,13 @@ export function ExportPage({ id }: { id: string }) {
     return start(answer(api.POST("/api/v1/recordings/{id}/exports", { ...withId(id), body })));
   }
 
-  const details = recording && [
-    joined([recording.subject?.id, recording.device], " on "),
-    startOf(recording),
-    duration(recording.duration_s) + (recording.state === "recording" ? " so far" : ""),
-  ];
   return (
     <div class="narrow">
-      <div class="heading">
-        <div>
-          <h1>Export</h1>
-          <p class="muted">{details ? joined(details, " · ") : id}</p>
-        </div>
+      <RecordingHeading title="Export" {...{ id, recording }}>
         <a class="button" href={href("recording", id)}>
           Back
         </a>
-      </div>
+      </RecordingHeading>
       <div class="stack">
         {problem && <p class="problem">{problem.message}</p>}
         {recording && <ExportForm {...{ recording, submit }} problem={failure} ready={!busy} />}

@@ -11,7 +11,7 @@ import { freeId, replacing, reworded, type Schema, type Values } from "../forms/
 import { useModel } from "../forms/useModel";
 import { show } from "../live/connection";
 import { go, href } from "../route";
-import { DeleteButton } from "../shell/DeleteButton";
+import { EditorHeading } from "../shell/EditorHeading";
 import { limitsInWords } from "./wording";
 
 const LIMITS = "They hold across all rules that share it. An empty field takes the driver's limit.";
@@ -48,17 +48,13 @@ export function OutputEditor({ status, output }: { status: Overview; output?: Ou
   const own = { schema, root: model.root, values, onChange: setValues };
   return (
     <div class="narrow">
-      <div class="heading">
-        <h1>{output ? `Change ${output.id}` : "Add an output"}</h1>
-        {output && (
-          <DeleteButton
-            kind="output"
-            id={output.id}
-            consequence="Its limits and its calibration are deleted with it."
-            leaveTo={href("outputs")}
-          />
-        )}
-      </div>
+      <EditorHeading
+        adding="Add an output"
+        kind="output"
+        id={output?.id}
+        consequence="Its limits and its calibration are deleted with it."
+        leaveTo={href("outputs")}
+      />
       <Form
         action={output ? "Save changes" : "Add output"}
         submit={submit}

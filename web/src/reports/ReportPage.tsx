@@ -2,10 +2,10 @@ import { useEffect } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
-import { dateAndTime, duration, joined } from "../format";
 import { JobProgress } from "../jobs/JobProgress";
 import { useJob } from "../jobs/useJob";
 import { Button } from "../people/Permitted";
+import { RecordingHeading } from "../review/RecordingHeading";
 import { href } from "../route";
 import { useAction } from "../shell/Notices";
 import { Findings } from "./Findings";
@@ -24,18 +24,9 @@ export function ReportPage({ id }: { id: string }) {
     );
   useEffect(() => void judge(), [id]);
 
-  const details = recording && [
-    joined([recording.subject?.id, recording.device], " on "),
-    recording.start_time && dateAndTime(new Date(recording.start_time)),
-    duration(recording.duration_s) + (recording.state === "recording" ? " so far" : ""),
-  ];
   return (
     <div class="narrow">
-      <div class="heading">
-        <div>
-          <h1>How stimulation went</h1>
-          <p class="muted">{details ? joined(details, " · ") : id}</p>
-        </div>
+      <RecordingHeading title="How stimulation went" {...{ id, recording }}>
         <div class="row">
           <Button needs="operator" onClick={judge}>
             Judge again
@@ -46,7 +37,7 @@ export function ReportPage({ id }: { id: string }) {
             </a>
           )}
         </div>
-      </div>
+      </RecordingHeading>
       <div class="stack">
         <JobProgress job={job} cancel={cancel} />
         {job?.result?.rules.length === 0 && (

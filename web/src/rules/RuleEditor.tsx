@@ -14,7 +14,7 @@ import { StimulusFields } from "../outputs/StimulusFields";
 import { hostOf } from "../outputs/wording";
 import { BacktestPanel } from "../reports/BacktestPanel";
 import { backToRules, go, href } from "../route";
-import { DeleteButton } from "../shell/DeleteButton";
+import { EditorHeading } from "../shell/EditorHeading";
 import { GateFields } from "./GateFields";
 
 const SHAM =
@@ -68,17 +68,13 @@ export function RuleEditor({ status, rule, device }: Props) {
   const own = { schema, root: model.root, values, onChange: setValues };
   return (
     <div class="narrow">
-      <div class="heading">
-        <h1>{rule ? `Change ${rule.id}` : "Add a rule"}</h1>
-        {rule && (
-          <DeleteButton
-            kind="rule"
-            id={rule.id}
-            consequence="It is disarmed. Recordings keep what it decided."
-            leaveTo={backToRules()}
-          />
-        )}
-      </div>
+      <EditorHeading
+        adding="Add a rule"
+        kind="rule"
+        id={rule?.id}
+        consequence="It is disarmed. Recordings keep what it decided."
+        leaveTo={backToRules()}
+      />
       <Form
         action={rule ? "Save changes" : "Add rule"}
         submit={submit}

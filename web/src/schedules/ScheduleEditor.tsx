@@ -11,7 +11,7 @@ import { freeId, replacing, type Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
 import { show } from "../live/connection";
 import { go, href } from "../route";
-import { DeleteButton } from "../shell/DeleteButton";
+import { EditorHeading } from "../shell/EditorHeading";
 
 /** Adds a schedule, or changes the one given. */
 export function ScheduleEditor({ status, schedule }: { status: Overview; schedule?: Schedule }) {
@@ -51,17 +51,13 @@ export function ScheduleEditor({ status, schedule }: { status: Overview; schedul
   const own = { ...model, values, onChange: setValues };
   return (
     <div class="narrow">
-      <div class="heading">
-        <h1>{schedule ? `Change ${schedule.id}` : "Add a schedule"}</h1>
-        {schedule && (
-          <DeleteButton
-            kind="schedule"
-            id={schedule.id}
-            consequence="An open window is closed first, which ends what the schedule started."
-            leaveTo={href("schedules")}
-          />
-        )}
-      </div>
+      <EditorHeading
+        adding="Add a schedule"
+        kind="schedule"
+        id={schedule?.id}
+        consequence="An open window is closed first, which ends what the schedule started."
+        leaveTo={href("schedules")}
+      />
       <Form
         action={schedule ? "Save changes" : "Add schedule"}
         submit={submit}

@@ -2,10 +2,9 @@ import { useEffect } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Recording } from "../api/types";
 import { useFetched } from "../api/useFetched";
-import { duration, joined } from "../format";
 import { JobProgress } from "../jobs/JobProgress";
 import { useJob } from "../jobs/useJob";
-import { startOf } from "../review/wording";
+import { RecordingHeading } from "../review/RecordingHeading";
 import { href } from "../route";
 import { useAction } from "../shell/Notices";
 import { Choice } from "../traces/Choice";
@@ -27,22 +26,7 @@ export function ScoringPage({ id }: { id: string }) {
   const [recording, stored] = value ?? [];
   return (
     <div class="wide scoring">
-      <div class="heading">
-        <div>
-          <h1>Score sleep</h1>
-          <p class="muted">
-            {recording
-              ? joined(
-                  [
-                    recording.subject?.id ?? recording.device,
-                    startOf(recording),
-                    duration(recording.duration_s),
-                  ],
-                  " · ",
-                )
-              : id}
-          </p>
-        </div>
+      <RecordingHeading title="Score sleep" {...{ id, recording }}>
         <div class="row">
           <a class="button" href={`${href("analysis", id)}?kind=sleep`}>
             Report
@@ -51,7 +35,7 @@ export function ScoringPage({ id }: { id: string }) {
             Back
           </a>
         </div>
-      </div>
+      </RecordingHeading>
       {problem && <p class="problem">{problem.message}</p>}
       {recording && stored && <Scoring {...{ recording, stored }} />}
     </div>

@@ -7,7 +7,7 @@ import { SchemaFields } from "../forms/SchemaFields";
 import { replacing, type Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
 import { go, href } from "../route";
-import { DeleteButton } from "../shell/DeleteButton";
+import { EditorHeading } from "../shell/EditorHeading";
 import { loadSubjects } from "./subjects";
 
 const KEPT = "Recordings keep the copy of its details that they took at their start.";
@@ -32,12 +32,13 @@ export function SubjectEditor({ id }: { id: string }) {
   const fields = Object.keys(model.schema.properties ?? {}).filter((name) => !id || name !== "id");
   return (
     <div class="narrow">
-      <div class="heading">
-        <h1>{id ? `Change ${id}` : "Add a subject"}</h1>
-        {id && (
-          <DeleteButton kind="subject" id={id} consequence={KEPT} leaveTo={href("subjects")} />
-        )}
-      </div>
+      <EditorHeading
+        adding="Add a subject"
+        kind="subject"
+        id={id && id}
+        consequence={KEPT}
+        leaveTo={href("subjects")}
+      />
       <Form
         action={id ? "Save changes" : "Add subject"}
         submit={submit}

@@ -1,0 +1,30 @@
+import type { ComponentChildren } from "preact";
+import type { Recording } from "../api/types";
+import { duration, joined } from "../format";
+import { startOf } from "./wording";
+
+interface Props {
+  title: string;
+  id: string;
+  /** Once it has loaded. */
+  recording?: Recording;
+  children: ComponentChildren;
+}
+
+/** Of a page about one recording, with that page's buttons. */
+export function RecordingHeading({ title, id, recording, children }: Props) {
+  const details = recording && [
+    joined([recording.subject?.id, recording.device], " on "),
+    startOf(recording),
+    duration(recording.duration_s) + (recording.state === "recording" ? " so far" : ""),
+  ];
+  return (
+    <div class="heading">
+      <div>
+        <h1>{title}</h1>
+        <p class="muted">{details ? joined(details, " · ") : id}</p>
+      </div>
+      {children}
+    </div>
+  );
+}
