@@ -12,7 +12,7 @@ SIZES = {
     "stall_s": (0, 30),
     "reconnects": (2, 300),
     "clock_steps": (3, 30),
-    "viewers": (6, 300),
+    "viewers": (0, 300),
     "days": (0.02, 7),
     "minutes": (0, 30),
     "cages": (32, 32),

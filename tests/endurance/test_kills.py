@@ -3,6 +3,7 @@
 import itertools
 import time
 from collections import Counter
+from contextlib import suppress
 
 import psutil
 
@@ -28,6 +29,17 @@ def begin_anew(room, chance):
     room.server.patch("/devices/cage-1", link_delay_ms=chance.uniform(0, 0.1))
 
 
+def living(server, niceness):
+    """One that was killed earlier lingers until the engine next needs it."""
+
+    def found():
+        with suppress(psutil.NoSuchProcess):
+            child = server.child(niceness)
+            return child and running(child) and child
+
+    return eventually(found, PATIENCE_S)
+
+
 def writes_arrays(sealer):
     return any(".zarr" in file.path for file in sealer.open_files())
 
@@ -36,7 +48,7 @@ def kill(room, victim):
     """Says whether the engine went."""
     server = room.server
     if victim in ("web", "sealer"):
-        eventually(lambda: server.child(WEB if victim == "web" else SEALER), PATIENCE_S).kill()
+        living(server, WEB if victim == "web" else SEALER).kill()
         return False
     children = psutil.Process(server.process.pid).children()
     if victim == "all":
@@ -59,7 +71,7 @@ def await_moment(room, moment, chance):
     if moment == "recovery":
         kill(room, "all")
         server.launch()
-    sealer = eventually(lambda: server.child(SEALER), PATIENCE_S)
+    sealer = living(server, SEALER)
     deadline = time.monotonic() + PATIENCE_S
     while not writes_arrays(sealer):
         if moment == "sealing" and len(Catalogue(server.data).unfinished()) <= 2:

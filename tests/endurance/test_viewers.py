@@ -5,6 +5,7 @@ import socket
 import struct
 import time
 
+import pytest
 from websockets.client import ClientProtocol
 from websockets.uri import parse_uri
 
@@ -54,7 +55,9 @@ def watch(server, seconds):
 
 
 def test_bad_viewers_cost_no_sample_no_frame_of_others_and_no_memory(tmp_path, sizes, chance):
-    # 2.5 MB a second, which fills the buffers of a socket that is not read.
+    if not sizes.viewers:
+        pytest.skip("`make endure` runs it")
+    # Enough to fill the buffers of a socket that is not read.
     with furnished(tmp_path, channels=32, rate_hz=10_000) as room:
         server = room.server
         room.recording()
