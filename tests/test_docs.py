@@ -1,10 +1,12 @@
 """The examples in the docs run."""
 
+import os
 import re
+import subprocess
 from pathlib import Path
 
 from tests.recordings import batches_of, sealed
-from tests.server import Server, eventually
+from tests.server import CAGELINK, TOKEN, Server, eventually
 from tests.webhook import Webhook
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -57,3 +59,26 @@ def test_the_lab_file(tmp_path):
     with Server(tmp_path / "data", "--config", tmp_path / "lab.toml") as server:
         server.recorded("cage-1", 0.1)
         assert server.post("/rules/large-wave/arm")["armed"]
+
+
+def test_the_tutorial(tmp_path):
+    def type_in(commands):
+        path = os.pathsep.join([str(Path(CAGELINK).parent), os.environ["PATH"]])
+        environment = os.environ | {
+            "PATH": path,
+            "CAGELINK_URL": server.url,
+            "CAGELINK_TOKEN": TOKEN,
+        }
+        return subprocess.check_output(
+            ["sh", "-ec", commands], cwd=tmp_path, env=environment, text=True
+        )
+
+    (tmp_path / "lab.toml").write_text("\n".join(examples("tutorial.md", "toml")))
+    running, stopping, judging = examples("tutorial.md", "sh")
+    with Server(tmp_path / "lab", "--config", tmp_path / "lab.toml") as server:
+        assert "Learning" in type_in(running)
+        counts = lambda: server.get("/rules/theta")["counts"]  # noqa: E731
+        eventually(lambda: min(counts().get(each, 0) for each in ("sham", "delivered")) >= 2, 90)
+        assert "Disarmed: theta" in type_in(stopping)
+    assert "Aiming at 90°" in type_in(judging)
+    assert (tmp_path / "theta.edf").stat().st_size > 20 * 4 * 500 * 2
