@@ -7,10 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cagelink import CagelinkError, open_recording
-from cagelink.store import arrays, writer
+from cagelink.store import writer
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.journal import Batch, StoredEvent
 from cagelink.store.seal import finish, seal_segments
+from cagelink.store.sealed import SealedArray
 from tests.recordings import COMPLETE, batches_of, counter, journalled, manifest, sealed
 
 NUMBERS = np.r_[0:40_000, 41_000:150_000, 150_500:160_000]
@@ -49,8 +50,8 @@ def test_gaps_and_events_come_from_both_the_arrays_and_the_journal(running):
 
 
 def test_a_short_window_does_not_load_the_rest(running, monkeypatch):
-    read, rows = arrays.SealedArray.read, []
-    monkeypatch.setattr(arrays.SealedArray, "read", lambda *a: rows.append(read(*a)) or rows[-1])
+    read, rows = SealedArray.read, []
+    monkeypatch.setattr(SealedArray, "read", lambda *a: rows.append(read(*a)) or rows[-1])
     running.read(50, 51)
     assert [block.shape for block in rows if block.dtype == np.int16] == [(1000, 3)]
 

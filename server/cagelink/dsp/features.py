@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 Floats = NDArray[np.float64]
 
@@ -32,7 +32,7 @@ def band_powers(values: Floats, rate_hz: float, *bands_hz: tuple[float, float]) 
 
 def _medians(values: Floats) -> Floats:
     """A median of five removes a single-sample glitch, and also two that fall together."""
-    return ndimage.median_filter(values, 5, mode="mirror")
+    return scipy.ndimage.median_filter(values, 5, mode="mirror")
 
 
 def without_glitches(rows: Floats) -> Floats:
@@ -60,7 +60,7 @@ def movement(axes: Floats) -> float:
 
 def muscle_tone(values: Floats, rate_hz: float) -> float:
     """The RMS of what is faster than about 25 Hz."""
-    slow = ndimage.uniform_filter1d(values, max(3, round(rate_hz / 25) | 1), mode="mirror")
+    slow = scipy.ndimage.uniform_filter1d(values, max(3, round(rate_hz / 25) | 1), mode="mirror")
     return float((values - slow).std())
 
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.ndimage  # noqa: F401, or its first use would load it among the samples
 from numpy.typing import NDArray
 
 from cagelink.dsp.quality import measure_quality

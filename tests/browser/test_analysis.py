@@ -1,0 +1,37 @@
+import numpy as np
+from playwright.sync_api import expect
+
+from tests.analysis.made import recorded
+from tests.browser.dashboard import button, expect_problem_beside, sign_in
+
+
+def test_two_animals_are_averaged_from_a_recordings_page_and_the_report_is_saved(page, server):
+    time_s, onsets_s = np.arange(15_000) / 500, np.arange(1, 29)
+    response = -80 * np.exp(-(((time_s % 1 - 0.04) / 0.008) ** 2))
+    markers = [(at, "marker", {"text": "flash"}) for at in onsets_s]
+    first, _ = (
+        recorded(server.data, response + noise, 500, events=markers, subject=subject)
+        for subject, noise in zip(
+            "AB", np.random.default_rng(0).normal(0, 5, (2, 15_000)), strict=True
+        )
+    )
+    sign_in(page, f"/recordings/{first.stem}")
+    page.get_by_role("link", name="Analyse").click()
+    button(page, "Evoked potentials").click()
+    page.get_by_text("With other recordings").click()
+    page.get_by_role("checkbox", name="B · cage").check()
+    page.get_by_label("Max gap").fill("-1")
+    button(page, "Analyse").click()
+    expect_problem_beside(page.get_by_label("Max gap"), "greater than or equal to 0")
+
+    page.get_by_label("Max gap").fill("")
+    button(page, "Analyse").click()
+    report = page.frame_locator("iframe")
+    expect(report.get_by_role("main")).to_contain_text("56 epochs from 2 animals", timeout=120_000)
+    assert report.get_by_role("img").first.evaluate("image => image.naturalWidth")
+    with page.expect_download() as saving:
+        page.get_by_role("link", name="Save the report").click()
+    assert "56 epochs from 2 animals" in saving.value.path().read_text()
+    with page.expect_download() as saving:
+        report.get_by_role("link", name=".csv").first.click()
+    assert "," in saving.value.path().read_text()
