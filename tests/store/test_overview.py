@@ -5,9 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cagelink import open_recording
-from cagelink.store import arrays, overview
+from cagelink.store import overview
 from cagelink.store.notes import add_note, change_note
 from cagelink.store.seal import seal_segments
+from cagelink.store.sealed import SealedArray
 from cagelink.store.snapshot import Snapshot
 from cagelink.store.verify import verify
 from tests.recordings import batches_of, journalled, sealed
@@ -52,8 +53,8 @@ def test_a_window_from_the_levels_has_the_extremes_of_its_samples(running, first
 def test_the_whole_is_drawn_from_few_rows_and_all_of_it_verifies(running, monkeypatch):
     assert verify(running) == []
     assert "overviews" in xarray.open_datatree(running, engine="zarr", consolidated=False)
-    read, rows = arrays.SealedArray.read, []
-    monkeypatch.setattr(arrays.SealedArray, "read", lambda *a: rows.append(read(*a)) or rows[-1])
+    read, rows = SealedArray.read, []
+    monkeypatch.setattr(SealedArray, "read", lambda *a: rows.append(read(*a)) or rows[-1])
     Snapshot(running).stream("neural").envelope(None, 0, 2 * 10**9, 4e6)
     assert sum(block.size for block in rows if block.dtype != np.int64) < overview.LEAST_VALUES / 2
 

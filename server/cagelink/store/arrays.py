@@ -89,10 +89,14 @@ def create_stream_arrays(store: DurableStore, group: str, stream: StreamInfo) ->
     _create(store, f"{group}/gaps", "int64", {"gap": 0, "side": 2}, _SMALL_CHUNK_ROWS, 2**18)
 
 
-def create_overview_arrays(store: DurableStore, time: str, extremes: str, columns: int) -> None:
+def create_overview_arrays(
+    store: DurableStore, time: str, extremes: str, columns: int, width_us: int
+) -> None:
     _create(store, time, "int64", {"point": 0}, _SMALL_CHUNK_ROWS, 2**23)
     row_bytes = 2 * columns * 4
-    chunk, shard = (_power_of_two_below(size / row_bytes) for size in (_CHUNK_BYTES, 2**24))
+    # Small, to be cheap to rewrite, unless that would make many files a day.
+    shard_bytes = min(max(2**24, row_bytes * 3600e6 / width_us), _SHARD_BYTES)
+    chunk, shard = (_power_of_two_below(size / row_bytes) for size in (_CHUNK_BYTES, shard_bytes))
     _create(store, extremes, "float32", {"point": 0, "extreme": 2, "column": columns}, chunk, shard)
 
 

@@ -60,7 +60,7 @@ class GroupWriter:
             manifest.overviews[name] = overview.plan_overview(rate_hz, int(samples.time[0]))
             for width_us in manifest.overviews[name].widths_us:
                 names = overview.array_names(name, width_us)
-                arrays.create_overview_arrays(self._store, *names, len(info.names))
+                arrays.create_overview_arrays(self._store, *names, len(info.names), width_us)
                 manifest.arrays |= {each: Extent() for each in names}
         for width_us, *columns in overview.levels(samples, info, manifest.overviews[name]):
             for array, rows in zip(overview.array_names(name, width_us), columns, strict=True):

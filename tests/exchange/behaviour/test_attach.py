@@ -85,7 +85,7 @@ def test_a_given_offset_pixels_and_frames_beyond_the_recording(maze):
         (False, {"offset_s": 500}, "would lie from 501.0"),
         (False, {"offset_s": 0, "channel": "IR"}, "no list"),
         (True, {"channel": "LED"}, "no channel 'LED'.*IR"),
-        (True, {"channel": "PFC"}, "No flash stands out|flashes were found"),
+        (True, {"channel": "PFC"}, "No flash stands out|no better than by chance"),
         (True, {"baud": 100}, "no better than by chance|flashes were found"),
         (True, {"events": "marker"}, "no marker events"),
     ],

@@ -94,7 +94,7 @@ def _plan_coarse_overview(group: Path, manifest: Manifest, series: StoredSeries)
         manifest.overviews[series.name] = plan
         for width_us in plan.widths_us:
             names = overview.array_names(series.name, width_us)
-            arrays.create_overview_arrays(arrays.DurableStore(group), *names, columns)
+            arrays.create_overview_arrays(arrays.DurableStore(group), *names, columns, width_us)
             manifest.arrays |= {each: Extent() for each in names}
 
 
