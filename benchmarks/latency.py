@@ -24,7 +24,7 @@ def square(number):
 
 @contextmanager
 def exporting(server):
-    write(server.data, "old", 12)
+    write(server.data, "old", 48)
     job = server.post("/recordings/old/exports", format="csv")
     eventually(lambda: server.get(f"/jobs/{job['id']}")["progress"])
     yield

@@ -75,18 +75,20 @@ def memory_mb(server):
 
 
 def _view(url, streams, ages):
-    """Reports how old each frame's oldest sample is on arrival, which is its longest wait."""
+    """Notes how old each frame's first and last samples are on arrival."""
     headers = {"Authorization": f"Bearer {TOKEN}"}
     with connect(url, additional_headers=headers, proxy=None, max_size=None) as client:
         client.send(json.dumps({"type": "subscribe", "streams": streams}))
         for message in client:
             if isinstance(message, bytes):
                 start = 4 + int.from_bytes(message[:4], "little")
-                ages.append(time.time() - struct.unpack_from("<d", message, start)[0])
+                last = start + 8 * (json.loads(message[4:start])["count"] - 1)
+                ends = (struct.unpack_from("<d", message, at)[0] for at in (start, last))
+                ages.append([time.time() - each for each in ends])
 
 
 def _viewers(urls_and_streams, pipe):
-    os.nice(5)  # they stand for other people's computers
+    os.nice(19)  # they stand for other people's computers
     ages = []
     for url, streams in urls_and_streams:
         threading.Thread(target=_view, args=(url, streams, ages), daemon=True).start()

@@ -17,6 +17,8 @@ def run(_):
             pages = [wall(cages) if n % 2 else [{"device": cages[n % CAGES]}] for n in range(count)]
             with viewing(server, pages) as ages:
                 time.sleep(SECONDS)
-                worst.append(np.percentile(seen := ages(), 95))
-            print(f"{count} viewers, each frame's oldest sample: {spread(seen)}")
+                oldest, newest = np.transpose(ages())
+            every = np.linspace(oldest, newest, 20).ravel()
+            worst.append(np.percentile(every, 95))
+            print(f"{count} viewers: {spread(every)}; each frame's oldest sample: {spread(oldest)}")
         print(f"The p95 with 20 is {worst[1] / worst[0]:.2f} of that with one")

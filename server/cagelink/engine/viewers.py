@@ -14,7 +14,6 @@ from cagelink.engine.tap import Tap
 Publish = Callable[[Published], bool]
 _INTERVAL_S = 0.05
 _MOST_EVENTS = 10_000
-_AT_A_TIME = 4
 
 
 class Viewers:
@@ -39,9 +38,8 @@ class Viewers:
         while True:
             await asyncio.sleep(_INTERVAL_S)
             self._follow_watched()
-            for number, _ in enumerate(self._publishing()):
-                if number % _AT_A_TIME == _AT_A_TIME - 1:
-                    await asyncio.sleep(0)  # a block may be waiting for its rules
+            for _ in self._publishing():
+                await asyncio.sleep(0)  # a block may be waiting for its rules
 
     def _publishing(self) -> Iterator[None]:
         """While the web process is away or behind, blocks are dropped and events wait."""

@@ -15,7 +15,7 @@ from nats.aio.client import Client
 from nats.errors import Error as NatsError
 from nats.js import JetStreamContext
 from nats.js.api import StreamConfig
-from nats.js.errors import NotFoundError
+from nats.js.errors import BadRequestError, NotFoundError
 from nats.js.kv import KeyValue
 from pydantic import TypeAdapter
 
@@ -113,7 +113,9 @@ async def _prepare(client: Client, lost: asyncio.Event) -> Broker:
             max_bytes=_KEPT_BYTES,
             allow_direct=True,
         )
-        stream = await streams.add_stream(config)
+        with suppress(BadRequestError):  # another node has just made it
+            await streams.add_stream(config)
+        stream = await streams.stream_info(STREAM)
     try:
         presence = await streams.key_value(BUCKET)
     except NotFoundError:
