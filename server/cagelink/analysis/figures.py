@@ -83,6 +83,8 @@ def label_log_axes(figure: Figure) -> None:
     for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis)):
         if axis.get_scale() == "log":
             low, high = sorted(axis.get_view_interval())
-            axis.set_minor_formatter(_two_or_five if high < 2000 * low else NullFormatter())
+            crowded = axis is axis.axes.xaxis and axis.axes.get_position().width < 0.45
+            roomy = high < (200 if crowded else 2000) * low
+            axis.set_minor_formatter(_two_or_five if roomy else NullFormatter())
             if isinstance(axis.get_major_formatter(), LogFormatter):
                 axis.set_major_formatter(_plain)
