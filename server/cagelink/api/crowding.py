@@ -1,17 +1,11 @@
 """Keeps other work from standing in the way of a stop."""
 
-import re
-
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from cagelink.api.access.roles import is_stop
 from cagelink.api.problems import problem
 
 MOST_REQUESTS = 256
-_STOPPING = re.compile(r"/api/v1(/nodes/[^/]+|/fleet)?/(stop-all|rules/[^/]+/disarm)")
-
-
-def _is_stop(scope: Scope) -> bool:
-    return scope.get("method") == "POST" and bool(_STOPPING.fullmatch(scope["path"]))
 
 
 class BoundedRequests:
@@ -22,7 +16,7 @@ class BoundedRequests:
         self._unanswered: set[object] = set()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or not scope["path"].startswith("/api") or _is_stop(scope):
+        if scope["type"] != "http" or not scope["path"].startswith("/api") or is_stop(scope):
             await self._app(scope, receive, send)
             return
         if len(self._unanswered) >= MOST_REQUESTS:

@@ -12,7 +12,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from cagelink.api.access.audit import Audit
 from cagelink.api.access.keyring import ADMIN, Keyring
 from cagelink.api.access.person import IN_SCOPE, Person, person_in
-from cagelink.api.access.roles import role_for, suffices
+from cagelink.api.access.roles import is_stop, role_for, suffices
 from cagelink.api.access.throttle import MOST_FAILURES, Throttle
 from cagelink.api.problems import problem
 from cagelink.api.site import Site
@@ -20,7 +20,6 @@ from cagelink_drivers import host_time
 
 _REFUSED = 1008
 _UNAUDITED = ("GET", "HEAD", "OPTIONS")
-_STOPPING = ("/stop-all", "/disarm")
 
 
 def _from_another_site(connection: HTTPConnection, site: Site) -> bool:
@@ -76,7 +75,7 @@ class Guard:
         source, now = f"the API from {address}", host_time()
         person = self._keyring.by_token(token.strip(), source)
         wait_s = self._throttle.wait_s(address, person.keys[0] if person else None, now)
-        if wait_s and not (person and connection.scope["path"].endswith(_STOPPING)):
+        if wait_s and not (person and is_stop(connection.scope)):
             cause = f"{MOST_FAILURES} wrong tokens have come from this address."
             refusal = problem(429, cause, f"Wait {wait_s} s, and try again.")
             refusal.headers["Retry-After"] = str(wait_s)

@@ -2,6 +2,8 @@
 
 import re
 
+from starlette.types import Scope
+
 from cagelink.engine.people import ROLES, Role
 
 _API = re.compile(r"/api/v1(/nodes/[^/]+(?=/))?")
@@ -28,6 +30,12 @@ _OPERATORS = (
     "DELETE /(uploads|jobs)/*",
 )
 _OPERATOR = re.compile("|".join(f"(?:{each.replace('*', '[^/]+')})" for each in _OPERATORS))
+_STOPPING = re.compile(r"/api/v1(/nodes/[^/]+)?(/fleet)?/(stop-all|rules/[^/]+/disarm)")
+
+
+def is_stop(scope: Scope) -> bool:
+    """No limit on requests may hold one of these back."""
+    return scope.get("method") == "POST" and bool(_STOPPING.fullmatch(scope["path"]))
 
 
 def role_for(method: str, path: str) -> Role:
