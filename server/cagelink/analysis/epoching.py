@@ -34,7 +34,8 @@ def even_stream(
     return EvenStream(stored)
 
 
-def _filled_before(gaps: Floats, index: Ints) -> Floats:
+def filled_before(gaps: Floats, index: Ints | Floats) -> Floats:
+    """How many samples the gaps hold before each index."""
     if not len(gaps):
         return np.zeros(len(index))
     lengths = gaps[:, 1] - gaps[:, 0]
@@ -48,7 +49,7 @@ def usable(even: EvenSeries, firsts: Ints, length: int, max_gap_ms: float, count
     outside = (firsts < 0) | (firsts + length > even.length)
     long_gaps = even.gaps[np.diff(even.gaps)[:, 0] > max_gap_ms * even.rate_hz / 1e3]
     in_long, in_any = (
-        _filled_before(gaps, firsts + length) - _filled_before(gaps, firsts)
+        filled_before(gaps, firsts + length) - filled_before(gaps, firsts)
         for gaps in (long_gaps, even.gaps)
     )
     broken = ~outside & (in_long > 0)

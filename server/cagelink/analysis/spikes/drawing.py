@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -131,13 +132,8 @@ def draw_firing(units: list[tuple[Sorted, int]], series: Series, number: int) ->
             axes.set_xlim(edges_s[0], edges_s[-1])
         raster.set(title=f"{channel.name}, unit {unit}", ylabel="" if column else "Trial")
         rate.set(xlabel="Time from the onset (s)", ylabel="" if column else "Rate (Hz)")
-    handles = [
-        Line2D([], [], color=OUTCOME_COLOURS[key], label=f"{key} ({len(each.trials.onsets):,})")
-        for key, each in arounds.items()
-    ]
-    light = Patch(color=LIGHT, label=f"stimulus, {series.shape}")
-    figure.align_ylabels()
-    figure.legend(handles=[*handles, light], loc="outside lower center", ncols=3)
+    counts = {key: len(each.trials.onsets) for key, each in arounds.items()}
+    add_outcome_legend(figure, counts, str(series.shape))
     caption = (
         f"Each tick is a spike; long series show evenly chosen trials. Below is the rate over all "
         f"trials in {edges_s[1] - edges_s[0]:g} s bins, over the time watched in each."
@@ -202,3 +198,13 @@ def draw_over_lfp(
     figure.legend(handles=[*_unit_legend(channels), *light], loc="outside lower center", ncols=10)
     caption = "Each spike is a dot on the LFP of its channel, and is drawn in full below it."
     return Plot("over-lfp", "Spikes over the LFP", figure, caption)
+
+
+def add_outcome_legend(figure: Figure, counts: dict[str, int], shape: str) -> None:
+    handles = [
+        Line2D([], [], color=OUTCOME_COLOURS[key], label=f"{key} ({count:,})")
+        for key, count in counts.items()
+    ]
+    light = Patch(color=LIGHT, label=f"stimulus, {shape}")
+    figure.align_ylabels()
+    figure.legend(handles=[*handles, light], loc="outside lower center", ncols=3)

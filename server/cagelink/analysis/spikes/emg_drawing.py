@@ -1,13 +1,11 @@
 """The figure of the EMG response to one series."""
 
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from cagelink.analysis.figures import GREY, new_figure
 from cagelink.analysis.findings import Plot, Table
-from cagelink.analysis.spikes.drawing import LIGHT, OUTCOME_COLOURS
+from cagelink.analysis.spikes.drawing import LIGHT, OUTCOME_COLOURS, add_outcome_legend
 from cagelink.analysis.spikes.emg_averaging import Averaged, Mean
 from cagelink.analysis.spikes.trains import Series
 
@@ -65,13 +63,8 @@ def draw_emg(
         axes["latency"].text(0.5, 0.5, "No response", ha="center", color=GREY, transform=place)
     for name in ("train", "pulse", "amplitude", "latency"):
         axes[name].set_ylim(0, 1.05 * axes[name].get_ylim()[1])
-    handles = [
-        Line2D([], [], color=OUTCOME_COLOURS[key], label=f"{key} ({len(each.trains):,})")
-        for key, each in outcomes.items()
-    ]
-    light = Patch(color=LIGHT, label=f"stimulus, {shape}")
-    figure.align_ylabels()
-    figure.legend(handles=[*handles, light], loc="outside lower center", ncols=3)
+    counts = {key: len(each.trains) for key, each in outcomes.items()}
+    add_outcome_legend(figure, counts, str(shape))
     caption = (
         "In the rectified averages, the thin line is the rectified EMG and the thick one its "
         "envelope. Bands and bars are 95 % confidence intervals of the mean over trains."

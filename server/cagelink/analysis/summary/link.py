@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cagelink.analysis.epoching import filled_before
 from cagelink.analysis.figures import COLOURS, GREY, new_figure, time_axis
 from cagelink.analysis.findings import Plot, Table
 from cagelink.store.even import EvenStream
@@ -16,10 +17,7 @@ _CLOCK_POINTS, _SHORTEST_FOR_DRIFT_S = 200, 60
 def lost_in_windows(gaps: Floats, length: int, window: float) -> tuple[Floats, Floats]:
     """The edges of the windows, and the samples lost in each. All counts are in samples."""
     edges = np.append(np.arange(0, length - window / 100, window), length)
-    lengths = np.diff(gaps)[:, 0]
-    totals = np.cumsum(np.column_stack([np.zeros_like(lengths), lengths]))
-    before = np.interp(edges, [0, *gaps.ravel()], [0, *totals])
-    return edges, np.diff(before)
+    return edges, np.diff(filled_before(gaps, edges))
 
 
 def clock_drift(host_s: Floats, device_s: Floats) -> tuple[Floats, float]:
