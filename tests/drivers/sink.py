@@ -1,12 +1,14 @@
 """A sink that keeps what a source delivers, and the means to run a source in a test."""
 
 import asyncio
+import select
+import time
 from collections import defaultdict
 from contextlib import asynccontextmanager, suppress
 
 import numpy as np
 
-from cagelink_drivers.base import DriverError
+from cagelink_drivers.base import DriverError, host_time
 
 
 class CollectingSink:
@@ -59,9 +61,32 @@ class CollectingSink:
 
 
 async def until(condition, timeout_s=20):
-    async with asyncio.timeout(timeout_s):
-        while not condition():
-            await asyncio.sleep(0.002)
+    deadline = host_time() + timeout_s  # not on the loop's clock, which `skip_time` moves
+    while not condition():
+        if host_time() > deadline:
+            raise TimeoutError
+        await asyncio.sleep(0.002)
+
+
+def skip_time(seconds):
+    """Move the event loop's clock on, as a stall of that length would."""
+    loop = asyncio.get_running_loop()
+    clock = loop.time
+    loop.time = lambda: clock() + seconds
+
+
+def stall_until(condition, seconds):
+    """Hold up the event loop until the condition is met, and let that count as so long."""
+    deadline = host_time() + 20
+    while not condition():
+        assert host_time() < deadline
+        time.sleep(0.002)
+    skip_time(seconds)
+
+
+def is_readable(emulator):
+    """Whether bytes wait for the host in its port."""
+    return bool(select.select([emulator._host_end], [], [], 0)[0])
 
 
 @asynccontextmanager

@@ -58,20 +58,25 @@ def test_it_describes_itself(source):
 
 
 async def test_it_streams_what_it_announced_on_a_clock_that_keeps_time(source):
+    def unwrapped():
+        tracker = StampTracker(clock.tick_hz, clock.wraps_at, clock.tolerance_ppm)
+        return tracker.advance(sink.stamps(), 0)
+
+    def keeps_time():
+        ticks, elapsed_s = unwrapped(), host_time() - began
+        return (ticks[-1] - ticks[before - 1]) / clock.tick_hz == pytest.approx(elapsed_s, rel=0.4)
+
     async with supervised(source) as sink:
         await sink.received(1)
+        neural, clock = sink.streams["neural"], sink.clock
         began, before = host_time(), len(sink.stamps())
-        await sink.received(before + round(1.2 * (sink.streams["neural"].nominal_rate_hz or 250)))
-        elapsed_s = host_time() - began
-    neural, clock = sink.streams["neural"], sink.clock
+        await sink.received(before + round(1.2 * (neural.nominal_rate_hz or 250)))
+        await until(keeps_time)  # a backlog at either end counts for less as time passes
     assert len({channel.name for channel in neural.channels}) == len(neural.channels)
     assert all(channel.scale for channel in neural.channels)
     assert neural.channels[0].unit == "uV"
-    ticks = StampTracker(clock.tick_hz, clock.wraps_at, clock.tolerance_ppm).advance(
-        sink.stamps(), 0
-    )
+    ticks = unwrapped()
     assert np.all(np.diff(ticks) >= 0)
-    assert (ticks[-1] - ticks[before - 1]) / clock.tick_hz == pytest.approx(elapsed_s, rel=0.6)
     if neural.ticks_per_sample:
         assert np.median(np.diff(ticks)) == pytest.approx(
             neural.ticks_per_sample, abs=neural.jitter_ticks + 0.5
@@ -114,10 +119,7 @@ async def test_it_does_all_that_it_offers_and_nothing_else(source):
             if "stream" in mode:
                 await sink.received(before + 1)
             else:
-                await asyncio.sleep(0.3)  # for what was on its way
-                before = len(sink.stamps())
-                await asyncio.sleep(0.15)
-                assert len(sink.stamps()) == before
+                await falls_silent(sink)
         for gain in (offered.gains[0], offered.gains[-1]) if offered.gains else ():
             before = sink.streams["neural"].channels[0].scale * sink.controls.gain
             await command(source, sink, gain=gain)
@@ -127,6 +129,15 @@ async def test_it_does_all_that_it_offers_and_nothing_else(source):
             assert [channel.name for channel in sink.streams["neural"].channels] == ["ch1", "ch3"]
             await sink.received(len(sink.stamps()) + 1)
     assert sink.failures == []
+
+
+async def falls_silent(sink):
+    for _ in range(10):  # samples may have been on their way
+        before = len(sink.stamps())
+        await asyncio.sleep(0.3)
+        if len(sink.stamps()) == before:
+            return
+    pytest.fail("It goes on sending.")
 
 
 async def command(source, sink, **controls):

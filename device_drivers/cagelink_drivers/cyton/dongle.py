@@ -48,7 +48,7 @@ class Dongle(asyncio.Protocol):
         if self._receive:
             self._receive(data)
         if self._collecting:
-            self._replies = (self._replies + data)[-_REPLY_BYTES:]
+            self._replies = self._replies[-_REPLY_BYTES:] + data
             self._changed.set()
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -70,17 +70,19 @@ class Dongle(asyncio.Protocol):
         self.send(command)
         self._replies, self._collecting = b"", True
         try:
-            async with asyncio.timeout(timeout_s or REPLY_TIMEOUT_S):
-                while (reply := self._find_reply(opening)) is None:
-                    self._changed.clear()
-                    await self._changed.wait()
-        except TimeoutError:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(timeout_s or REPLY_TIMEOUT_S):
+                    while self._find_reply(opening) is None:
+                        self._changed.clear()
+                        await self._changed.wait()
+        finally:
+            self._collecting = False
+        # After a stall of the host, the reply and the deadline come together.
+        if (reply := self._find_reply(opening)) is None:
             raise NoReplyError(
                 f"No Cyton answers on {self.port}: check that this port is the dongle's, that the "
                 "dongle's switch is at GPIO 6, and that the board's is at PC."
-            ) from None
-        finally:
-            self._collecting = False
+            )
         return reply
 
     async def wait(self, seconds: float) -> None:

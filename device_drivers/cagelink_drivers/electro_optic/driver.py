@@ -17,6 +17,8 @@ from cagelink_drivers.source import Leds, Sink, Source
 
 # Longer than a lost link takes to show, so that a command to an absent headstage stays pending.
 COMMAND_POLLS = LOST_POLLS + 8
+# Removing a device waits for these, twice.
+LEAVING_POLLS = 4
 
 
 class ElectroOpticOptions(Options):
@@ -45,7 +47,7 @@ class ElectroOpticSource(Source[ElectroOpticOptions]):
             finally:
                 self._session = None
                 session.leds.close()
-                await _take_leave(session)
+                await _take_leave(session.link)
 
     def capabilities(self) -> Capabilities:
         return CAPABILITIES
@@ -89,11 +91,12 @@ class ElectroOpticSource(Source[ElectroOpticOptions]):
             raise link.no_answer()
 
 
-async def _take_leave(session: Session) -> None:
+async def _take_leave(link: Link) -> None:
     """Left streaming, a headstage would drain its battery."""
-    link, state = session.link, session.state
-    if state and link.ready:
-        link.fail(DriverError("The connection is closing."))
-        await link.insist(Darken(), polls=2)
-        if state.setup.activity == Activity.STREAM:
-            await link.insist(replace(state.setup, activity=Activity.IDLE), polls=2)
+    if not (link.ready and link.report and link.report.version == VERSION):
+        return
+    link.fail(DriverError("The connection is closing."))
+    # Its answer also shows a setup that was obeyed and not yet acknowledged.
+    setup = (await link.insist(Darken(), LEAVING_POLLS) or link.report).setup
+    if setup.activity == Activity.STREAM:
+        await link.insist(replace(setup, activity=Activity.IDLE), LEAVING_POLLS)

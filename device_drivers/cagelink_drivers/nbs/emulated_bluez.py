@@ -152,6 +152,7 @@ class EmulatedBluez:
             if client in adapter.scanners:
                 raise _RefusedError("InProgress", "Operation already in progress")
             adapter.scanners.add(client)
+            self.advertise()
         elif call.member == "StopDiscovery":
             if client not in adapter.scanners:
                 raise _RefusedError("Failed", "No discovery started")

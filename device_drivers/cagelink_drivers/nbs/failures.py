@@ -31,12 +31,26 @@ _UNAVAILABLE = {
 
 
 @asynccontextmanager
+async def _undo_deadline(after_s: float) -> AsyncIterator[None]:
+    """A cancelled call undoes its work with further calls, which can hang in their turn.
+
+    Their time starts only then: two deadlines that a stalled host meets together cancel just once.
+    """
+    loop = asyncio.get_running_loop()
+    async with asyncio.timeout(None) as deadline:
+        start = loop.call_later(after_s, lambda: deadline.reschedule(loop.time() + UNDO_TIMEOUT_S))
+        try:
+            yield
+        finally:
+            start.cancel()
+
+
+@asynccontextmanager
 async def attempt(action: str, remedy: str, timeout_s: float | None = None) -> AsyncIterator[None]:
     """Bound the calls inside, and turn their failures into a DriverError."""
     timeout_s = timeout_s or CALL_TIMEOUT_S
     try:
-        # A cancelled call undoes its work with further calls, which can hang in their turn.
-        async with asyncio.timeout(timeout_s + UNDO_TIMEOUT_S), asyncio.timeout(timeout_s):
+        async with _undo_deadline(timeout_s), asyncio.timeout(timeout_s):
             yield
     except TimeoutError:
         raise DriverError(f"{action} took over {timeout_s:g} s: {remedy}.") from None

@@ -73,6 +73,11 @@ class EmulatedReceiver:
         implant = {"implant": f"{animal.implant:04X}"} if animal.implant else {}
         return {"host": HOST, "port": self.port, "transmitter": animal.transmitter} | implant
 
+    @property
+    def clock_s(self) -> float:
+        """The receiver's time since its last reset, however much of it has been read."""
+        return (host_time() - self._started_at) * self._speed
+
     def drop(self) -> None:
         """Hang up, and go on receiving."""
         self._dropping = True
@@ -178,7 +183,7 @@ class EmulatedReceiver:
         self.air.rewind()
 
     def _gather(self) -> None:
-        due = int((host_time() - self._started_at) * self._speed * CLOCKS_HZ)
+        due = int(self.clock_s * CLOCKS_HZ)
         if due > self._periods:
             # A full buffer loses what comes, as a jump of the clock then shows.
             if len(self._buffer) < _BUFFER_BYTES:

@@ -20,7 +20,7 @@ from cagelink_drivers.cyton.driver import CytonOptions, CytonSource
 from cagelink_drivers.cyton.emulator import CytonEmulator, acceleration, counting
 from cagelink_drivers.serial_port import explain_open_failure
 from cagelink_drivers.source import Found
-from tests.drivers.sink import CollectingSink, supervised, until
+from tests.drivers.sink import CollectingSink, is_readable, stall_until, supervised, until
 
 
 def source(port):
@@ -151,6 +151,14 @@ async def test_a_port_with_no_cyton_behind_it_is_named(monkeypatch):
     finally:
         for end in ends:
             os.close(end)
+
+
+async def test_a_reply_that_waited_for_a_stalled_host_counts(board):
+    async with dongle.open_dongle(board.port) as link:
+        asking = asyncio.create_task(link.ask(b"D"))
+        await asyncio.sleep(0)
+        stall_until(lambda: is_readable(board), 2 * dongle.REPLY_TIMEOUT_S)
+        assert await asking == b"060110"
 
 
 async def test_a_file_given_as_the_port_is_refused_and_unchanged(tmp_path):

@@ -24,8 +24,8 @@ def brisk_and_patient(monkeypatch):
     """Polls come often, and nothing times out unless a test shortens it."""
     monkeypatch.setattr(link, "POLL_S", 0.02)
     monkeypatch.setattr(link, "LOST_POLLS", 1000)
-    monkeypatch.setattr(driver, "LOST_POLLS", 1000)
-    monkeypatch.setattr(driver, "COMMAND_POLLS", 1000)
+    for name in ("LOST_POLLS", "COMMAND_POLLS", "LEAVING_POLLS"):
+        monkeypatch.setattr(driver, name, 1000)
     for name in ("ANSWER_S", "POLL_S", "_FRESH_S"):
         monkeypatch.setattr(leds, name, 20)
 
@@ -37,7 +37,10 @@ async def connected(wanted=None, signal=SIGNAL, clock=0):
         source.wanted = wanted or Controls()
         async with supervised(source) as sink:
             await until(lambda: sink.controls)
-            yield emulator, source, sink
+            try:
+                yield emulator, source, sink
+            finally:  # closing waits for its answers
+                emulator.in_range, emulator.lose = True, lambda packet: False
 
 
 def faults(sink):
@@ -182,6 +185,15 @@ async def test_silence_ends_one_led_and_closing_ends_all():
     assert emulator.headstage.setup.activity == Activity.IDLE
     with pytest.raises(DriverError, match="not answering"):
         shots[0](NOW)
+
+
+async def test_closing_ends_a_stream_whose_start_was_not_yet_acknowledged():
+    async with connected(Controls(mode="idle")) as (emulator, source, _):
+        emulator.lose = lambda packet: packet[0] == REPORT
+        applying = asyncio.create_task(source.apply(Controls(mode="stream")))
+        await until(lambda: emulator.headstage.setup.activity == Activity.STREAM)
+        applying.cancel()
+    assert emulator.headstage.setup.activity == Activity.IDLE
 
 
 async def test_out_of_range_the_light_ends_within_a_second_and_shots_are_refused(monkeypatch):

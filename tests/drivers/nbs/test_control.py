@@ -28,6 +28,7 @@ ALL = tuple(range(1, 17))
 
 @pytest.fixture
 def room(monkeypatch, no_system_bus):
+    monkeypatch.setattr(session, "POLL_S", 600)  # a poll would show among the writes
     with NbsEmulator() as room:
         monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", room.bus_address)
         yield room
@@ -56,6 +57,11 @@ async def exchange(logger, runs, frames=20):
     sent = logger.runs[-1].sent
     await until(lambda: runs[-1].stamps == list(sent))
     assert runs[-1].counts == list(sent.values())
+
+
+def retry_soon(monkeypatch):
+    monkeypatch.setattr(requests, "REPLY_TIMEOUT_S", 0.1)
+    monkeypatch.setattr(requests, "TRIES", 1000)
 
 
 def without_ids(writes):
@@ -110,7 +116,7 @@ async def test_a_change_in_full_flow_leaves_each_sample_under_its_own_scale(
     logger = room.add_logger(ADDRESS, rate_hz=500, extended=True, signal=lambda _: [400] * 16)
     async with running() as (source, _, runs):
         await runs.grown()
-        monkeypatch.setattr(requests, "REPLY_TIMEOUT_S", 0.25)
+        retry_soon(monkeypatch)
         if lost != "nothing":
             setattr(logger, f"{lost}_to_lose", 1)
         await source.apply(Controls(gain=48, active_channels=(3, 16), bandwidth_hz=(0.1, 100)))
@@ -132,7 +138,8 @@ async def test_a_change_that_is_never_acknowledged_fails_and_the_truth_follows(l
         logger.replies_to_lose = 100
         with pytest.raises(DriverError, match="does not answer"):
             await source.apply(Controls(gain=96))
-        monkeypatch.setattr(requests, "REPLY_TIMEOUT_S", 5)
+        retry_soon(monkeypatch)
+        await until(lambda: logger.gain == 96)
         assert sink.controls.gain == 192
         logger.send(5)
         logger.replies_to_lose = 0
@@ -213,7 +220,7 @@ async def test_a_quiet_logger_that_stops_answering_is_given_up(logger, monkeypat
 async def test_impedance_is_tested_once_per_channel_and_leaves_a_gap(logger, monkeypatch):
     async with running(active_channels=(2, 9)) as (source, _, runs):
         await exchange(logger, runs)
-        monkeypatch.setattr(requests, "REPLY_TIMEOUT_S", 0.25)
+        retry_soon(monkeypatch)
         logger.replies_to_lose = 1
         assert await source.measure_impedance() == {2: 20_000, 9: 90_000}
         await exchange(logger, runs)

@@ -16,11 +16,11 @@ if sys.platform != "linux" or not shutil.which("dbus-daemon"):
 
 from cagelink_drivers import Options
 from cagelink_drivers.base import DriverError
-from cagelink_drivers.nbs import codec, driver, failures, link, radio
+from cagelink_drivers.nbs import bluez, codec, driver, failures, link, radio
 from cagelink_drivers.nbs.driver import NbsOptions, NbsSource
 from cagelink_drivers.nbs.emulator import NbsEmulator
 from cagelink_drivers.source import Status
-from tests.drivers.sink import CollectingSink, supervised, until
+from tests.drivers.sink import CollectingSink, skip_time, supervised, until
 
 
 def address(number):
@@ -60,11 +60,17 @@ def logger(room):
 
 
 @pytest.fixture
-def short_deadlines(monkeypatch):
-    monkeypatch.setattr(link, "CONNECT_TIMEOUT_S", 0.4)
-    monkeypatch.setattr(failures, "CALL_TIMEOUT_S", 0.4)
-    monkeypatch.setattr(failures, "UNDO_TIMEOUT_S", 0.2)
-    monkeypatch.setattr(radio, "GIVE_WAY_S", 0.3)
+def hurried(monkeypatch):
+    """The actions that begin with any of the words put in this set have a short deadline."""
+    beginnings = set()
+
+    def attempt(action, remedy, timeout_s=None):
+        is_short = action.startswith(tuple(beginnings))
+        return failures.attempt(action, remedy, 0.2 if is_short else timeout_s)
+
+    for module in (bluez, driver, link, radio):
+        monkeypatch.setattr(module, "attempt", attempt)
+    return beginnings
 
 
 async def test_frames_and_status_arrive_and_nothing_is_read(room, logger):
@@ -177,12 +183,13 @@ async def test_many_loggers_take_turns_and_ten_absent_ones_take_none(room):
     assert not room.scanning
 
 
-async def test_loggers_that_hang_on_connect_go_behind_one_that_does_not(room, short_deadlines):
+async def test_loggers_that_hang_on_connect_go_behind_one_that_does_not(room, hurried):
     *hanging, sound = [room.add_logger(address(n), paced=False) for n in range(4)]
     sound.leave()
     async with AsyncExitStack() as stack:
         for logger in hanging:
             logger.hangs_on = {"Connect"}
+            hurried.add(f"Connecting to {logger.address}")
         sinks = [await stack.enter_async_context(supervised(source(n))) for n in range(4)]
         await until(lambda: all(sink.failures for sink in sinks[:3]))
         room.calls.clear()
@@ -190,35 +197,57 @@ async def test_loggers_that_hang_on_connect_go_behind_one_that_does_not(room, sh
         await until(lambda: sound.connected)
         assert room.calls.count("Connect") <= 2
         hanging[0].hangs_on = set()
+        hurried.remove(f"Connecting to {hanging[0].address}")
         await exchange(hanging[0], sinks[0])
-    assert "took over 0.4 s" in sinks[0].failures[0]
+    assert "took over 0.2 s" in sinks[0].failures[0]
     assert room.collisions == 0
 
 
 @pytest.mark.parametrize(
-    "methods",
+    ("methods", "action"),
     [
-        {"GetManagedObjects"},
-        {"StartDiscovery"},
-        {"Connect", "Disconnect"},
-        {"StartNotify", "Disconnect"},
+        ({"GetManagedObjects"}, "Asking the Bluetooth service"),
+        ({"StartDiscovery"}, "Starting to scan"),
+        ({"Connect", "Disconnect"}, "Connecting"),
+        ({"StartNotify", "Disconnect"}, "Subscribing"),
     ],
-    ids=lambda methods: "+".join(sorted(methods)),
 )
-async def test_every_call_has_a_deadline(room, logger, short_deadlines, methods):
+async def test_every_call_has_a_deadline(room, logger, hurried, monkeypatch, methods, action):
     room.hangs_on.update(methods)
-    async with supervised(source()) as sink:
-        await until(lambda: sink.failures)
-        room.hangs_on.clear()
+    hurried.update([action, "Disconnecting"])
+    with monkeypatch.context() as patch:
+        patch.setattr(failures, "UNDO_TIMEOUT_S", 0.2)
+        failure = await failure_of(same := source())
+    assert failure.startswith(action)
+    assert "took over" in failure
+    room.hangs_on.clear()
+    hurried.clear()
+    async with supervised(same) as sink:
         await exchange(logger, sink)
-    assert "took over" in sink.failures[0]
 
 
-async def test_a_scan_that_would_not_stop_prevents_no_connect(room, logger, short_deadlines):
+async def test_an_undo_that_hangs_is_ended_even_if_the_host_stalled_past_both_deadlines():
+    async def call():
+        async with failures.attempt("Calling", "try again"):
+            try:
+                await asyncio.Future()
+            finally:
+                await asyncio.Future()
+
+    calling = asyncio.create_task(call())
+    for _ in range(10):
+        await asyncio.sleep(0)
+        skip_time(60)
+    assert "took over 5 s" in str(calling.exception())
+
+
+async def test_a_scan_that_would_not_stop_prevents_no_connect(room, logger, hurried):
     room.hangs_on.add("StopDiscovery")
+    hurried.add("Stopping the scan")
     async with supervised(source()) as sink:
         await exchange(logger, sink)
         room.hangs_on.clear()
+        hurried.clear()
         logger.drop()
         await exchange(logger, sink)
 

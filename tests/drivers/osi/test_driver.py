@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from cagelink_drivers import Controls, DriverError, Onset, Pulse, Train
+from cagelink_drivers.osi import implant
 from cagelink_drivers.osi.driver import OsiSource
 from cagelink_drivers.osi.emulated_air import VERSIONS, Animal, Cages
 from cagelink_drivers.osi.emulator import EmulatedReceiver, emulate
@@ -16,6 +17,15 @@ from tests.server import eventually
 
 PULSE = Pulse(type="pulse", width_ms=10)
 NOW = Onset(0.0, "a-rule", None)
+
+
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    """Nothing is late unless a test makes it so, and at this speed a stall is 8 times as long."""
+    for name in ("implant._PROMPT_S", "implant._OVERDUE_S", "link._PARTING_S"):
+        monkeypatch.setattr(f"cagelink_drivers.osi.{name}", 20)
+    monkeypatch.setattr("cagelink_drivers.osi.session._CANCELLING_S", 60)
+    monkeypatch.setattr("cagelink_drivers.osi.receiver._HISTORY_TICKS", 600 * telemetry.SECOND)
 
 
 def receiver_of(*animals, model="A3042"):
@@ -29,6 +39,12 @@ def source_of(receiver, animal, **options):
 async def more(sink, samples=512):
     await sink.received(1)
     await sink.received(len(sink.stamps()) + samples)
+
+
+async def hear_ahead(receiver, sink, seconds):
+    """Past any backlog, to so long after the receiver's present."""
+    tick = (receiver.clock_s + seconds) * telemetry.SECOND
+    await until(lambda: sink.stamps()[-1] > tick)
 
 
 def losses(sink, period=64):
@@ -66,12 +82,11 @@ async def implanted(model="A3042", **state):
 async def test_one_connection_gives_each_animal_every_sample_once(model):
     fast, slow = Animal(3, counter=True), Animal(40, 128, counter=True)
     with receiver_of(fast, slow, model=model) as receiver:
-        async with (
-            supervised(source_of(receiver, fast, uv_per_count=0.5)) as first,
-            supervised(source_of(receiver, slow)) as second,
-        ):
-            await first.received(1500)
-            await second.received(300)
+        async with supervised(source_of(receiver, fast, uv_per_count=0.5)) as first:
+            await first.received(1)
+            async with supervised(source_of(receiver, slow)) as second:
+                await first.received(1500)
+                await second.received(300)
     assert (first.counts()[0, 0], losses(first), losses(second, 256)) == (0, [], [])
     assert [sink.streams["neural"].nominal_rate_hz for sink in (first, second)] == [512, 128]
     assert first.streams["neural"].channels[0].scale == 0.5
@@ -126,11 +141,12 @@ async def test_what_was_heard_between_two_connections_comes_with_the_next_fresh_
             before = len(sink.stamps())
             await more(other, 1024)
             animal.in_range = False
-            await more(other, 1024)
+            await hear_ahead(receiver, other, 2)
             with pytest.raises(DriverError, match="does not hear"):
                 await source.run(sink)
             assert len(sink.stamps()) == before
             animal.in_range = True
+            await hear_ahead(receiver, other, 0)
             running = asyncio.create_task(source.run(sink))
             await more(sink, 1500)
             running.cancel()
@@ -232,12 +248,14 @@ async def test_a_stimulus_is_never_repeated_but_a_stop_is():
     assert len(starts(animal)) == 1
 
 
-async def test_a_stalled_receiver_is_given_no_more_stimuli():
+async def test_a_stalled_receiver_is_given_no_more_stimuli(monkeypatch):
     async with implanted() as (receiver, animal, source, sink):
         shot = await source.leds.prepare(1, PULSE, 1)
         receiver.stalled = True
+        monkeypatch.setattr(implant, "_OVERDUE_S", 0.1)
         shot(NOW)
         await until(lambda: any("held a stimulus" in str(event) for event in sink.events))
+        monkeypatch.setattr(implant, "_PROMPT_S", 0.1)
         with pytest.raises(DriverError, match="dropped"):
             shot(NOW)
         receiver.stalled = False

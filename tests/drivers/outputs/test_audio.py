@@ -13,7 +13,7 @@ if sys.platform != "linux" or not find_library("portaudio"):
     pytest.skip("needs ALSA and PortAudio", allow_module_level=True)
 
 from cagelink_drivers import Click, DriverError, Tone, host_time
-from cagelink_drivers.outputs.audio import mixer
+from cagelink_drivers.outputs.audio import driver, mixer
 from cagelink_drivers.outputs.audio.driver import AudioOptions, AudioOutput
 from cagelink_drivers.outputs.audio.sound import render
 from tests.drivers.outputs.lines import fire, opened
@@ -29,7 +29,9 @@ def card(tmp_path, monkeypatch):
     card = SoundCard(tmp_path)
     monkeypatch.setenv("ALSA_CONFIG_PATH", str(card.config))
     # A pipe holds less than the buffer that ALSA reports, so a busy machine would be late.
-    monkeypatch.setattr(mixer, "LATE_S", 0.3)
+    monkeypatch.setattr(mixer, "LATE_S", 30)
+    monkeypatch.setattr(mixer, "STALL_S", 30)
+    monkeypatch.setattr(driver, "_FIRST_BUFFER_S", 30)
     yield card
     card.close()
 
@@ -73,7 +75,8 @@ async def test_scheduled_clicks_keep_their_spacing_to_the_sample(card):
             await until(lambda at=asked[-1]: host_time() > at)
             await played(card, 0.1)
             heard = [onsets(card.heard()[before:, column]) for column in (0, 1)]
-            if np.array_equal(heard[0] - heard[0][:1], spacing):
+            in_time = np.array_equal(given, [asked, asked]) and np.array_equal(*heard)
+            if in_time and np.array_equal(heard[0] - heard[0][:1], spacing):
                 break
     assert_array_equal(heard[0] - heard[0][0], spacing)
     assert_array_equal(heard[1], heard[0])
@@ -104,12 +107,14 @@ async def test_stopping_one_line_leaves_the_other_playing(card, how):
     assert_array_equal(right_wave, made[: len(right_wave)])
 
 
-async def test_a_stall_loses_every_line_and_nothing_queued_sounds_after_it(card):
+async def test_a_stall_loses_every_line_and_nothing_queued_sounds_after_it(card, monkeypatch):
     async with speaker(1) as left, speaker(2) as right:
         shot = await left.prepare(CLICK, 0.1)
         card.stalled = True
         fire(shot, host_time() + 0.3)
-        await until(lambda: left.losses and right.losses)
+        with monkeypatch.context() as patch:
+            patch.setattr(mixer, "STALL_S", 0.4)
+            await until(lambda: left.losses and right.losses)
         card.stalled = False
         with pytest.raises(DriverError, match="stopped taking sound"):
             fire(shot)
@@ -124,7 +129,7 @@ async def test_an_underrun_in_a_sound_loses_that_line_only(card, monkeypatch):
     async with speaker(1) as left, speaker(2) as right:
         fire(await left.prepare(LONG_TONE, 0.1))
         await until(lambda: card.heard().any())
-        monkeypatch.setattr(mixer, "STALL_S", 30)
+        monkeypatch.setattr(mixer, "LATE_S", 0.02)
         card.stalled = True
         await asyncio.sleep(0.45)
         card.stalled = False
@@ -145,9 +150,18 @@ async def test_an_underrun_in_a_sound_loses_that_line_only(card, monkeypatch):
         ({"device": "unpaced", "channels": 256}, "does not play 256 channels"),
     ],
 )
-async def test_what_cannot_be_opened_is_explained_and_disturbs_nothing(card, options, cause):
+async def test_what_cannot_be_opened_is_explained_and_disturbs_nothing(
+    card, options, cause, monkeypatch
+):
+    async def measure_lead(mixing, measure=driver._measure_lead):
+        if "unpaced" in mixing.name:  # it shows its speed only once its thread has run
+            await until(lambda: mixing.problem(host_time()))
+        return await measure(mixing)
+
+    monkeypatch.setattr(driver, "_measure_lead", measure_lead)
     async with speaker(1) as first:
         fire(await first.prepare(LONG_TONE, 0.1))
+        await until(lambda: card.heard().any())
         with pytest.raises(DriverError, match=cause):
             async with speaker(**options):
                 pass

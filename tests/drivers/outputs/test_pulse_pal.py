@@ -12,10 +12,18 @@ from cagelink_drivers import DriverError
 from cagelink_drivers.outputs.pulse_pal import codec, link
 from cagelink_drivers.outputs.pulse_pal.driver import PulsePalOptions, PulsePalOutput
 from cagelink_drivers.outputs.pulse_pal.emulator import PulsePalEmulator
+from cagelink_drivers.serial_port import open_port
 from tests.drivers.outputs.lines import fire, opened, pulse, train
-from tests.drivers.sink import until
+from tests.drivers.sink import is_readable, skip_time, stall_until, until
 
 LONG = pulse(60_000)
+
+
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    """No reply is late until a test moves the clock on."""
+    monkeypatch.setattr(link, "PROBE_S", 600)
+    monkeypatch.setattr(link, "REPLY_TIMEOUT_S", 20)
 
 
 @pytest.fixture
@@ -40,6 +48,19 @@ def as_another_program(pal, data):
     port = os.open(pal.port, os.O_WRONLY | os.O_NOCTTY)
     os.write(port, data)
     os.close(port)
+
+
+async def next_probe():
+    await asyncio.sleep(0.001)
+    skip_time(link.PROBE_S)
+    await asyncio.sleep(0.001)
+
+
+async def probed_until_lost(laser):
+    for _ in range(4):
+        if not laser.losses:
+            await next_probe()
+    assert laser.losses
 
 
 async def finished(pal, pulses, channel=1):
@@ -148,7 +169,7 @@ async def test_an_unplug_loses_every_line_and_they_reopen(pal):
 async def test_a_halted_device_is_noticed_while_idle(pal):
     async with line(pal) as laser:
         pal.halted = True
-        await until(lambda: laser.losses)
+        await probed_until_lost(laser)
     assert "joystick" in laser.losses[0]
 
 
@@ -158,18 +179,32 @@ async def test_a_missing_or_wrong_acknowledgement_loses_the_line_and_aborts(pal,
         pal.acknowledges = False
         fire(await laser.prepare(LONG, 1))
         pal.write(junk)
-        await until(lambda: laser.losses)
+        await (until(lambda: laser.losses) if junk else probed_until_lost(laser))
         await finished(pal, 1)
 
 
-async def test_a_stalled_event_loop_is_not_taken_for_a_dead_device(pal, monkeypatch):
-    monkeypatch.setattr(link, "PROBE_S", 0.2)
+async def test_a_stalled_event_loop_is_not_taken_for_a_dead_device(pal):
     async with line(pal) as laser:
-        fire(await laser.prepare(pulse(1), 1))
-        time.sleep(0.5)
+        with pal._lock:  # the reply is unread when the loop wakes
+            fire(await laser.prepare(pulse(1), 1))
+            skip_time(10 * link.PROBE_S)
+            await asyncio.sleep(0.01)
+        await until(lambda: not laser._channels._link._awaited)
         probes = pal.opcodes.count(72)
+        await next_probe()
         await until(lambda: pal.opcodes.count(72) > probes or laser.losses)
         assert not laser.losses
+
+
+async def test_a_handshake_that_waited_for_a_stalled_host_counts(pal):
+    device = link.Link(pal.port, lambda cause: None)
+    async with open_port(pal.port, link.BAUD_RATE, device, "Pulse Pal"):
+        identifying = asyncio.create_task(device.identify())
+        await asyncio.sleep(0)
+        stall_until(lambda: is_readable(pal), 2 * link.REPLY_TIMEOUT_S)
+        await identifying
+        await device.reset()
+    assert pal.opcodes.count(72) == 2
 
 
 @pytest.mark.parametrize(("version", "cause"), [(5, "Pulse Pal 1"), (22, "firmware 22")])

@@ -24,7 +24,7 @@ class Adapter(EmulatedPort):
 
     def __init__(self):
         super().__init__()
-        self.sent, self.slow_s = b"", 0
+        self.sent = b""
         self.asserted = {"rts": False, "dtr": False}
         self.edges = {"rts": [], "dtr": []}
 
@@ -38,7 +38,6 @@ class Adapter(EmulatedPort):
             if getattr(pins, name).to_bool() not in (None, self.asserted[name]):
                 self.asserted[name] = not self.asserted[name]
                 self.edges[name].append(host_time())
-                time.sleep(self.slow_s)
 
     def hangs_up(self):
         return bool(termios.tcgetattr(self._host_end)[2] & termios.HUPCL)
@@ -125,8 +124,10 @@ async def test_a_line_that_another_program_asserts_is_released(adapter):
 
 
 async def test_a_pulse_that_was_too_long_loses_the_output(adapter, monkeypatch):
-    monkeypatch.setattr(ttl_pulser, "LATE_S", 0.3)
-    adapter.slow_s = 0.2
+    # Each edge seems to take a minute.
+    monkeypatch.setattr(
+        ttl_pulser, "host_time", lambda: host_time() + 60 * len(adapter.edges["rts"])
+    )
     async with line(adapter) as ttl:
         fire(await ttl.prepare(train(5, 100, 10), 1))
         await until(lambda: ttl.losses)

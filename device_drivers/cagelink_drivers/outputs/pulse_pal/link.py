@@ -95,13 +95,14 @@ class Link(asyncio.Protocol):
                 suspect = oldest
 
     async def _until(self, condition: Callable[[], bool]) -> None:
-        try:
+        with suppress(TimeoutError):
             async with asyncio.timeout(REPLY_TIMEOUT_S):
                 while not (self._problem or condition()):
                     self._changed.clear()
                     await self._changed.wait()
-        except TimeoutError:
-            self._problem = self._problem or self._silent()
+        # After a stall of the host, the reply and the deadline come together.
+        if not (self._problem or condition()):
+            self._problem = self._silent()
         if self._problem:
             raise DriverError(self._problem)
 
