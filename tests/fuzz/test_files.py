@@ -1,5 +1,6 @@
 """Whatever a file holds, it is read or refused."""
 
+import re
 import shutil
 import struct
 import tomllib
@@ -23,7 +24,7 @@ from cagelink.store.verify import verify
 from tests.cli.test_lab_file import LAB
 from tests.exchange.behaviour.test_tracker_files import ANYMAZE, DEEPLABCUT, ETHOVISION
 from tests.exchange.imports import imported
-from tests.fuzz.cases import fuzz
+from tests.fuzz.cases import capped, fuzz
 from tests.fuzz.mutation import damaged, damaged_json, damaged_zip, reshaped
 from tests.fuzz.samples import WRITERS
 from tests.recordings import COMPLETE, batches_of, manifest, sealed
@@ -55,8 +56,21 @@ def test_an_import_gives_whole_recordings_or_nothing(tmp_path, name):
             except CagelinkError as error:
                 raise AssertionError(f"it was imported, and cannot be read: {error}") from error
 
-    # neo reserves as much as a damaged length says, up to 4 GB, and never touches it.
-    fuzz(case, 3, may_reserve=name == "a.rhd")
+    fuzz(case, 3)
+
+
+def test_no_length_in_an_intan_header_is_believed(tmp_path):
+    WRITERS["a.rhd"](path := tmp_path / "a.rhd")
+    content = path.read_bytes()
+    texts = [text.encode("utf-16-le") for text in ("Note", "Port A", "A", "A-000", "DIN-00")]
+    lengths = (re.finditer(re.escape(struct.pack("<I", len(t)) + t), content) for t in texts)
+    places = [found.start() for each in lengths for found in each]
+    assert len(places) == 9
+    for at in places:
+        path.write_bytes(content[:at] + struct.pack("<I", 0xFFFFFF00) + content[at + 4 :])
+        with capped(), pytest.raises(CagelinkError, match="damaged within its header") as refusal:
+            imported(path, tmp_path / "data")
+        assert not isinstance(refusal.value.__cause__, MemoryError)
 
 
 TABLES = {

@@ -5,6 +5,8 @@ lost samples or a cut end, so the blocks are read here.
 """
 
 import re
+import struct
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -24,6 +26,7 @@ from cagelink_drivers import Channel
 
 MAGIC = (0xC6912702).to_bytes(4, "little")
 _MOST_HEADER_BYTES = 2**21
+_NOTES_AT, _CHANNEL_NUMBERS_BYTES, _NULL_TEXT = 48, 28, 0xFFFFFFFF
 _STREAMS = {0: "neural", 1: "aux", 2: "supply", 3: "adc", 4: "digital_in", 5: "digital_out"}
 _PACKED = {
     "digital_in": "USB board digital input channel",
@@ -48,12 +51,43 @@ class _Group:
         return self.grid.place(data, ticks[:: self.step])
 
 
+def _header_bytes(head: bytes) -> int:
+    """Follows the lengths of its texts, since neo reserves whatever a damaged one claims."""
+    at = _NOTES_AT
+
+    def take(layout: str) -> tuple[int, ...]:
+        nonlocal at
+        found, at = struct.unpack_from(layout, head, at), at + struct.calcsize(layout)
+        return found
+
+    def pass_texts(count: int) -> None:
+        for _ in range(count):
+            (length,) = take("<I")
+            take(f"{0 if length == _NULL_TEXT else length}x")
+
+    version = struct.unpack_from("<2h", head, len(MAGIC))
+    pass_texts(3)
+    take(f"<{(version >= (1, 1)) + (version >= (1, 3))}h")  # temperature sensors, board mode
+    pass_texts(version >= (2, 0))  # the reference channel
+    for _group in range(take("<h")[0]):
+        pass_texts(2)
+        enabled, channels, _ = take("<3h")
+        for _signal in range(channels if enabled else 0):
+            pass_texts(2)
+            take(f"{_CHANNEL_NUMBERS_BYTES}x")
+    return at
+
+
 def _header(reading: Reading) -> tuple[dict[str, Any], dict[str, _Group], np.dtype[Any], int]:
     with needing_extra("formats", "Importing an Intan file"):
         from neo.rawio.intanrawio import read_rhd
-    copy = reading.drafts.folder / "header.rhd"  # a damaged length must not load the whole file
     with reading.path.open("rb") as file:
-        copy.write_bytes(file.read(_MOST_HEADER_BYTES))
+        head = file.read(_MOST_HEADER_BYTES)
+    damaged, copy = "is cut short or damaged within its header", reading.drafts.folder / "head.rhd"
+    try:
+        copy.write_bytes(head[: _header_bytes(head)])
+    except struct.error as error:
+        raise reading.damaged(damaged) from error
     try:
         info, signals, fields, size, *_ = read_rhd(copy, "header-attached")
         rate_hz, groups = float(info["sampling_rate"]), {}
@@ -67,7 +101,7 @@ def _header(reading: Reading) -> tuple[dict[str, Any], dict[str, _Group], np.dty
                 groups[name] = _Group(own, step, Grid(channels, dtype, rate_hz / step, step))
         block = np.dtype(fields).newbyteorder("<")
     except Exception as error:  # whatever a wrong field leads to
-        raise reading.damaged("is cut short or damaged within its header") from error
+        raise reading.damaged(damaged) from error
     if info["num_temp_sensor_channels"]:
         reading.warn("the chips' temperatures are left out.")
     return info, groups, block, size
@@ -81,8 +115,7 @@ def _channel(signal: dict[str, Any], stream: str) -> Channel:
 
 def _read(reading: Reading) -> list[Draft]:
     info, groups, block, header_bytes = _header(reading)
-    count, spare = divmod(reading.path.stat().st_size - header_bytes, block.itemsize)
-    if not count and not spare:
+    if reading.path.stat().st_size == header_bytes:
         cause = f"{reading.path} is a header alone, as when Intan saves samples in .dat files."
         raise Invalid(cause, "Only its traditional format, all in one .rhd file, is read.")
     if "neural" not in groups:
@@ -93,8 +126,23 @@ def _read(reading: Reading) -> list[Draft]:
     streams = {name: group.grid.info for name, group in groups.items()}
     start = reading.options.start or _start(reading.path.name)
     draft = reading.begin(reading.device(), streams, start, notes=notes)
-    last: tuple[int, int] | None = None  # a sample's stamp and its tick
     levels: NDArray[Any] | None = None
+    for blocks, ticks in _sound_blocks(reading, block, header_bytes):
+        for name, group in groups.items():
+            samples = group.take(name, blocks, ticks)
+            reading.drafts.append(draft, samples, name)
+            if name == "digital_in":
+                reading.drafts.add_events(draft, _edges(group, samples, levels))
+                levels = samples.data[-1:]
+    return [draft]
+
+
+def _sound_blocks(
+    reading: Reading, block: np.dtype[Any], header_bytes: int
+) -> Iterator[tuple[NDArray[np.void], NDArray[np.int64]]]:
+    """Some at a time with their samples' ticks, for as long as the stamps rise."""
+    count, spare = divmod(reading.path.stat().st_size - header_bytes, block.itemsize)
+    last: tuple[int, int] | None = None  # a sample's stamp and its tick
     length = max(1, BLOCK_BYTES // block.itemsize)
     with reading.path.open("rb") as file:
         file.seek(header_bytes)
@@ -107,20 +155,14 @@ def _read(reading: Reading) -> list[Draft]:
             if sound:
                 ticks = last[1] + np.cumsum(steps[:sound])
                 last = int(stamps[sound - 1, -1]), int(ticks[-1])
-                for name, group in groups.items():
-                    samples = group.take(name, blocks[:sound], ticks)
-                    reading.drafts.append(draft, samples, name)
-                    if name == "digital_in":
-                        reading.drafts.add_events(draft, _edges(group, samples, levels))
-                        levels = samples.data[-1:]
+                yield blocks[:sound], ticks
             if sound < len(blocks):
                 kept = f"{first + sound:,} blocks of {count:,}"
                 reading.warn(f"it is cut short where its stamps stop rising; {kept} are kept.")
-                return [draft]
+                return
             reading.progress((first + sound) / count)
     if spare:
         reading.warn("the file is cut short; its whole blocks are kept.")
-    return [draft]
 
 
 def _edges(group: _Group, samples: Samples, before: NDArray[Any] | None) -> list[StoredEvent]:
