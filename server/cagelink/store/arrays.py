@@ -12,7 +12,6 @@ from zarr.core.buffer import Buffer
 from zarr.storage import LocalStore
 
 from cagelink.store.durable import make_folders, replace_file
-from cagelink.store.journal import little_endian
 from cagelink.store.manifest import Extent
 from cagelink.store.sealed import require_shards
 from cagelink.store.streams import StreamInfo
@@ -37,7 +36,7 @@ class DurableStore(LocalStore):
     def set_sync(self, key: str, value: Buffer) -> None:
         path = self.root / key
         make_folders(path.parent, within=self.root)
-        replace_file(path, value.to_bytes())
+        replace_file(path, value.as_numpy_array().data)  # a shard is too large to copy
 
     async def set_if_not_exists(self, key: str, value: Buffer) -> None:
         if not (self.root / key).exists():
@@ -50,7 +49,7 @@ def make_group(root: Path, name: str) -> None:
 
 def checksum(rows: NDArray[Any], before: int) -> int:
     if rows.dtype.kind in "iuf":
-        return zlib.crc32(little_endian(rows), before)
+        return zlib.crc32(np.ascontiguousarray(rows, rows.dtype.newbyteorder("<")).data, before)
     return zlib.crc32("".join(f"{text}\n" for text in rows.tolist()).encode(), before)
 
 

@@ -86,10 +86,10 @@ def test_a_part_is_a_recording_of_its_own(rich, tmp_path):
     assert got.events == wanted.events
 
 
-def test_a_long_part_is_drawn_from_its_coarser_overviews(rich, tmp_path, monkeypatch):
-    monkeypatch.setattr("cagelink.exchange.exports.archive._MOST_FINE_VALUES", 1000)
+def test_a_long_part_is_drawn_from_its_overviews(rich, tmp_path, monkeypatch):
+    monkeypatch.setattr("cagelink.store.overview.LEAST_VALUES", 1000)
     part = unzipped(rich.path, tmp_path, stream="neural")
-    assert len(part.attrs["overviews"]["neural"]["widths_us"]) == 3
+    assert len(part.attrs["overviews"]["neural"]["widths_us"]) == 4
     drawn = Snapshot(part.path).stream("neural").envelope(None, 0, 10**8, 10**8)
     np.testing.assert_allclose(drawn.high, [rich.microvolts.max(axis=0)], rtol=1e-6)
 

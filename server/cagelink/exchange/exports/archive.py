@@ -8,12 +8,11 @@ from pathlib import Path
 
 from cagelink.errors import Conflict
 from cagelink.exchange.exports.extract import Extract, Progress, stage
-from cagelink.store import arrays, attachment, journal, overview
+from cagelink.store import attachment, journal
 from cagelink.store.annotations import details_of
 from cagelink.store.journal import Batch, Samples
-from cagelink.store.manifest import Ending, Extent, Manifest, read_manifest
+from cagelink.store.manifest import Ending, Manifest, read_manifest
 from cagelink.store.seal import GroupWriter
-from cagelink.store.series import StoredSeries
 from cagelink.store.snapshot import EARLIEST, LATEST
 from cagelink.store.streams import StreamInfo
 from cagelink.store.verify import verify
@@ -21,7 +20,6 @@ from cagelink.wording import counted
 
 # Each append rewrites a shard, so few and large ones are the quicker.
 _HELD_BYTES, _HELD_EVENTS = 2**24, 2**14
-_MOST_FINE_VALUES = 2**27
 
 
 def write_zip(extract: Extract, path: Path, progress: Progress) -> str:
@@ -85,19 +83,6 @@ def _part_manifest(extract: Extract, streams: dict[str, StreamInfo]) -> Manifest
     return part
 
 
-def _plan_coarse_overview(group: Path, manifest: Manifest, series: StoredSeries) -> None:
-    """For a long stream, leave out the finest level: rewriting its shard would take 400 MB."""
-    columns = len(manifest.stream_info[series.name].names)
-    if series.rate_hz and series.length * columns > _MOST_FINE_VALUES:
-        plan = overview.plan_overview(series.rate_hz, int(series.time_us(0, 1)[0]))
-        plan.widths_us = plan.widths_us[1:]
-        manifest.overviews[series.name] = plan
-        for width_us in plan.widths_us:
-            names = overview.array_names(series.name, width_us)
-            arrays.create_overview_arrays(arrays.DurableStore(group), *names, columns, width_us)
-            manifest.arrays |= {each: Extent() for each in names}
-
-
 def _write_part(extract: Extract, group: Path, progress: Progress) -> Manifest:
     narrowed = {
         name: _narrowed(each.info, extract.choice.channels if name == extract.main else None)
@@ -109,7 +94,6 @@ def _write_part(extract: Extract, group: Path, progress: Progress) -> Manifest:
     writer.commit()
     done, total = 0, sum(each.length for each in extract.streams.values())
     for name, series in extract.streams.items():
-        _plan_coarse_overview(group, manifest, series)
         held: list[Samples] = []
         for block in series.source.blocks(*extract.span_us):
             held.append(replace(block, data=block.data.take(narrowed[name][1], axis=1)))
