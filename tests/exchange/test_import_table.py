@@ -1,5 +1,6 @@
 import io
 import pickle
+import time
 from datetime import UTC, datetime
 
 import numpy as np
@@ -7,6 +8,7 @@ import openpyxl
 import pytest
 
 from cagelink import CagelinkError
+from cagelink.store.manifest import local_time_zone
 from cagelink.tables import decoding
 from tests.exchange.imports import only
 from tests.recordings import plain
@@ -66,6 +68,40 @@ def test_dates_give_the_start_and_rounded_times_make_no_gaps(tmp_path):
     window = recording.read()
     assert recording.start_time == datetime(2026, 3, 1, 14, 30, tzinfo=UTC)
     assert (round(window.rate_hz), len(window.gaps_s)) == (750, 0)
+
+
+@pytest.mark.parametrize("names", ["MS (uV),T (uV)", "MS,H", "S,EDA (uS)"])
+def test_a_channel_named_like_a_time_or_its_unit_stays_a_channel(tmp_path, names):
+    untimed = only(tmp_path / "a", f"{names}\n5,6\n3,4\n", rate_hz=2)[0].read()
+    timed = only(tmp_path / "b", f"{names},Time..ms.\n5,6,0\n3,4,500\n")[0].read()
+    for window in (untimed, timed):
+        assert (window.values.tolist(), window.time_s.tolist()) == ([[5, 6], [3, 4]], [0, 0.5])
+
+
+def test_what_numpy_saves_as_text_may_have_holes(tmp_path):
+    np.savetxt(tmp_path / "t", values := np.array([[1.5, 2], [3, 4], [np.nan, 6], [7, 8]]))
+    np.testing.assert_array_equal(only(tmp_path / "t", rate_hz=1)[0].read().values, values)
+
+
+@pytest.fixture
+def in_berlin():
+    if not hasattr(time, "tzset"):
+        pytest.skip("a process cannot change its zone here")
+    local_time_zone()  # which is kept, and must not be this one
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
+        time.tzset()
+        yield
+    time.tzset()
+
+
+@pytest.mark.usefixtures("in_berlin")
+def test_local_times_run_on_through_the_end_of_summer_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(decoding, "_PIECE_CHARACTERS", 200)
+    rows = (f"2026-10-25 0{hour}:{tens}0:00,1\n" for hour in (1, 2, 2, 3) for tens in range(6))
+    recording, _ = only(tmp_path / "t", "time,a (uV)\n" + "".join(rows))
+    assert recording.start_time == datetime(2026, 10, 24, 23, tzinfo=UTC)
+    assert recording.read().time_s.tolist() == list(range(0, 4 * 3600, 600))
 
 
 @pytest.mark.parametrize("cut", [3, 9])

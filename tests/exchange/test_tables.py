@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cagelink import CagelinkError
+from cagelink.analysis.evoked.onset_file import read_onsets
 from cagelink.tables import Numbers, Times, decoding, find_header, open_table
 
 CLEAN = "Time,µV\n0.5,1.25\n1,-1234.5\n"
@@ -124,3 +125,16 @@ REFUSED = {
 def test_what_is_no_table_is_refused(tmp_path, cause):
     with pytest.raises(CagelinkError, match=cause):
         list(table_of(tmp_path, REFUSED[cause]).rows())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Trial,Onset (min)\n1,0.5\n2,1.5\n",
+        "start_s,end_time\n30,31\n90,91\n",
+        "Stimulus times\nDate,2026-03-01\nlevel,t_flash_msec\n1,30000\n2,90000\n",
+    ],
+)
+def test_onsets_are_found_by_the_same_headings(tmp_path, text):
+    (tmp_path / "times_s.csv").write_text(text)
+    np.testing.assert_allclose(read_onsets(tmp_path / "times_s.csv", None)[None], [30, 90])

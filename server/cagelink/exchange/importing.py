@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cagelink.errors import DiskFailure, Invalid
+from cagelink.errors import DiskFailure
 from cagelink.exchange.imports.options import ImportOptions
 from cagelink.exchange.imports.origins import earlier_parts
 from cagelink.exchange.imports.workspace import publishing, sweep_drafts, workspace
@@ -19,6 +19,7 @@ from cagelink.store.journal import Batch, Samples, StoredEvent
 from cagelink.store.manifest import DeviceInfo, Ending, Manifest, Origin, recording_id
 from cagelink.store.streams import StreamInfo
 from cagelink.store.subject import Subject
+from cagelink.tables.decoding import unreadable
 
 if TYPE_CHECKING:
     from cagelink.store.seal import GroupWriter
@@ -220,8 +221,7 @@ def drafting(source: Path, request: Request, origin: Origin | None = None) -> It
         failed = Path(error.filename) if isinstance(error.filename, str | Path) else None
         ours = failed and failed.is_relative_to(request.catalogue.folder)
         if failed and not ours and failed.is_relative_to(source):
-            cause = f"{failed} cannot be read: {error.strerror}."
-            raise Invalid(cause, "Check the disk or card that it is on.") from error
+            raise unreadable(failed, error) from error
         raise DiskFailure.from_os(error) from error
 
 

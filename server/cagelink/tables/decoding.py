@@ -47,6 +47,19 @@ def decode_head(head: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def decode_field(text: bytes) -> str:
+    """Of a binary format that does not state its encoding."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")
+
+
+def unreadable(path: Path, error: OSError) -> Invalid:
+    cause = f"{path} cannot be read: {error.strerror}."
+    return Invalid(cause, "Check the disk or card that it is on.")
+
+
 def pieces(path: Path, warn: Callable[[str], None], encoding: str | None = None) -> Iterator[Piece]:
     try:
         with path.open("rb") as file:
@@ -70,8 +83,7 @@ def pieces(path: Path, warn: Callable[[str], None], encoding: str | None = None)
                     text = text.translate(_AS_WINDOWS_1252)
                 yield Piece(line, text, min(1, file.tell() / max(size, 1)))
     except OSError as error:
-        cause = f"{path} cannot be read: {error.strerror}."
-        raise Invalid(cause, "Check the disk or card that it is on.") from error
+        raise unreadable(path, error) from error
     except UnicodeError as error:
         raise Invalid(f"{path} does not decode: {error}.", "Save it as UTF-8.") from None
 

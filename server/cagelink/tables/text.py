@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cagelink.errors import Invalid
 from cagelink.tables.decoding import Piece, pieces
-from cagelink.tables.numbers import is_number
+from cagelink.tables.numbers import is_missing, is_number
 from cagelink.tables.table import Block, Row, Table, trimmed
 from cagelink.tables.times import is_time
 
@@ -92,12 +92,16 @@ def _find_separator(head: str) -> str | None:
     judged = lines[len(lines) // 2 :][-_JUDGED_LINES:]
     possible = [s for s in _SEPARATORS if 2 * sum(s in line for line in judged) >= len(judged) > 0]
     if not possible or possible == [","]:
-        spaced = [line.split() for line in judged]
-        if spaced and all(len(cells) > 1 and all(map(is_number, cells)) for cells in spaced):
+        if judged and all(map(_is_spaced_numbers, judged)):
             return " "
         if not possible or _is_one_column(lines):
             return None
     return max(possible, key=lambda separator: _tidiness(judged, separator))
+
+
+def _is_spaced_numbers(line: str) -> bool:
+    cells = line.split()
+    return len(cells) > 1 and all(is_number(cell) or is_missing(cell) for cell in cells)
 
 
 def _tidiness(lines: list[str], separator: str) -> float:

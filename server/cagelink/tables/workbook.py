@@ -5,7 +5,6 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import date, time, timedelta
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -55,9 +54,9 @@ class Worksheet(Table):
             for row in (row for row in self._rows(sheet) if row.line > after):
                 held.append(row)
                 if len(held) * len(row.cells) >= _CELLS_AT_ONCE:
-                    yield Block(partial(_each, held), min(1, row.line / stated_rows))
+                    yield Block(held.__iter__, min(1, row.line / stated_rows))
                     held = []
-            yield Block(partial(_each, held), 1)
+            yield Block(held.__iter__, 1)
 
     def _rows(self, sheet: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # some programs state them wrongly
@@ -101,10 +100,6 @@ class Worksheet(Table):
         ):
             cause = f"{self.path} unpacks to {size('') >> 20:,} MB in {len(parts):,} parts"
             raise Invalid(f"{cause}, which is too much.", "Save the sheet as CSV.")
-
-
-def _each(rows: list[Row]) -> Iterator[Row]:
-    return iter(rows)
 
 
 def _as_text(value: object) -> str:

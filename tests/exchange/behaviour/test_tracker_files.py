@@ -85,6 +85,11 @@ def test_ethovision_in_a_workbook_in_metres_and_on_its_other_clock(tmp_path):
     assert track.layout.cm_per_unit == 100
 
 
+def test_a_trackers_times_may_be_in_any_unit(read):
+    text = ANYMAZE.replace("Time", "Time (milliseconds)").replace("0:00:00.", "")
+    np.testing.assert_allclose(read(text).time_s, TIMES_S)
+
+
 def test_a_body_part_and_a_least_likelihood(read):
     track = read(DEEPLABCUT, body_part="Nose", least_likelihood=0.9)
     np.testing.assert_array_equal(track.position, [[1, 2], [3, 4], [NAN, NAN], [7, 8]])
@@ -130,6 +135,8 @@ def test_refusals_name_the_cause(read, text, options, message):
     [
         ("Time,Code\n1.5,7\n2.25,255\n", [7, 255]),
         ("Run 4\n\nIR byte;Time (ms)\n0xFF;2250\n0x07;1500\n", [7, 255]),
+        ("Flash times\nDate,2026-03-01\nTime (msec),Code\n1500,7\n2250,255\n", [7, 255]),
+        ("Zeit [Millis]\n-\n1500\n2250\n", None),
         ("1.5\t7\n2.25\t255\n", [7, 255]),
         ("Time,Code\n1.5,7\n2.25,255\n3.", [7, 255]),
         ("time_s\n1,5\n2,25\n", None),

@@ -1,9 +1,9 @@
 """The user's own onset times, from a table or a .npy."""
 
 import math
-import re
 from array import array
 from collections import defaultdict
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -11,25 +11,17 @@ import numpy as np
 from cagelink.analysis.evoked.parameters import TimeUnit
 from cagelink.errors import Invalid, NotFound
 from cagelink.store.series import Floats
-from cagelink.tables import (
-    Numbers,
-    Row,
-    Table,
-    Times,
-    find_header,
-    is_number,
-    is_time,
-    open_table,
+from cagelink.tables import Numbers, Row, Table, Times, find_header, is_number, open_table
+from cagelink.tables.headings import (
+    header_of_values,
+    holds_values,
+    seconds_in,
+    stated_unit_s,
+    time_columns,
+    words,
 )
 
 MOST_ONSETS = 1_000_000
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
-_SPELLINGS = {
-    "s": r"s|secs?|seconds?",
-    "ms": r"ms|msecs?|milliseconds?",
-    "us": r"[u\u03bc]s|[u\u03bc]secs?|microseconds?",
-}
-_TIME_WORDS = (r"onsets?", r"times?|timestamps?|t", r"start")
 _WHOSE = ("recording", "subject")
 
 
@@ -49,24 +41,18 @@ def read_onsets(path: Path, unit: TimeUnit | None) -> dict[str | None, Floats]:
     return found
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", text.casefold())
-
-
-def _stated_unit(text: str) -> str | None:
-    last = "".join(_words(text)[-1:])
-    return next((unit for unit, form in _SPELLINGS.items() if re.fullmatch(form, last)), None)
-
-
 def _unit_s(path: Path, given: TimeUnit | None, heading: str = "") -> float:
-    stated = _stated_unit(heading)
-    if given and stated and given != stated:
-        cause = f"The column {heading!r} is in {stated}, but file_unit is {given}."
+    given_s, stated_s = seconds_in(given or ""), stated_unit_s(heading)
+    if given_s and stated_s and given_s != stated_s:
+        cause = f"The column {heading!r} is in {words(heading)[-1]}, but file_unit is {given}."
         raise Invalid(cause, "Leave file_unit out, or correct the header.", "file_unit")
-    if not (unit := given or stated or _stated_unit(path.stem)):
+    named_s = stated_unit_s(path.stem)
+    if named_s and named_s > 1:  # `rat_h` is an animal
+        named_s = None
+    if not (unit_s := given_s or stated_s or named_s):
         cause = f"{path.name} does not say what unit its times are in."
         raise Invalid(cause, "Set file_unit to s, ms or us.", "file_unit")
-    return _SECONDS[unit]
+    return unit_s
 
 
 def _too_many(path: Path) -> Invalid:
@@ -88,19 +74,29 @@ def _from_array(path: Path, unit: TimeUnit | None) -> Floats:
     return seconds[np.isfinite(seconds)]
 
 
+def _candidates(headings: list[str]) -> list[list[int]]:
+    """Sets of columns, of which the first that has just one decides."""
+
+    def saying(*wanted: str) -> list[int]:
+        return [n for n, each in enumerate(headings) if set(wanted) & set(words(each))]
+
+    starts, times = saying("start"), time_columns(headings) + saying("t")
+    timed_starts = [n for n in starts if n in times or stated_unit_s(headings[n])]
+    return [saying("onset", "onsets"), sorted({*times, *starts}), timed_starts]
+
+
 def _time_column(table: Table, header: Row) -> int:
     if len(header.cells) == 1:
         return 0
-    for form in _TIME_WORDS:
-        named = [any(re.fullmatch(form, word) for word in _words(cell)) for cell in header.cells]
-        if sum(named) == 1:
-            return named.index(True)
+    for columns in _candidates(header.cells):
+        if len(columns) == 1:
+            return columns[0]
     cause = "no one column stands out as the onsets."
     raise table.refusal(header.line, cause, "Name it onset_s or onset_ms.", "file")
 
 
 def _from_table(table: Table, unit: TimeUnit | None) -> dict[str | None, Floats]:
-    first = find_header(table, lambda cells: any(is_number(c) or is_time(c) for c in cells))
+    first = find_header(table, holds_values)
     if not first:
         return {}
     header = _header(table, first)
@@ -124,17 +120,6 @@ def _from_table(table: Table, unit: TimeUnit | None) -> dict[str | None, Floats]
 
 def _header(table: Table, first: Row) -> Row | None:
     """A row of names that speaks of time, below whatever titles; or else the row above the data."""
-    above: list[Row] = []
-    for row in table.rows():
-        if any(is_number(cell) or is_time(cell) for cell in row.cells):
-            if above and _speaks_of_time(above[-1]) and len(above[-1].cells) >= len(row.cells):
-                return above[-1]
-            if row.line > first.line + 20:  # a title may hold a date or a number
-                break
-        else:
-            above.append(row)
-    return next((row for row in reversed(above) if row.line < first.line), None)
-
-
-def _speaks_of_time(row: Row) -> bool:
-    return any(re.fullmatch("|".join(_TIME_WORDS), word) for word in _words(" ".join(row.cells)))
+    above = list(takewhile(lambda row: row.line < first.line, table.rows()))
+    timed = header_of_values(table, lambda cells: any(_candidates(cells)))
+    return timed or (above[-1] if above else None)

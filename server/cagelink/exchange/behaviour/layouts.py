@@ -9,12 +9,12 @@ from typing import Literal
 from cagelink.errors import Invalid
 from cagelink.exchange.behaviour.options import AttachOptions
 from cagelink.tables import Row, Table, find_header, is_number, is_time
+from cagelink.tables.headings import seconds_in, stated_unit_s, words
 
 Format = Literal["anymaze", "ethovision", "deeplabcut"]
 
 MOST_ZONES = 200
 _CM_PER_UNIT = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54, "inch": 2.54}
-_SECONDS_PER_UNIT = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0}
 _CENTRE = re.compile(r"(body|mouse|rat)? ?(cent(er|re|roid)|mid(dle)?)( ?(body|point))?|body")
 _ANYMAZE_X = re.compile(r"(?P<part>.+) (?:position|posn) x(?: (?P<unit>\w+))?")
 _ETHOVISION_X = re.compile(r"x (?P<part>cent(?:er|re)|nose|tail)")
@@ -41,13 +41,7 @@ class Layout:
 
 
 def plain(name: str) -> str:
-    """A heading's words, whatever their case and whatever parts them."""
-    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
-
-
-def unit_s(name: str) -> float:
-    """By the last word of a time column's heading."""
-    return _SECONDS_PER_UNIT.get(plain(name).replace("\u03bc", "u").rpartition(" ")[2], 1.0)
+    return " ".join(words(name))
 
 
 def column_named(names: list[str], wanted: str, option: str) -> int:
@@ -87,7 +81,9 @@ def _anymaze(table: Table, header: Row, options: AttachOptions) -> Layout:
     names = [plain(cell) for cell in header.cells]
     parts = {m["part"]: m for name in names if (m := _ANYMAZE_X.fullmatch(name))}
     x = parts[part := _choose_part(list(parts), options.body_part)]
-    time = _time_column(table, header, options, "time( (s|sec|seconds|ms|min))?")
+    timed = (name for name in names if name[:5] == "time " and seconds_in(name[5:]))
+    time = _time_column(table, header, options, "time" if "time" in names else next(timed, "time"))
+    y_name = re.sub(r" x\b(?!.* x\b)", " y", x[0])
     zones = [
         (c[3:].strip(), n) for n, c in enumerate(header.cells) if c[:3].lower() in ("in ", "in_")
     ]
@@ -97,11 +93,9 @@ def _anymaze(table: Table, header: Row, options: AttachOptions) -> Layout:
         header.cells,
         part,
         time,
-        unit_s(names[time]),
+        stated_unit_s(names[time]) or 1,
         names.index(x[0]),
-        _required(
-            table, header, re.escape(re.sub(r" x\b(?!.* x\b)", " y", x[0])), f"{part} position Y"
-        ),
+        _required(table, header, y_name, f"{part} position Y"),
         zones=_distinct(zones),
         cm_per_unit=_CM_PER_UNIT.get(x["unit"]),
     )
@@ -129,7 +123,7 @@ def _ethovision(table: Table, header: Row, options: AttachOptions, clock: str | 
         header.cells,
         part,
         time,
-        unit_s(units.cell(time)),
+        stated_unit_s(units.cell(time)) or 1,
         x,
         _required(table, header, f"y {part}", f"Y {part}"),
         zones=_distinct(zones),
@@ -169,11 +163,12 @@ def _deeplabcut(table: Table, parts: Row, options: AttachOptions) -> Layout:
 
 
 def _choose_part(parts: list[str], wanted: str | None) -> str:
+    def british(part: str) -> str:
+        return plain(part).replace("center", "centre")
+
     def fits(part: str) -> bool:
         if wanted:
-            return plain(part).replace("center", "centre") == plain(wanted).replace(
-                "center", "centre"
-            )
+            return british(part) == british(wanted)
         return len(parts) == 1 or bool(_CENTRE.fullmatch(plain(part)))
 
     if fitting := [part for part in parts if fits(part)]:
@@ -184,15 +179,15 @@ def _choose_part(parts: list[str], wanted: str | None) -> str:
     raise Invalid(cause, f"Choose one of: {', '.join(parts[:60])}.", "body_part")
 
 
-def _time_column(table: Table, header: Row, options: AttachOptions, pattern: str) -> int:
+def _time_column(table: Table, header: Row, options: AttachOptions, name: str) -> int:
     if options.time_column:
         return column_named(header.cells, options.time_column, "time_column")
-    return _required(table, header, pattern, "time")
+    return _required(table, header, name, "time")
 
 
-def _required(table: Table, header: Row, pattern: str, what: str) -> int:
+def _required(table: Table, header: Row, name: str, what: str) -> int:
     for column, cell in enumerate(header.cells):
-        if re.fullmatch(pattern, plain(cell)):
+        if plain(cell) == name:
             return column
     raise table.refusal(header.line, f"there is no {what} column.", "Export the track with it.")
 

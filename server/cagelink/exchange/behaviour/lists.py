@@ -4,26 +4,24 @@ import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from cagelink.dsp.alignment import Flashes, Floats
 from cagelink.errors import Invalid
-from cagelink.exchange.behaviour.layouts import plain, unit_s
+from cagelink.exchange.behaviour.layouts import plain
 from cagelink.exchange.behaviour.options import AttachOptions
-from cagelink.tables import (
-    Numbers,
-    Row,
-    Table,
-    Times,
-    find_header,
-    is_number,
-    is_time,
-    open_table,
+from cagelink.tables import Numbers, Row, Table, Times, find_header, open_table
+from cagelink.tables.headings import (
+    header_of_values,
+    holds_values,
+    stated_unit_s,
+    time_columns,
+    words,
 )
 
 MOST_LISTED = 1_000_000
-_TIME = re.compile(r"(\w+ )?(times?|timestamps?|onsets?|seconds|t)( (s|sec|seconds|ms|us|μs|min))?")
 _CODE = re.compile(r"(\w+ )?(code|byte|value|state|level)")
 _HEX = re.compile(r"0x[0-9a-f]{1,2}", re.IGNORECASE)
 
@@ -39,6 +37,13 @@ class SyncList:
     warnings: list[str] = field(default_factory=list)
 
 
+class _Columns(NamedTuple):
+    header_line: int
+    time: int
+    code: int | None
+    clock: str | None
+
+
 def parse_code(numbers: Numbers, row: Row, column: int) -> float:
     cell = row.cell(column)
     code = int(cell, 16) if _HEX.fullmatch(cell) else numbers.parse(cell, row.line)
@@ -52,7 +57,7 @@ def read_list(path: Path, options: AttachOptions) -> SyncList:
     numbers = Numbers(table, options.decimal)
     times, (after, time, code, clock) = Times(numbers), _columns(table)
     rows: list[tuple[float, float]] = []
-    warnings, scale_s = [], unit_s(clock or "")
+    warnings, scale_s = [], stated_unit_s(clock or "") or 1
     for row in table.rows(after=after):
         try:
             time_s = times.seconds(row.cell(time), row.line, scale_s)
@@ -92,28 +97,24 @@ def _flashes(time_s: Floats, codes: Floats) -> tuple[Flashes, bool]:
     return Flashes.of(time_s, codes.astype(np.int64)), True
 
 
-def _columns(table: Table) -> tuple[int, int, int | None, str | None]:
-    """The line above the data, the columns of times and of codes, and the heading of the times."""
+def _timed(headings: list[str]) -> list[int]:
+    onsets = [n for n, each in enumerate(headings) if {"onset", "onsets"} & set(words(each))]
+    return sorted(time_columns(headings) + onsets)
 
-    def is_data(cells: list[str]) -> bool:
-        return any(is_number(cell) or is_time(cell) for cell in cells) and all(
-            not cell or is_number(cell) or is_time(cell) or _HEX.fullmatch(cell) for cell in cells
-        )
 
-    def column(cells: list[str], pattern: re.Pattern[str]) -> int | None:
-        return next((n for n, cell in enumerate(cells) if pattern.fullmatch(plain(cell))), None)
+def _is_data(cells: list[str]) -> bool:
+    others = (cell for cell in cells if cell and not holds_values([cell]))
+    return holds_values(cells) and all(map(_HEX.fullmatch, others))
 
-    def is_header(cells: list[str]) -> bool:
-        return column(cells, _TIME) is not None and not any(
-            is_number(c) or is_time(c) for c in cells
-        )
 
-    header = find_header(table, is_header)
-    if header and (time := column(header.cells, _TIME)) is not None:
-        return header.line, time, column(header.cells, _CODE), header.cells[time]
-    first = find_header(table, is_data)
+def _columns(table: Table) -> _Columns:
+    if header := header_of_values(table, _timed):
+        time = _timed(header.cells)[0]
+        codes = (n for n, cell in enumerate(header.cells) if _CODE.fullmatch(plain(cell)))
+        return _Columns(header.line, time, next(codes, None), header.cells[time])
+    first = find_header(table, _is_data)
     if first and len(first.cells) <= 2 and first.cells[0]:
-        return first.line - 1, 0, 1 if len(first.cells) == 2 else None, None
+        return _Columns(first.line - 1, 0, 1 if len(first.cells) == 2 else None, None)
     raise Invalid(
         f"{table.path.name} has no column of times.",
         "Head one 'Time', in seconds, and the codes if there are any 'Code'.",

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from cagelink.errors import Invalid, needing_extra
 from cagelink.exchange.importing import Draft
 from cagelink.exchange.imports.channels import channel, with_given_units
-from cagelink.exchange.imports.edf_file import decoded
 from cagelink.exchange.imports.grid import Grid
 from cagelink.exchange.imports.options import MOST_RATE_HZ
 from cagelink.exchange.imports.reading import BLOCK_BYTES, Format, Reading, printable
 from cagelink.store.journal import StoredEvent
+from cagelink.tables.decoding import decode_field
 
 MAGICS = (b"ABF ", b"ABF2")
 _BLOCK = 512
@@ -120,7 +120,7 @@ def _read(reading: Reading) -> list[Draft]:
         file.seek(at)
         _copy(reading, file, draft, grid, runs, data.count, protocol["nOperationMode"] != _GAP_FREE)
         found = _listed(file, tags, _TAG)
-    texts = (printable(decoded(comment)) or "Tag" for comment in found["comment"])
+    texts = (printable(decode_field(comment)) or "Tag" for comment in found["comment"])
     times_us = (round(time * unit_s * 1e6) for time in found["time"].tolist())
     reading.add_markers(draft, zip(times_us, texts, strict=True))
     if len(found) < tags.count:

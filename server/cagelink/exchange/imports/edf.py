@@ -12,17 +12,18 @@ from numpy.typing import NDArray
 from cagelink.errors import Invalid
 from cagelink.exchange.importing import Draft
 from cagelink.exchange.imports.channels import channel, stream_of, with_given_units
-from cagelink.exchange.imports.edf_file import Annotation, EdfFile, decoded
+from cagelink.exchange.imports.edf_file import Annotation, EdfFile
 from cagelink.exchange.imports.grid import Grid
 from cagelink.exchange.imports.options import MOST_RATE_HZ
 from cagelink.exchange.imports.reading import BLOCK_BYTES, Format, Reading, printable
+from cagelink.store.annotations import GAP
 from cagelink.store.journal import StoredEvent
+from cagelink.tables.decoding import decode_field
 from cagelink_drivers import Channel
 
 if TYPE_CHECKING:
     from edfio import Bdf, BdfSignal, Edf, EdfSignal
 
-FILLED = "BAD_ACQ_SKIP"
 _TRIGGER_BITS = 0xFFFF  # the rest of BioSemi's Status tells of the amplifier
 _MOST_STREAMS = 64
 
@@ -64,7 +65,7 @@ def _check_length(reading: Reading, file: EdfFile) -> None:
 
 
 def _text(field: str) -> str:
-    return printable(decoded(field.encode("latin-1")))
+    return printable(decode_field(field.encode("latin-1")))
 
 
 def _notes(described: "Edf | Bdf") -> str:
@@ -133,7 +134,7 @@ def _annotate(
     run_s, run_records = 0.0, 0
     for record, (onset_s, annotations) in enumerate(file.annotations()):
         for each in annotations:
-            if each.text.strip().upper() == FILLED and each.duration_s:
+            if each.text.strip().upper() == GAP and each.duration_s:
                 filled.extend([each.onset_s - zero_s, each.onset_s - zero_s + each.duration_s])
             else:
                 reading.drafts.add_events(draft, [_event(each, zero_s)])

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 from cagelink.errors import Invalid
 from cagelink.exchange.imports.channels import MOST_CHANNELS
 from cagelink.exchange.imports.reading import Reading
+from cagelink.tables.decoding import decode_field
 
 if TYPE_CHECKING:
     from edfio import Bdf, Edf
@@ -22,12 +23,10 @@ BDF_MAGIC = b"\xffBIOSEMI"
 EDF_START = re.compile(rb"0 {7}[^\r\n]{160}[ \d]\d\D[ \d]\d\D", re.DOTALL)
 
 _FIXED = 256
-_RESERVED, _RECORDS, _DURATION, _SIGNALS = (
-    slice(192, 236),
-    slice(236, 244),
-    slice(244, 252),
-    slice(252, 256),
-)
+_RECORDING, _START_TIME, _HEADER_BYTES = slice(88, 168), slice(176, 184), slice(184, 192)
+_RESERVED, _RECORDS = slice(192, 236), slice(236, 244)
+_DURATION, _SIGNALS = slice(244, 252), slice(252, 256)
+_ZONE = re.compile(rb" UTC([+-]\d{4}) ")  # as our exports have it
 _MOST_RECORD_BYTES = 2**26
 _LIST = re.compile(rb"([-+]\d{1,10}(?:\.\d*)?)(?:\x15(\d{0,10}(?:\.\d+)?))?\x14([^\0]*)")
 
@@ -80,7 +79,7 @@ class EdfFile:
         import edfio
 
         self._header[_RECORDS] = b"%-8d" % count
-        self._header[184:192] = b"%-8d" % len(self._header)
+        self._header[_HEADER_BYTES] = b"%-8d" % len(self._header)
         self._file.seek(len(self._header) + first * self.record_bytes)
         content = bytes(self._header) + self._file.read(count * self.record_bytes)
         with warnings.catch_warnings(action="ignore"):
@@ -91,12 +90,10 @@ class EdfFile:
     def start(self, described: "Edf | Bdf") -> datetime | None:
         """To the second, in local time unless it gives its offset. None if it was anonymised."""
         with suppress(ValueError, IndexError), warnings.catch_warnings(action="ignore"):
-            hour, minute, second = map(int, re.findall(rb"\d+", self._header[176:184]))
+            hour, minute, second = map(int, re.findall(rb"\d+", self._header[_START_TIME]))
             day = described.startdate
             if (day.year, day.month, day.day) != (1985, 1, 1):
-                zone = re.search(
-                    rb" UTC([+-]\d{4}) ", self._header[88:168]
-                )  # as our exports have it
+                zone = _ZONE.search(self._header[_RECORDING])
                 offset = datetime.strptime(zone[1].decode(), "%z").tzinfo if zone else None
                 return datetime.combine(day, time(hour, minute, second), offset)
         return None
@@ -109,17 +106,10 @@ class EdfFile:
                 self._file.seek(len(self._header) + record * self.record_bytes + at)
                 lists += _LIST.findall(self._file.read(size))
             found = [
-                Annotation(float(onset), float(duration or 0), decoded(text))
+                Annotation(float(onset), float(duration or 0), decode_field(text))
                 for onset, duration, texts in lists
                 for text in texts.split(b"\x14")
                 if text
             ]
             keeps_time = lists and lists[0][2][:1] in (b"", b"\x14")
             yield float(lists[0][0]) if keeps_time else None, found
-
-
-def decoded(text: bytes) -> str:
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", "replace")

@@ -4,9 +4,9 @@ import hashlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from cagelink.errors import Invalid
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.manifest import Manifest, Origin
+from cagelink.tables.decoding import unreadable
 
 _BLOCK_BYTES = 2**22
 
@@ -21,8 +21,7 @@ def fingerprint(files: Iterable[Path], advance: Callable[[int], None] = lambda _
                     digest.update(block)
                     advance(len(block))
         except OSError as error:
-            cause = f"{path} cannot be read: {error.strerror}."
-            raise Invalid(cause, "Check the disk or card that it is on.") from error
+            raise unreadable(path, error) from error
     return digest.hexdigest()
 
 

@@ -11,7 +11,7 @@ from cagelink.exchange.imports.columns import TABLE_OPTIONS, Columns, Values, ta
 from cagelink.exchange.imports.grid import Grid
 from cagelink.exchange.imports.reading import Format, Reading
 from cagelink.exchange.imports.table_clock import TableClock, time_column
-from cagelink.exchange.imports.table_layout import Column, TableLayout, find_layout, is_time_name
+from cagelink.exchange.imports.table_layout import Column, TableLayout, find_layout
 from cagelink.store.journal import Samples
 from cagelink.store.streams import StreamInfo
 from cagelink.tables import Numbers
@@ -30,7 +30,7 @@ def _read(reading: Reading) -> list[Draft]:
     layout = find_layout(table)
     time = time_column(layout, reading.options.time_column)
     if time is None and not reading.options.rate_hz:
-        for column in (each for each in layout.columns if is_time_name(each.name)):
+        for column in (each for each in layout.columns if each.is_named_time):
             cause = f"{quoted(layout.top[0].cell(column.place))} is not a time."
             remedy = "Write times as bare numbers, h:mm:ss.mmm or dates, or give the rate."
             raise table.refusal(layout.top[0].line, cause, remedy, "rate_hz")
@@ -58,7 +58,7 @@ def _signals(reading: Reading, layout: TableLayout, time: Column | None) -> list
     def is_signal(column: Column) -> bool:
         numbers_rows = column.heading.lower().replace("_", " ") in _ROW_NUMBERS
         unnamed_first = layout.header and column.place == 0 and not column.heading
-        is_time = column is time or is_time_name(column.name)
+        is_time = column is time or column.is_named_time
         return column.kind == "number" and not (is_time or numbers_rows or unnamed_first)
 
     if not (signals := [column for column in layout.columns if is_signal(column)]):

@@ -9,20 +9,23 @@ from cagelink.dsp.gaps import GapFinder, strictly_increasing
 from cagelink.errors import Invalid
 from cagelink.exchange.imports.columns import Values
 from cagelink.exchange.imports.reading import Reading
-from cagelink.exchange.imports.table_layout import SECONDS_OF, Column, TableLayout, is_time_name
+from cagelink.exchange.imports.table_layout import Column, TableLayout
 from cagelink.store.journal import Samples
 from cagelink.tables import Numbers, Times, is_missing
+from cagelink.tables.headings import is_time_unit, seconds_in, stated_unit_s, time_columns
 
 _DAY_US = 86_400_000_000
 _UNIX_S = (1e9, 4e9)  # 2001 to 2096
 _LONGEST_S = 1e10
+_SET_BACK_S = 900  # when summer time ends, clocks go back by half an hour or more
 
 
 def time_column(layout: TableLayout, wanted: str | None) -> Column | None:
     filled = [column for column in layout.columns if column.kind not in (None, "text")]
     if wanted is None:
-        timed = [c for c in filled if is_time_name(c.name) or c.name.lower() in SECONDS_OF]
-        timed += [c for c in filled if c.kind != "number" or c.unit.lower() in SECONDS_OF]
+        possible = [column for column in filled if not column.is_voltage]
+        timed = [possible[n] for n in time_columns([column.name for column in possible])]
+        timed += [c for c in possible if c.kind != "number" or is_time_unit(c.unit)]
         # Beside a time of day, a date alone changes too seldom to be the time.
         return min(timed, key=lambda c: _is_constant(layout, c), default=None)
     for column in filled:
@@ -74,18 +77,26 @@ class TableClock:
         self._last = int(ticks[-1]), int(time[-1])
         return Samples(data[kept], time, ticks, self._gaps.find(ticks))
 
-    def _seconds(self, values: Values) -> NDArray[np.float64]:
+    def _seconds(self, values: Values, last: int | None) -> NDArray[np.float64]:
         if self._column.kind == "number":
             return values.numbers[:, -1] * self._unit_s
-        read = self._times.seconds if self._column.kind == "clock" else self._unix_s
-        return np.array([read(*each) for each in zip(values.texts, values.lines, strict=True)])
+        cells = zip(values.texts, values.lines.tolist(), strict=True)
+        if self._column.kind == "clock":
+            return np.array([self._times.seconds(*each) for each in cells])
+        seconds = [-np.inf if last is None else last / 1e6]
+        for cell, line in cells:
+            seconds.append(self._unix_s(cell, line, seconds[-1]))
+        return np.array(seconds[1:])
 
-    def _unix_s(self, cell: str, line: int) -> float:
+    def _unix_s(self, cell: str, line: int, before_s: float) -> float:
         moment = None if is_missing(cell) else self._times.moment(cell, line)
-        return moment.timestamp() if moment and 1971 <= moment.year <= 2200 else np.nan
+        if not (moment and 1971 <= moment.year <= 2200):
+            return np.nan
+        unix_s = moment.timestamp()
+        return moment.replace(fold=1).timestamp() if unix_s < before_s - _SET_BACK_S else unix_s
 
     def _ticks(self, values: Values, last: int | None) -> NDArray[np.int64]:
-        seconds = self._seconds(values)
+        seconds = self._seconds(values, last)
         if len(wrong := np.flatnonzero(~(np.abs(seconds) < _LONGEST_S))):
             cause = "its time is missing or out of range."
             raise self._table.refusal(values.lines[wrong[0]], cause, "Correct or delete that row.")
@@ -101,9 +112,9 @@ class TableClock:
 
     def _find_unit(self, times: NDArray[np.float64]) -> float:
         column, options = self._column, self._reading.options
-        for said in (options.time_unit, column.unit, column.name):
-            if said and said.lower() in SECONDS_OF:
-                return SECONDS_OF[said.lower()]
+        stated_s = seconds_in(column.unit) or stated_unit_s(column.name)
+        if known_s := seconds_in(options.time_unit or "") or stated_s:
+            return known_s
         steps = np.diff(times)
         step = float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0
         for unit_s in (1, 1e-3, 1e-6, 1e-9):

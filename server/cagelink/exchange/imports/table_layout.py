@@ -10,17 +10,11 @@ from cagelink.errors import Invalid
 from cagelink.exchange.imports.channels import MOST_CHANNELS, uv_per
 from cagelink.exchange.imports.columns import is_comment
 from cagelink.tables import Row, Table, is_date, is_missing, is_number, is_time
+from cagelink.tables.headings import names_time, seconds_in
 from cagelink.tables.table import MOST_TITLE_ROWS
 
 Kind = Literal["number", "clock", "date", "text"]
 
-SECONDS_OF = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "µs", "\u03bcs", "usec", "micros", "microseconds"), 1e-6),
-    **dict.fromkeys(("min", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hours"), 3600.0),
-}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _SUFFIXED = re.compile(r"(.+?)\s*[_ /]\s*(\w+)")
@@ -36,6 +30,14 @@ class Column:
     unit: str
     kind: Kind | None
     """None if it is empty."""
+
+    @property
+    def is_voltage(self) -> bool:
+        return bool(uv_per(self.unit))
+
+    @property
+    def is_named_time(self) -> bool:
+        return names_time(self.name) and not self.is_voltage
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ def _search_on(table: Table, first_line: int, kinds: list[Kind | None]) -> None:
 
 
 def _is_unit(text: str) -> bool:
-    return bool(uv_per(text)) or text.lower() in SECONDS_OF
+    return bool(uv_per(text) or seconds_in(text))
 
 
 def _is_unit_row(row: Row) -> bool:
@@ -176,12 +178,6 @@ def _column(place: int, kind: Kind | None, header: Row | None, units: Row | None
 
 def _is_suffix(name: str, unit: str) -> bool:
     """`time_s` and `ch1_uV` end in units. `layer V` and `lead_h` do not."""
-    if unit.lower() in SECONDS_OF:
-        return is_time_name(name)
+    if seconds_in(unit):
+        return names_time(name)
     return bool(uv_per(unit)) and len(unit) > 1
-
-
-def is_time_name(name: str) -> bool:
-    words = re.findall(r"[a-z]+", name.lower())
-    known = {"time", "times", "timestamp", "timestamps", "datetime", "elapsed", "zeit", "temps"}
-    return not known.isdisjoint(words) or name.lower() in ("t", "tiempo", "tempo")
