@@ -7,6 +7,7 @@ import pytest
 from filelock import FileLock
 
 from cagelink.archive.destination import MARKER
+from cagelink.archive.ledger import Ledger
 from cagelink.archive.restoring import restore
 from cagelink.errors import CagelinkError, Conflict, Damaged, Invalid, NotFound, Unavailable
 from cagelink.store.notes import add_note
@@ -206,3 +207,11 @@ def test_restoring_is_whole_or_not_at_all(room, copy, tmp_path):
     with pytest.raises(CagelinkError, match="list of test is damaged"):
         room.restored_to(tmp_path / "new")
     assert list((tmp_path / "new/recordings").iterdir()) == []
+
+
+def test_a_room_of_any_name_is_found_again(tmp_path, share):
+    (tmp_path / "data").mkdir()
+    Ledger(tmp_path / "data").room("Übungsraum")
+    room = Room(tmp_path / "data", destination=str(share))
+    room.round()
+    assert contents(room.restored_to(tmp_path / "new")) == contents(room.path)

@@ -8,7 +8,6 @@ import pytest
 from cagelink.errors import Invalid, Unavailable
 from cagelink.store.notes import add_note
 from tests.archive.rooms import Room, contents
-from tests.server import free_port
 
 KEYS = {"access_key_id": "dummy-key-id", "secret_access_key": "dummy-secret-key"}
 
@@ -20,8 +19,9 @@ def s3(monkeypatch):
     import boto3
     from moto.server import ThreadedMotoServer
 
-    mock = ThreadedMotoServer("127.0.0.1", port := free_port(), verbose=False)
+    mock = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     mock.start()
+    _, port = mock.get_host_and_port()
     keys = {f"aws_{name}": key for name, key in KEYS.items()}
     client = boto3.client("s3", "us-east-1", endpoint_url=f"http://127.0.0.1:{port}", **keys)
     client.create_bucket(Bucket="lab")

@@ -10,12 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cagelink import CagelinkError, open_recording
-from cagelink.exchange.formats import import_path
-from cagelink.exchange.importing import Request
-from cagelink.store.catalogue import Catalogue
 from cagelink.store.verify import verify
 from cagelink_drivers.nbs import card
 from cagelink_drivers.nbs.codec import FRAME
+from tests.exchange.imports import imported
 from tests.recordings import counter, plain
 from tests.server import CAGELINK, cagelink
 
@@ -32,12 +30,6 @@ def write_session(folder, content, name="data_{}.bin"):
     for number, at in enumerate(range(0, len(content), 128)):
         (folder / name.format(number)).write_bytes(content[at : at + 128].tobytes())
     return folder
-
-
-def imported(source, data):
-    catalogue = Catalogue(data)
-    catalogue.folder.mkdir(exist_ok=True)
-    return import_path(source, Request(catalogue))
 
 
 @pytest.mark.parametrize("first_ms", [3000, 2**32 - 2000])
@@ -108,7 +100,7 @@ def test_start_and_subject_can_be_given_and_a_terminal_shows_progress(tmp_path):
     ours, theirs = pty.openpty()
     options = ["--data", tmp_path, "--start", "2026-03-01T14:30+01:00", "--subject", "m7", "--json"]
     environment = os.environ | {"TERM": "xterm"}
-    run = subprocess.run(
+    run = subprocess.Popen(
         [CAGELINK, "import", folder, *options],
         stdout=subprocess.PIPE,
         stderr=theirs,
@@ -119,7 +111,8 @@ def test_start_and_subject_can_be_given_and_a_terminal_shows_progress(tmp_path):
     with suppress(OSError), os.fdopen(ours, "rb", buffering=0) as terminal:
         while more := terminal.read(4096):
             shown += more
+    printed, _ = run.communicate()
     assert b"Importing" in shown
     assert b"100%" in shown
-    attrs = open_recording(json.loads(run.stdout)["recordings"][0]["path"]).attrs
+    attrs = open_recording(json.loads(printed)["recordings"][0]["path"]).attrs
     assert (attrs["start_time"], attrs["subject"]["id"]) == ("2026-03-01T13:30:00Z", "m7")

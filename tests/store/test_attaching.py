@@ -14,6 +14,7 @@ from cagelink.store import durable, overview
 from cagelink.store.attaching import remove_track
 from cagelink.store.snapshot import Snapshot
 from cagelink.store.verify import verify
+from tests.exchange.imports import imported
 from tests.recordings import batches_of, journalled, plain, sealed
 
 TRACK = "Time,Centre position X,Centre position Y,In A\n0,1,2,0\n0.5,4,6,1\n1,,,0\n1.5,5,6,0\n"
@@ -133,3 +134,10 @@ def test_verify_covers_it_and_a_reader_never_mixes_two(path, monkeypatch):
 def test_an_unfinished_recording_is_refused(tmp_path):
     with pytest.raises(Conflict, match="not finished"):
         attach_at(journalled(tmp_path, batches_of(range(50), 50)), 0)
+
+
+def test_a_copy_without_the_track_is_still_the_same_recording(path, tmp_path):
+    copy = shutil.copytree(path, tmp_path / "copy.zarr")
+    attach_at(path, 1)
+    assert imported(copy, tmp_path).recordings[0].existing
+    assert offset_of(path) == 1

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from cagelink.errors import Damaged, Invalid
+from cagelink.store.manifest import ROOT_FILE
 
 BLOCK_BYTES = 2**23
-ROOT_FILE = "zarr.json"
 _LINE = re.compile(r"([0-9a-f]{64}) [ *](.+)")
 
 Checksums = dict[str, str]

@@ -10,10 +10,9 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from cagelink.archive.checksums import ROOT_FILE
 from cagelink.engine.archive_settings import S3, OpenArchiveSettings
 from cagelink.store.durable import make_folders, replace_file
-from cagelink.store.manifest import Manifest
+from cagelink.store.manifest import ROOT_FILE, Manifest
 
 
 class Place(BaseModel):
@@ -89,7 +88,8 @@ class Ledger:
         """Chosen once. `name`, or else the machine's, is only there to be recognised."""
         file = self.folder / "room"
         if not file.is_file():
-            known_as = re.sub(r"[^A-Za-z0-9_-]", "-", name or socket.gethostname())[:64]
+            plain = re.sub(r"[^A-Za-z0-9_-]", "-", name or socket.gethostname())
+            known_as = plain.lstrip("-")[:64] or "room"  # or `restore` would not look there
             make_folders(self.folder, within=self._data)
             replace_file(file, f"{known_as}-{secrets.token_hex(4)}\n".encode())
         return file.read_text().strip()

@@ -9,14 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from cagelink.archive.checksums import (
-    ROOT_FILE,
-    Checksums,
-    Versions,
-    blocks_of,
-    checksum,
-    versions_of,
-)
+from cagelink.archive.checksums import Checksums, Versions, blocks_of, checksum, versions_of
 from cagelink.archive.destination import open_destination
 from cagelink.archive.ledger import Copy, Ledger, Place, stamp_of
 from cagelink.archive.orders import Order, Progress
@@ -25,7 +18,7 @@ from cagelink.archive.survey import ArchivedRecording, survey
 from cagelink.errors import CagelinkError, Conflict, Damaged
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.durable import sync_folder
-from cagelink.store.manifest import Manifest, exclusively
+from cagelink.store.manifest import ROOT_FILE, Manifest, exclusively
 from cagelink.store.verify import verify
 
 _REMOVED_SUFFIX = ".archived"

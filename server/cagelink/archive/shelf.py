@@ -13,7 +13,6 @@ from functools import partial
 from pathlib import Path
 
 from cagelink.archive.checksums import (
-    ROOT_FILE,
     Checksums,
     blocks_of,
     checksum,
@@ -23,6 +22,7 @@ from cagelink.archive.checksums import (
 )
 from cagelink.archive.destination import Destination
 from cagelink.errors import Damaged
+from cagelink.store.manifest import ROOT_FILE
 
 LIST_SUFFIX = ".sha256"
 

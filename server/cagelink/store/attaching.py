@@ -20,6 +20,7 @@ from cagelink.store.attachment import (
     ZONE_EVENTS,
     Attachment,
     attachment_of,
+    has_track,
 )
 from cagelink.store.durable import make_folders, sync_folder
 from cagelink.store.journal import Batch, Samples, StoredEvent
@@ -30,7 +31,7 @@ from cagelink.store.streams import StreamInfo
 def require_attachable(path: Path, manifest: Manifest, replace: bool) -> None:
     if manifest.state == "recording" or (path / journal.FOLDER).exists():
         raise Conflict(f"{manifest.id} is not finished.", "Stop it, and wait until it is sealed.")
-    if _has_track(manifest) and not replace:
+    if has_track(manifest) and not replace:
         cause = f"{manifest.id} has a track already."
         raise Conflict(cause, "Ask to replace it, or remove it first.", "replace")
     if _recorded_position(manifest):
@@ -72,7 +73,7 @@ def store_track(
 
 def remove_track(path: Path) -> None:
     with _changing(path) as manifest:
-        if not _has_track(manifest):
+        if not has_track(manifest):
             raise NotFound(f"{manifest.id} has no track attached.", "There is nothing to remove.")
         _forget(manifest)
         write_manifest(path, manifest)
@@ -91,12 +92,8 @@ def _changing(path: Path) -> Iterator[Manifest]:
         raise DiskFailure.from_os(error) from error
 
 
-def _has_track(manifest: Manifest) -> bool:
-    return f"{ZONE_EVENTS}/time" in manifest.arrays
-
-
 def _recorded_position(manifest: Manifest) -> bool:
-    return POSITION in manifest.stream_info and not _has_track(manifest)
+    return POSITION in manifest.stream_info and not has_track(manifest)
 
 
 def _forget(manifest: Manifest) -> None:

@@ -72,8 +72,12 @@ def _described(manifest: Manifest) -> Any:
     return (manifest.model_extra or {}).get(ATTRIBUTE)
 
 
+def has_track(manifest: Manifest) -> bool:
+    return f"{ZONE_EVENTS}/time" in manifest.arrays
+
+
 def attachment_of(manifest: Manifest) -> Attachment | None:
-    if f"{ZONE_EVENTS}/time" not in manifest.arrays:
+    if not has_track(manifest):
         return None
     try:
         return Attachment.model_validate(_described(manifest))
@@ -85,7 +89,7 @@ def attachment_of(manifest: Manifest) -> Attachment | None:
 
 def locate(path: Path, manifest: Manifest, name: str) -> str:
     """An attached group stays on its stage from the commit until it is moved into place."""
-    if _is_attached(manifest, name) and (attachment := attachment_of(manifest)):
+    if is_attached(manifest, name) and (attachment := attachment_of(manifest)):
         staged = f"{STAGE_PREFIX}{attachment.id}/{name}"
         if (path / staged).exists():
             return staged
@@ -93,14 +97,14 @@ def locate(path: Path, manifest: Manifest, name: str) -> str:
 
 
 def open_array(path: Path, manifest: Manifest, name: str) -> SealedArray:
-    if _is_attached(manifest, name):
+    if is_attached(manifest, name):
         return _AttachedArray(path, manifest, name)
     return SealedArray(path, name, manifest.rows(name))
 
 
-def _is_attached(manifest: Manifest, name: str) -> bool:
+def is_attached(manifest: Manifest, name: str) -> bool:
     within = f"{name}/".startswith(tuple(f"{group}/" for group in GROUPS))
-    return within and f"{ZONE_EVENTS}/time" in manifest.arrays
+    return within and has_track(manifest)
 
 
 class _AttachedArray(SealedArray):

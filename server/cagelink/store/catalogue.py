@@ -7,7 +7,7 @@ from pathlib import Path
 from cagelink.errors import CagelinkError, Conflict, NotFound
 from cagelink.store import journal
 from cagelink.store.durable import sync_folder
-from cagelink.store.manifest import Manifest, exclusively, read_manifest, write_manifest
+from cagelink.store.manifest import ROOT_FILE, Manifest, exclusively, read_manifest, write_manifest
 
 _ID = re.compile(r"\w[\w.-]{0,199}", re.ASCII)
 
@@ -43,7 +43,7 @@ class Catalogue:
     def _manifest(self, path: Path) -> Manifest:
         """A year of 40 cages is 15,000 recordings, of which few change."""
         try:
-            found = (path / "zarr.json").stat()
+            found = (path / ROOT_FILE).stat()
         except OSError:
             return read_manifest(path)
         version, known = (found.st_ino, found.st_mtime_ns), self._known.get(path.stem)

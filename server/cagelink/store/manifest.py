@@ -25,6 +25,7 @@ from cagelink.store.subject import Subject
 
 FORMAT = "cagelink-recording"
 FORMAT_VERSION = 1
+ROOT_FILE = "zarr.json"
 
 State = Literal["recording", "complete", "interrupted", "failed"]
 
@@ -118,7 +119,7 @@ def recording_id(device: str, start: datetime, distinguisher: str) -> str:
 
 def read_manifest(path: Path) -> Manifest:
     try:
-        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        attributes = json.loads((path / ROOT_FILE).read_bytes())["attributes"]
         is_ours, format_version = (
             attributes.get("format") == FORMAT,
             attributes.get("format_version"),
@@ -143,12 +144,12 @@ def read_manifest(path: Path) -> Manifest:
 
 
 def _unreadable(path: Path, why: object) -> Damaged:
-    return Damaged(f"{path / 'zarr.json'} is unreadable ({why}).", "Restore it from a backup.")
+    return Damaged(f"{path / ROOT_FILE} is unreadable ({why}).", "Restore it from a backup.")
 
 
 def write_manifest(path: Path, manifest: Manifest) -> None:
     group = {"zarr_format": 3, "node_type": "group", "attributes": manifest.model_dump(mode="json")}
-    replace_file(path / "zarr.json", json.dumps(group, indent=1).encode())
+    replace_file(path / ROOT_FILE, json.dumps(group, indent=1).encode())
 
 
 @contextmanager

@@ -47,21 +47,10 @@ def attach(
         else given_fit(options)
     )
     placed = place(track, fit, span_s, outlines, cm_per_unit, options.speed_window_s)
-    with files.track.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
     attachment = Attachment(
         id=secrets.token_hex(4),
         attached_time=datetime.now(UTC),
-        source=TrackSource(
-            file=files.track.name,
-            sha256=digest,
-            format=track.layout.format,
-            codes_file=files.codes.name if files.codes else None,
-            zones_file=files.zones.name if files.zones else None,
-            body_part=track.layout.body_part,
-            y_up=track.layout.format == "ethovision",
-            options=options.model_dump(exclude={"replace"}, exclude_none=True),
-        ),
+        source=_source(files, track, options),
         fit=fit,
         unit="cm" if cm_per_unit else "px",
         start_s=placed.samples.time[0] / 1e6,
@@ -79,6 +68,21 @@ def attach(
     )
     store_track(recording, attachment, placed.info, placed.samples, placed.events, options.replace)
     return attachment
+
+
+def _source(files: TrackerFiles, track: Track, options: AttachOptions) -> TrackSource:
+    with files.track.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return TrackSource(
+        file=files.track.name,
+        sha256=digest,
+        format=track.layout.format,
+        codes_file=files.codes.name if files.codes else None,
+        zones_file=files.zones.name if files.zones else None,
+        body_part=track.layout.body_part,
+        y_up=track.layout.format == "ethovision",
+        options=options.model_dump(exclude={"replace"}, exclude_none=True),
+    )
 
 
 def _span_s(manifest: Manifest) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cagelink.dsp.alignment import Floats
 from cagelink.dsp.gaps import strictly_increasing
@@ -16,6 +17,8 @@ from cagelink.store.streams import StreamInfo
 from cagelink_drivers import Channel
 
 _MOST_VISITS = 500_000
+
+Visits = dict[str, NDArray[np.int64]]
 
 
 @dataclass(frozen=True)
@@ -50,14 +53,7 @@ def place(
         )
     time_us = strictly_increasing(np.round(time_s[kept] * 1e6).astype(np.int64), None)
     found, position = found[kept], track.position[kept]
-    # A tracker's 0 says nothing where it has lost the animal. Its 1 does, as in a shelter.
-    flags = {
-        name: np.where(found | (each[kept] == 1), each[kept], UNKNOWN).astype(np.int8)
-        for name, each in track.zones.items()
-    } | {name: within(outline, position) for name, outline in outlines.items()}
-    visits = {name: visits_us(time_us, each) for name, each in flags.items()}
-    if sum(map(len, visits.values())) > _MOST_VISITS:
-        raise Invalid(f"Zones are entered over {_MOST_VISITS:,} times.", "Export fewer zones.")
+    visits = _visits(track, kept, time_us, outlines)
 
     step_s, longest_s = _steps_s(track)
     scale, unit = cm_per_unit or 1, "cm" if cm_per_unit else "px"
@@ -68,31 +64,10 @@ def place(
     speed = speed_along(found_s, position, breaks, speed_window_s)
     moved = np.diff(found_s) * (speed[1:] + speed[:-1]) / 2
     tracker_us = np.round(track.time_s[kept][found] * 1e6).astype(np.int64)
-    # Of an exit and an entry in one frame, the exit comes first.
-    moments = sorted(
-        (at_us, side == 0, name)
-        for name, each in visits.items()
-        for visit in each.tolist()
-        for side, at_us in enumerate(visit)
-    )
     return Placed(
-        StreamInfo(
-            channels=(
-                Channel("x", unit, 1.0),
-                Channel("y", unit, 1.0),
-                Channel("speed", f"{unit}/s", 1.0),
-            ),
-            dtype="float64",
-            nominal_rate_hz=round(1 / step_s, 4),
-            tick_hz=1e6,
-            ticks_per_sample=step_s * 1e6,
-            jitter_ticks=(longest_s - step_s) * 1e6 if track.layout.format == "anymaze" else 0,
-        ),
+        _stream(track, unit, step_s, longest_s),
         Samples(np.c_[position, speed], time_us[found], tracker_us, breaks),
-        [
-            StoredEvent.of(at, "zone", {"zone": name, "inside": inside})
-            for at, inside, name in moments
-        ],
+        _crossings(visits),
         [
             ZoneTotal(
                 name=name,
@@ -104,6 +79,48 @@ def place(
         ],
         len(time_us),
         float(np.delete(moved, breaks - 1).sum()),
+    )
+
+
+def _visits(
+    track: Track, kept: NDArray[np.bool_], time_us: NDArray[np.int64], outlines: dict[str, Floats]
+) -> Visits:
+    position = track.position[kept]
+    found = ~np.isnan(position[:, 0])
+    # A tracker's 0 says nothing where it has lost the animal. Its 1 does, as in a shelter.
+    flags = {
+        name: np.where(found | (each[kept] == 1), each[kept], UNKNOWN).astype(np.int8)
+        for name, each in track.zones.items()
+    } | {name: within(outline, position) for name, outline in outlines.items()}
+    visits = {name: visits_us(time_us, each) for name, each in flags.items()}
+    if sum(map(len, visits.values())) > _MOST_VISITS:
+        raise Invalid(f"Zones are entered over {_MOST_VISITS:,} times.", "Export fewer zones.")
+    return visits
+
+
+def _crossings(visits: Visits) -> list[StoredEvent]:
+    """Of an exit and an entry in one frame, the exit comes first."""
+    moments = sorted(
+        (at_us, side == 0, name)
+        for name, each in visits.items()
+        for visit in each.tolist()
+        for side, at_us in enumerate(visit)
+    )
+    return [
+        StoredEvent.of(at_us, "zone", {"zone": name, "inside": inside})
+        for at_us, inside, name in moments
+    ]
+
+
+def _stream(track: Track, unit: str, step_s: float, longest_s: float) -> StreamInfo:
+    units = {"x": unit, "y": unit, "speed": f"{unit}/s"}
+    return StreamInfo(
+        channels=tuple(Channel(name, each, 1.0) for name, each in units.items()),
+        dtype="float64",
+        nominal_rate_hz=round(1 / step_s, 4),
+        tick_hz=1e6,
+        ticks_per_sample=step_s * 1e6,
+        jitter_ticks=(longest_s - step_s) * 1e6 if track.layout.format == "anymaze" else 0,
     )
 
 

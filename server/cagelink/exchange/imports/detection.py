@@ -18,7 +18,7 @@ from cagelink.exchange.imports.openbci_gui import OPENBCI_GUI
 from cagelink.exchange.imports.reading import Format, Source, printable
 from cagelink.exchange.imports.table import TABLE
 from cagelink.exchange.imports.table_layout import holds_numbers
-from cagelink.store.manifest import FORMAT
+from cagelink.store.manifest import FORMAT, ROOT_FILE
 from cagelink.tables import OLD_EXCEL_MAGIC, open_table
 from cagelink.tables.decoding import decode_head
 from cagelink.tables.workbook import ZIP_MAGIC
@@ -116,7 +116,7 @@ def _format(path: Path, head: bytes) -> Format:
 
 def _is_recording(folder: Path) -> bool:
     with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
-        root = folder / native.ROOT_FILE
+        root = folder / ROOT_FILE
         if root.is_file() and root.stat().st_size < 2**26:
             return bool(json.loads(root.read_bytes())["attributes"]["format"] == FORMAT)
     return False
@@ -136,7 +136,7 @@ class _Walk:
         self._seen.add(real)
         if depth > _DEEPEST:
             raise Unknown(folder, f"lies more than {_DEEPEST} folders deep")
-        if (folder / native.ROOT_FILE).exists():
+        if (folder / ROOT_FILE).exists():
             raise Unknown(folder, "is a Zarr group, but damaged or no Cagelink recording")
         if files := tuple(file for _, file in card.data_files(folder)):
             self.found.sources.append(Source(folder, CARD, files))

@@ -18,11 +18,11 @@ from cagelink.exchange.importing import Imported, Request, Result, drafting
 from cagelink.exchange.imports.reading import BLOCK_BYTES, printable
 from cagelink.exchange.imports.workspace import publishing
 from cagelink.store import journal
+from cagelink.store.attachment import is_attached
 from cagelink.store.catalogue import Catalogue, is_recording_id
 from cagelink.store.durable import make_folders, sync_file, sync_folder
-from cagelink.store.manifest import Ending, Manifest, read_manifest
+from cagelink.store.manifest import ROOT_FILE, Ending, Manifest, read_manifest
 
-ROOT_FILE = "zarr.json"
 _MOST_FILES = 200_000  # a day takes under 1,000
 _MOST_PACKING = 50  # its chunks are compressed already
 _MOST_ROOT_BYTES = 2**26
@@ -72,7 +72,7 @@ def _publish(catalogue: Catalogue, copy: Path, label: str) -> Imported:
         if not (path := catalogue.path(manifest.id)).exists():
             return Imported.of(label, catalogue.publish(copy, manifest.id), manifest)
     here = read_manifest(path)
-    # Events may have been added to either since.
+    # Notes or a track may have been added to either since.
     if _samples(here) != _samples(manifest):
         cause = f"The data folder has a recording {manifest.id} with other samples than {label}."
         raise Conflict(cause, "Delete that one first, or import into another data folder.")
@@ -80,8 +80,11 @@ def _publish(catalogue: Catalogue, copy: Path, label: str) -> Imported:
 
 
 def _samples(manifest: Manifest) -> dict[str, tuple[int, int]]:
-    arrays = manifest.arrays.items()
-    return {name: (e.rows, e.crc32) for name, e in arrays if name.startswith("streams/")}
+    return {
+        name: (extent.rows, extent.crc32)
+        for name, extent in manifest.arrays.items()
+        if name.startswith("streams/") and not is_attached(manifest, name)
+    }
 
 
 def _checked(copy: Path) -> Manifest:
