@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.dsp.clock import Rebooted
+from cagelink.engine import deadlines
 from cagelink.engine.chores import in_turn
 from cagelink.engine.connection import Connection
 from cagelink.engine.control.remote import Remote
@@ -91,8 +92,9 @@ class Device:
         self.connection.established()
 
     def block(self, stream: str, counts: NDArray[Any], stamps: NDArray[np.int64]) -> None:
+        deadlines.meet(arrival := host_time())
         try:
-            self._accept(stream, counts, stamps, host_time())
+            self._accept(stream, counts, stamps, arrival)
         except Exception as error:
             log.exception("%s: a block was refused", self.spec.id)
             self.connection.abandon(explain(error))

@@ -1,11 +1,11 @@
 """Time as a rule sees it. A backtest gives the same rule another."""
 
-import asyncio
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import datetime
 from typing import Protocol, TypeVar
 
+from cagelink.engine import deadlines
 from cagelink_drivers import host_time
 
 ResultT = TypeVar("ResultT")
@@ -36,8 +36,7 @@ class LiveClock:
         return datetime.now().astimezone()
 
     def call_at(self, moment: float, action: Callable[[], None]) -> Timer:
-        # The loop rounds its waits up to whole milliseconds, which this centres.
-        return asyncio.get_running_loop().call_later(moment - host_time() - 0.0005, action)
+        return deadlines.plan(moment, action)
 
     def in_background(self, work: Callable[[], ResultT]) -> Future[ResultT]:
         return self._background.submit(work)
