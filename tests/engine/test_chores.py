@@ -1,7 +1,7 @@
 import asyncio
 import socket
 
-from cagelink.engine.chores import in_turn
+from cagelink.engine.chores import by_turns, in_turn
 from tests.engine.puppet import until
 
 
@@ -17,3 +17,15 @@ async def test_a_packet_waits_for_one_chore_only_and_a_failing_one_stops_no_othe
         await until(lambda: "last" in done)
         loop.remove_reader(ours)
     assert done == [b"!", ZeroDivisionError, "last"]
+
+
+async def test_a_packet_is_answered_between_the_items_of_a_long_piece_of_work():
+    done, (ours, theirs) = [], socket.socketpair()
+    loop = asyncio.get_running_loop()
+    with ours, theirs:
+        loop.add_reader(ours, lambda: done.append(ours.recv(1)))
+        theirs.send(b"!")
+        results = await by_turns(done.append(number) or number for number in range(4))
+        loop.remove_reader(ours)
+    assert results == [0, 1, 2, 3]
+    assert done.index(b"!") < done.index(3)

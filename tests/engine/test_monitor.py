@@ -5,7 +5,7 @@ import pytest
 
 from cagelink.engine import messages as m
 from cagelink.engine.alerts.board import Board
-from cagelink.engine.alerts.conditions import Condition, conditions
+from cagelink.engine.alerts.conditions import Condition, of_device
 from cagelink.engine.alerts.spec import AlertSettings
 from cagelink.engine.database import Database
 from cagelink.engine.monitor import Monitor
@@ -55,7 +55,9 @@ async def test_flat_clipping_mains_and_heat_are_found(node, sink):
     assert (flat.flat, clipping.clipping_percent > 20, humming.clipping_percent) == (True, True, 0)
     assert (humming.mains, humming.mains_percent) == pytest.approx((200, 98), abs=5)
     found = {
-        each.kind: each.message for each in conditions(overview, AlertSettings()) if each.message
+        each.kind: each.message
+        for each in of_device(overview.devices[0], AlertSettings())
+        if each.message
     }
     assert found == {
         "bad_channel": "cage: ch1 is flat, ch2 is clipping.",

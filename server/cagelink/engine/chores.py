@@ -6,9 +6,11 @@ cages that fall together would hold up a stimulus for the sum of their work.
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 from weakref import WeakKeyDictionary
 
+ItemT = TypeVar("ItemT")
 Chores = deque[Callable[[], None]]
 _waiting: WeakKeyDictionary[asyncio.AbstractEventLoop, Chores] = WeakKeyDictionary()
 
@@ -20,6 +22,15 @@ def in_turn(chore: Callable[[], None]) -> None:
     chores.append(chore)
     if len(chores) == 1:
         loop.call_later(0, _do_one, loop, chores)
+
+
+async def by_turns(items: Iterable[ItemT]) -> list[ItemT]:
+    """Work through a generator, one item for each turn of the loop."""
+    done = []
+    for item in items:
+        done.append(item)
+        await asyncio.sleep(0)
+    return done
 
 
 def _do_one(loop: asyncio.AbstractEventLoop, chores: Chores) -> None:

@@ -11,6 +11,7 @@ from cagelink.engine import duties
 from cagelink.engine import messages as m
 from cagelink.engine.alerts.duty import Alerts
 from cagelink.engine.archive_settings import KeptArchiveSettings
+from cagelink.engine.chores import by_turns
 from cagelink.engine.closed_loop import ClosedLoop
 from cagelink.engine.control.dispatch import Dispatch
 from cagelink.engine.database import Database, Log, Table
@@ -258,17 +259,17 @@ class Node:
         await self._devices.remove(command.id)
 
     async def _overview(self) -> Overview:
-        devices = []
-        for device in list(self._devices.all.values()):
-            devices.append(device.view())
-            await asyncio.sleep(0)  # a block may be waiting for its rules
+        rules = self._loop.rules
+        devices = await by_turns(each.view() for each in list(self._devices.all.values()))
+        outputs = await by_turns(each.view() for each in list(self._loop.outputs.all.values()))
+        rule_views = await by_turns(rules.view(key) for key in list(rules.all) if key in rules.all)
         return Overview(
             time_s=host_time() + UNIX_MINUS_HOST_S,
             time_zone=self._settings.zone().key,
             disk=self._disk.view(),
             devices=devices,
-            outputs=[output.view() for output in self._loop.outputs.all.values()],
-            rules=[self._loop.rules.view(rule) for rule in self._loop.rules.all],
+            outputs=outputs,
+            rules=rule_views,
             schedules=self._planner.views(),
             alerts=self._alerts.board.active(),
             heartbeat_problem=self._alerts.heartbeat_problem,

@@ -36,7 +36,7 @@ class Tap:
             seconds = (ticks - ticks[0]) * ((1 + timeline.stamps.fit.skew) / info.tick_hz)
             # A correction of the fit must not send a trace backwards.
             time_s = np.maximum(seconds + (timeline.host(ticks[0]) + UNIX_MINUS_HOST_S), last_s)
-            steps = np.diff(ticks, prepend=last_tick)
+            steps = ticks - np.concatenate([(last_tick,), ticks[:-1]])
             self._last[stream] = int(ticks[-1]), time_s[-1]
             yield LiveBlock(
                 device=self._device,

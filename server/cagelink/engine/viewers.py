@@ -2,16 +2,16 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from cagelink.engine.alerts.spec import Alert
+from cagelink.engine.chores import by_turns
 from cagelink.engine.device import Device
 from cagelink.engine.events import Event
-from cagelink.engine.messages import Published
 from cagelink.engine.roster import Roster
 from cagelink.engine.tap import Tap
+from cagelink.engine.wire import EngineEnd
 
-Publish = Callable[[Published], bool]
 _INTERVAL_S = 0.05
 _MOST_EVENTS = 10_000
 
@@ -22,10 +22,10 @@ class Viewers:
         self._watched: set[str] = set()
         self._taps: dict[Device, Tap] = {}
         self._events: deque[Event | Alert] = deque(maxlen=_MOST_EVENTS)
-        self._publish: Publish | None = None
+        self._end: EngineEnd | None = None
 
-    def publish_to(self, publish: Publish | None) -> None:
-        self._publish, self._watched = publish, set()
+    def publish_to(self, end: EngineEnd | None) -> None:
+        self._end, self._watched = end, set()
 
     def watch(self, devices: list[str]) -> None:
         self._watched = set(devices)
@@ -38,21 +38,21 @@ class Viewers:
         while True:
             await asyncio.sleep(_INTERVAL_S)
             self._follow_watched()
-            for _ in self._publishing():
-                await asyncio.sleep(0)  # a block may be waiting for its rules
+            await by_turns(self._publishing())
+            if self._end:
+                self._end.flush()
 
     def _publishing(self) -> Iterator[None]:
         """While the web process is away or behind, blocks are dropped and events wait."""
         for tap in list(self._taps.values()):
             for block in tap.take():
-                if self._publish:
-                    self._publish(block)
+                if self._end:
+                    self._end.publish(block)
                 yield
         for _ in range(len(self._events)):
             first = self._events[0]
-            if not (
-                self._publish and self._publish(first.live() if isinstance(first, Event) else first)
-            ):
+            message = first.live() if isinstance(first, Event) else first
+            if not (self._end and self._end.publish(message)):
                 return
             self._events.popleft()
             yield

@@ -10,6 +10,7 @@ from typing import Any, Protocol, Self
 import msgpack
 
 from cagelink.engine.alerts.spec import Alert
+from cagelink.engine.chores import by_turns
 from cagelink.engine.messages import (
     BY_NAME,
     Command,
@@ -19,12 +20,13 @@ from cagelink.engine.messages import (
     StopAll,
     reply_adapter,
 )
-from cagelink.engine.views import LiveEvent
+from cagelink.engine.views import LiveEvent, Overview
 from cagelink.errors import CagelinkError, Unavailable, named
 
 log = logging.getLogger(__name__)
 
 _BACKLOG_BYTES = 2**23  # past this, live data is dropped; replies never are
+_HELD_BYTES = 2**17
 _PING_S = 1.0
 # A busy machine may need minutes to import the web process. Killed sooner, it would never start.
 _STARTING_S = 300.0
@@ -39,6 +41,7 @@ class EngineLink(Protocol):
 class _End:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
+        self._unsent = bytearray()
 
     @classmethod
     async def over(cls, connection: socket.socket) -> Self:
@@ -47,9 +50,19 @@ class _End:
     def close(self) -> None:
         self._writer.transport.abort()
 
+    def flush(self) -> None:
+        unsent, self._unsent = self._unsent, bytearray()
+        if unsent and not self._writer.is_closing():
+            self._writer.write(unsent)
+
+    def _hold(self, *message: Any) -> None:
+        self._unsent += msgpack.packb(message)
+        if len(self._unsent) > _HELD_BYTES:
+            self.flush()
+
     def _send(self, *message: Any) -> None:
-        if not self._writer.is_closing():
-            self._writer.write(msgpack.packb(message))
+        self._hold(*message)
+        self.flush()
 
     async def _received(self, patience_s: float | None) -> AsyncIterator[list[Any]]:
         unpacker, wait_s = msgpack.Unpacker(), patience_s and max(patience_s, _STARTING_S)
@@ -69,14 +82,14 @@ class _End:
 
 class EngineEnd(_End):
     def publish(self, message: Published) -> bool:
-        """Says whether there was room for it."""
+        """Says whether there was room. It waits for `flush`: each write wakes the other process."""
         if self._writer.transport.get_write_buffer_size() > _BACKLOG_BYTES:
             return False
         if isinstance(message, LiveBlock):
-            self._send("block", vars(message))
+            self._hold("block", vars(message))
         else:
             kind = "alert" if isinstance(message, Alert) else "event"
-            self._send(kind, message.model_dump_json())
+            self._hold(kind, message.model_dump_json())
         return not self._writer.is_closing()
 
     async def serve(
@@ -104,7 +117,10 @@ class EngineEnd(_End):
             model = BY_NAME[name]
             command = model.model_validate_json(body)
             reply = await handle(command)
-            self._send("reply", number, reply_adapter(model).dump_json(reply))
+            if isinstance(reply, Overview):
+                self._send("reply", number, await _in_pieces(reply))
+            else:
+                self._send("reply", number, reply_adapter(model).dump_json(reply))
         except CagelinkError as error:
             self._send("error", number, type(error).__name__, *error.args)
         except Exception as error:
@@ -114,6 +130,16 @@ class EngineEnd(_End):
 
 
 _answering: set[asyncio.Task[None]] = set()
+
+
+async def _in_pieces(overview: Overview) -> bytes:
+    """Its JSON. Written in one go, that of 32 cages would keep a block from its rules for 3 ms."""
+    long = ("devices", "outputs", "rules")
+    members = [overview.model_dump_json(exclude=set(long))[1:-1]]
+    for name in long:
+        items = await by_turns(view.model_dump_json() for view in getattr(overview, name))
+        members.append(f'"{name}":[{",".join(items)}]')
+    return f"{{{','.join(members)}}}".encode()
 
 
 class WebEnd(_End):

@@ -16,11 +16,15 @@ class Condition(NamedTuple):
     """None where it cannot be told now, as of a lost device's channels: nothing then changes."""
 
 
-def conditions(overview: Overview, settings: AlertSettings) -> Iterator[Condition]:
-    for device in overview.devices:
-        who = f"{device.subject} ({device.id})" if device.subject else device.id
-        for kind, text in (*_of_link(device, settings), *_of_signal(device, settings)):
-            yield Condition(kind, device.id, device.id, text and f"{who}: {text}")
+def of_device(device: DeviceView, settings: AlertSettings) -> list[Condition]:
+    who = f"{device.subject} ({device.id})" if device.subject else device.id
+    return [
+        Condition(kind, device.id, device.id, text and f"{who}: {text}")
+        for kind, text in (*_of_link(device, settings), *_of_signal(device, settings))
+    ]
+
+
+def of_node(overview: Overview, settings: AlertSettings) -> Iterator[Condition]:
     for rule in overview.rules:
         if rule.problem:
             state = "is armed" if rule.armed else "was disarmed"

@@ -3,13 +3,15 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
+from itertools import chain
 from typing import Any
 
 from cagelink.engine import messages as m
 from cagelink.engine.alerts.board import Board
-from cagelink.engine.alerts.conditions import Condition, conditions
+from cagelink.engine.alerts.conditions import Condition, of_device, of_node
 from cagelink.engine.alerts.spec import Alert, AlertSettings
 from cagelink.engine.alerts.targets import Targets, send
+from cagelink.engine.chores import by_turns
 from cagelink.engine.database import Database, Table
 from cagelink.engine.device import Device
 from cagelink.engine.events import Emit, Event
@@ -63,15 +65,7 @@ class Alerts:
         while True:
             await asyncio.sleep(_LOOK_S)
             try:
-                seizure = self.settings.seizure
-                for device in self._devices.values():
-                    if device.monitor:
-                        device.monitor.look_for_seizures(
-                            seizure.level_ratio if seizure.enabled else None
-                        )
-                found = list(conditions(await overview(), self.settings))
-                found += self._of_fleet + self._of_archive
-                self.board.update(found, self.settings, host_time())
+                await self._judge(await overview())
             except Exception:
                 log.exception("Alerts could not be judged")
 
@@ -84,6 +78,15 @@ class Alerts:
             elif host_time() >= beaten + self.settings.heartbeat_every_s:
                 beaten = host_time()
                 self.heartbeat_problem = await send({"heartbeat": url})
+
+    async def _judge(self, overview: Overview) -> None:
+        settings, seizure = self.settings, self.settings.seizure
+        for device in self._devices.values():
+            if device.monitor:
+                device.monitor.look_for_seizures(seizure.level_ratio if seizure.enabled else None)
+        of_devices = await by_turns(of_device(each, settings) for each in overview.devices)
+        found = chain(*of_devices, of_node(overview, settings), self._of_fleet, self._of_archive)
+        self.board.update(found, settings, host_time())
 
     def _announce(self, alert: Alert) -> None:
         self.targets.post(alert)
