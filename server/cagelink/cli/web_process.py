@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cagelink.cli.launch import Launch
-from cagelink.engine.children import become_child
+from cagelink.engine.children import become_child, leave_a_core
 from cagelink.redaction import log_without_secrets
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ def _main(
     log_without_secrets(*launch.secrets(token))
     from cagelink.api.server import serve
 
+    leave_a_core()
     asyncio.run(serve(listener, to_engine, data, token, launch.site, launch.fleet))
 
 
@@ -40,7 +41,7 @@ class WebProcess:
 
         while True:
             end = await EngineEnd.over(self._ours)
-            node.viewers.publish_to(end.publish)
+            node.viewers.publish_to(end)
             try:
                 await end.serve(node.handle, _STALLED_S)
             finally:

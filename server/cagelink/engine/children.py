@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+from contextlib import suppress
 
 
 def become_child(niceness: int) -> None:
@@ -19,6 +20,14 @@ def become_child(niceness: int) -> None:
         os.nice(niceness)
         # Blosc makes a lock, which under "spawn" has a name and would outlive a killed process.
         multiprocessing.set_start_method("fork", force=True)
+
+
+def leave_a_core() -> None:
+    """For this process and its children. However nice, one that runs keeps its core for 4 ms."""
+    if sys.platform == "linux" and len(cores := sorted(os.sched_getaffinity(0))) > 1:
+        del cores[os.getppid() % len(cores)]  # nodes on one machine should not all choose alike
+        with suppress(OSError):  # a sandbox may forbid it
+            os.sched_setaffinity(0, cores)
 
 
 def end_with_parent() -> None:
