@@ -9,7 +9,8 @@ import struct
 import tempfile
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -89,6 +90,9 @@ def _view(url, streams, ages):
 
 def _viewers(urls_and_streams, pipe):
     os.nice(19)  # they stand for other people's computers
+    os.setsid()
+    with suppress(OSError):  # where Linux shares time by session, nice counts only within one
+        Path("/proc/self/autogroup").write_text("19")
     ages = []
     for url, streams in urls_and_streams:
         threading.Thread(target=_view, args=(url, streams, ages), daemon=True).start()
