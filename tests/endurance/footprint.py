@@ -7,7 +7,6 @@ import numpy as np
 # Fewer readings than this show only the warming up.
 _LEAST_READINGS = 12
 _SLACK_MB = 10
-_THREAD_MB = 10  # a pool starts its threads when first needed, and each brings its own heap
 
 
 class Footprint:
@@ -30,5 +29,5 @@ class Footprint:
                 lines.append(f"{name}: " + ", ".join(f"{a:.0f} > {b:.0f} {u}" for u, a, b in pairs))
                 descriptors, threads, mb = late - early
                 assert max(descriptors, threads) <= 3, lines[-1]
-                assert mb <= _SLACK_MB + _THREAD_MB * max(0, threads), lines[-1]
+                assert mb <= _SLACK_MB, lines[-1]
         return "; ".join(lines)

@@ -18,13 +18,17 @@ _ATTEMPTS = 3
 
 def _serve(connection: Connection) -> None:
     become_child(niceness=10)
+    import zarr  # here, to keep it out of the engine
+
+    # Each further thread would keep a heap of its own, and take another core from the engine.
+    zarr.config.set({"threading.max_workers": 1})
     with suppress(EOFError, OSError):  # the engine is gone
         while True:
             connection.send(_attempt(*connection.recv()))
 
 
 def _attempt(path: Path, extent: int | Ending) -> CagelinkError | None:
-    from cagelink.store import seal  # keeps Zarr out of the engine
+    from cagelink.store import seal
 
     try:
         if isinstance(extent, Ending):
