@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import sqlite3
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -18,6 +18,9 @@ FILE = "cagelink.db"
 VERSION = 1
 _PUT = "INSERT INTO items VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET json = excluded.json"
 _DELETE = "DELETE FROM items WHERE kind = ? AND id = ?"
+_MOST_UNWRITTEN = 10_000
+Row = tuple[str, str, str]  # its table, kind and id
+Values = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
@@ -50,31 +53,56 @@ class Database:
                 "Restore it, or move it away and define the devices again; recordings are apart.",
             ) from error
         self._thread = ThreadPoolExecutor(1, "database")
+        self._unwritten: dict[Row, tuple[str, Values]] = {}  # only that thread changes it
 
     def at_start(self, kind: str) -> dict[str, str]:
         return {key: json for row_kind, key, json in self._at_start if row_kind == kind}
 
-    async def execute(self, statement: str, *values: str | int) -> list[Any]:
+    async def execute(
+        self, statement: str, *values: str | int, row: Row | None = None
+    ) -> list[Any]:
+        """`row` is the one that it changes."""
         try:
-            return await asyncio.wrap_future(self._submit(statement, values))
+            return await asyncio.wrap_future(self._thread.submit(self._run, row, statement, values))
         except sqlite3.Error as error:
             raise DiskFailure.from_os(OSError(str(error))) from error
 
-    def write_soon(self, statement: str, *values: str) -> None:
+    def write_soon(self, statement: str, *values: str, row: Row) -> None:
         """For what has already happened, and must not wait for the disk nor be undone by it."""
+        self._thread.submit(self._write_or_keep, row, statement, values)
 
-        def report(done: Future[Any]) -> None:
-            if error := done.exception():
-                log.error("A change will be forgotten at a restart: %s", error)
-
-        self._submit(statement, values).add_done_callback(report)
-
-    def _submit(self, statement: str, values: tuple[str | int, ...]) -> Future[list[Any]]:
-        return self._thread.submit(lambda: self._connection.execute(statement, values).fetchall())
+    def retry(self) -> None:
+        """Write what the disk refused before."""
+        if self._unwritten:
+            self._thread.submit(self._catch_up)
 
     def close(self) -> None:
+        self._thread.submit(self._catch_up)
         self._thread.shutdown()
         self._connection.close()
+
+    def _run(self, row: Row | None, statement: str, values: Values) -> list[Any]:
+        rows = self._connection.execute(statement, values).fetchall()
+        if row:
+            self._unwritten.pop(row, None)
+        return rows
+
+    def _write_or_keep(self, row: Row, statement: str, values: Values) -> None:
+        try:
+            self._run(row, statement, values)
+        except sqlite3.Error as error:
+            if not self._unwritten:
+                log.error("Changes are held in memory until the database takes them: %s", error)
+            self._unwritten[row] = statement, values
+            if len(self._unwritten) > _MOST_UNWRITTEN:
+                del self._unwritten[next(iter(self._unwritten))]
+        except ValueError:  # text that is not Unicode
+            log.exception("A change cannot be stored")
+
+    def _catch_up(self) -> None:
+        with suppress(sqlite3.Error):
+            for row, write in list(self._unwritten.items()):
+                self._run(row, *write)
 
 
 def peek(data: Path, kind: str, key: str, model: type[ModelT]) -> ModelT | None:
@@ -100,16 +128,21 @@ class Table(Generic[ModelT]):
         return {key: self._model.model_validate_json(json) for key, json in stored.items()}
 
     async def put(self, key: str, item: ModelT) -> None:
-        await self._database.execute(_PUT, self._kind, key, item.model_dump_json())
+        await self._database.execute(
+            _PUT, self._kind, key, item.model_dump_json(), row=self._row(key)
+        )
 
     def put_soon(self, key: str, item: ModelT) -> None:
-        self._database.write_soon(_PUT, self._kind, key, item.model_dump_json())
+        self._database.write_soon(_PUT, self._kind, key, item.model_dump_json(), row=self._row(key))
 
     async def delete(self, key: str) -> None:
-        await self._database.execute(_DELETE, self._kind, key)
+        await self._database.execute(_DELETE, self._kind, key, row=self._row(key))
 
     def delete_soon(self, key: str) -> None:
-        self._database.write_soon(_DELETE, self._kind, key)
+        self._database.write_soon(_DELETE, self._kind, key, row=self._row(key))
+
+    def _row(self, key: str) -> Row:
+        return "items", self._kind, key
 
 
 class Log(Generic[ModelT]):
@@ -123,7 +156,8 @@ class Log(Generic[ModelT]):
         statement = (
             "INSERT INTO log VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET json = excluded.json"
         )
-        self._database.write_soon(statement, self._kind, key, device or "", entry.model_dump_json())
+        values = self._kind, key, device or "", entry.model_dump_json()
+        self._database.write_soon(statement, *values, row=("log", self._kind, key))
 
     async def enter_all(self, entries: list[tuple[str, str | None, ModelT]]) -> None:
         """With one wait for the disk. SQLite takes 999 values at the least, so up to 249."""

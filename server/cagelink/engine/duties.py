@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from cagelink.engine.closed_loop import ClosedLoop
+from cagelink.engine.database import Database
 from cagelink.engine.devices import Devices
 from cagelink.engine.disk import Disk
 from cagelink.engine.licence import Licence
@@ -32,6 +33,7 @@ class Duties:
     planner: Planner
     licence: Licence
     disk: Disk
+    database: Database
     changing: asyncio.Lock
 
     async def begin(self) -> list[asyncio.Task[None]]:
@@ -80,3 +82,4 @@ class Duties:
         while True:
             await asyncio.sleep(1)
             await self.disk.check(self.settings().min_free_mb)
+            self.database.retry()

@@ -54,8 +54,8 @@ class Node:
         self._deletions = Log(self._database, "deletion", Deletion)
         self._changing = asyncio.Lock()
         licence = Licence(self._devices, self._loop, self._emit)
-        parts = self._devices, self._loop, self._planner, licence, self._disk, self._changing
-        self._duties = duties.Duties(lambda: self._settings, *parts)
+        parts = self._devices, self._loop, self._planner, licence, self._disk, self._database
+        self._duties = duties.Duties(lambda: self._settings, *parts, self._changing)
         self._tasks: list[asyncio.Task[None]] = []
         self._closing = False
         self._at_once, self._in_turn = self._commands_at_once(), self._commands_in_turn()
