@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import tomllib
 from contextlib import ExitStack
 from importlib.metadata import entry_points
 
@@ -18,6 +19,7 @@ from tests.drivers import acme
 from tests.drivers.sink import supervised, until
 from tests.namespace import only_inside, run_inside
 from tests.recordings import batches_of, sealed
+from tests.test_docs import examples
 
 NAMES = [pytest.param(n, marks=[only_inside] * (n == "lsl")) for n in (*SOURCES.names(), "acme")]
 
@@ -46,7 +48,14 @@ def source(request, tmp_path, monkeypatch):
 
 
 def test_lsl_in_a_network_of_its_own():
-    run_inside(__file__, "-k", "lsl and not of_its_own")
+    run_inside(__file__, "-k", "lsl and not of_its_own and not page")
+
+
+@pytest.mark.parametrize("name", ["lsl", "osi"])
+def test_the_options_on_its_page_are_valid(name):
+    (device,) = tomllib.loads(examples(f"devices/{name}.md", "toml")[0])["devices"]
+    options = SOURCES.load(device["driver"]).options_model(**device["options"])
+    assert options.model_dump(exclude_unset=True) == device["options"]
 
 
 def test_it_describes_itself(source):

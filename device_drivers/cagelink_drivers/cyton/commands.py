@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from cagelink_drivers.base import DriverError
 from cagelink_drivers.cyton.codec import Board, decode_banner
-from cagelink_drivers.cyton.dongle import POLL_S, Dongle, NoReplyError
+from cagelink_drivers.cyton.dongle import POLL_S, Dongle, NoReplyError, is_set_within
 from cagelink_drivers.cyton.framing import Framer
 from cagelink_drivers.cyton.settings import FILES_BY_MINUTES, GAINS, TEST_SIGNALS, Settings
 
@@ -117,13 +117,9 @@ async def _hears_packets(dongle: Dongle, seconds: float) -> bool:
     framer, heard = Framer(), asyncio.Event()
     dongle.stream_to(lambda data: heard.set() if framer.feed(data) else None)
     try:
-        async with asyncio.timeout(seconds):
-            await heard.wait()
-    except TimeoutError:
-        pass
+        return await is_set_within(heard, seconds)
     finally:
         dongle.stream_to(None)
-    return heard.is_set()
 
 
 def _text(reply: bytes) -> str:

@@ -28,6 +28,14 @@ class NoReplyError(DriverError):
     pass
 
 
+async def is_set_within(event: asyncio.Event, seconds: float) -> bool:
+    """Also true if the event and the deadline come together, as after a stall of the host."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()
+
+
 class Dongle(asyncio.Protocol):
     """Every byte goes to the receiver that `stream_to` names, since replies come among packets."""
 
@@ -87,9 +95,7 @@ class Dongle(asyncio.Protocol):
 
     async def wait(self, seconds: float) -> None:
         """Sleep, but raise as soon as the dongle is unplugged."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await self._lost.wait()
+        if await is_set_within(self._lost, seconds):
             raise self._unplugged()
 
     def _find_reply(self, opening: bytes) -> bytes | None:

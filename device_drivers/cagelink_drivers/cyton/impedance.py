@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cagelink_drivers.cyton import commands
 from cagelink_drivers.cyton.codec import PACKET_RATE_HZ, Block, Board, Decoder, uv_per_count
-from cagelink_drivers.cyton.dongle import Dongle
+from cagelink_drivers.cyton.dongle import Dongle, is_set_within
 from cagelink_drivers.cyton.framing import COUNTER_WRAP
 from cagelink_drivers.cyton.settings import Settings
 
@@ -38,12 +38,10 @@ async def measure(dongle: Dongle, board: Board, channels: tuple[int, ...]) -> di
     dongle.stream_to(collect)
     dongle.send(b"b")
     try:
-        async with asyncio.timeout(_TIMEOUT_S):
-            await enough.wait()
-    except TimeoutError:
-        raise commands.RefusedError(
-            "Too few samples came to measure impedance: bring the dongle closer."
-        ) from None
+        if not await is_set_within(enough, _TIMEOUT_S):
+            raise commands.RefusedError(
+                "Too few samples came to measure impedance: bring the dongle closer."
+            )
     finally:
         dongle.stream_to(None)
     uv = np.concatenate([block.counts for block in blocks]) * uv_per_count(_GAIN)

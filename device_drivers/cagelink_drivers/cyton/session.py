@@ -8,12 +8,12 @@ from dataclasses import replace
 from typing import NoReturn
 
 from cagelink_drivers.base import DriverError, host_time
-from cagelink_drivers.control import Controls
+from cagelink_drivers.control import LOGGING, Controls
 from cagelink_drivers.cyton import commands, impedance
 from cagelink_drivers.cyton.card import Card, capacity_s
 from cagelink_drivers.cyton.codec import CLOCK, Board, Decoder
 from cagelink_drivers.cyton.commands import NoFileError, RefusedError
-from cagelink_drivers.cyton.dongle import POLL_S, Dongle
+from cagelink_drivers.cyton.dongle import POLL_S, Dongle, is_set_within
 from cagelink_drivers.cyton.settings import Settings, capabilities
 from cagelink_drivers.source import Sink, Status, Stream
 
@@ -119,7 +119,7 @@ class Session:
                 self._sink.status(Status(firmware=self._board.firmware))
                 return
         # Opening a file over an open one would leave that unfinished.
-        may_be_open = bool(file) or wanted.mode in ("log", "stream_and_log")
+        may_be_open = bool(file) or wanted.mode in LOGGING
         self._board = await commands.reset(self._dongle, close_file=may_be_open)
         self._card.forget()
         defaults = Settings(self._board.channels)
@@ -223,13 +223,10 @@ class Session:
             self._dongle.stream_to(await_first)
 
     async def _until_confirmed(self) -> None:
-        try:
-            async with asyncio.timeout(SILENCE_S):
-                await self._confirmed.wait()
-        except TimeoutError:
+        if not await is_set_within(self._confirmed, SILENCE_S):
             raise DriverError(
                 f"The Cyton on {self._dongle.port} sends no samples: check its battery and range."
-            ) from None
+            )
 
     def _confirm(self) -> None:
         offered = capabilities(self._board)

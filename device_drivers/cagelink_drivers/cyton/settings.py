@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from cagelink_drivers.control import Capabilities, Controls, Mode
+from cagelink_drivers.control import LOGGING, STREAMING, Capabilities, Controls, Mode
 from cagelink_drivers.cyton.codec import Board
 
 MODES: tuple[Mode, ...] = ("idle", "stream", "log", "stream_and_log")
@@ -50,11 +50,11 @@ class Settings:
 
     @property
     def logs(self) -> bool:
-        return self.mode in ("log", "stream_and_log")
+        return self.mode in LOGGING
 
     @property
     def delivers(self) -> bool:
-        return self.mode in ("stream", "stream_and_log")
+        return self.mode in STREAMING
 
     @property
     def inputs(self) -> tuple[float, tuple[int, ...], str]:

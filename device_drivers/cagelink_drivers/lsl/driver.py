@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink_drivers import Capabilities, Found, Sink, Source, Stream
+from cagelink_drivers import Capabilities, Found, Options, Sink, Source, Stream
 from cagelink_drivers.lsl import inlet
 from cagelink_drivers.lsl.description import CLOCK, LslOptions
 from cagelink_drivers.lsl.stamps import Stamper
@@ -35,7 +35,7 @@ class LslSource(Source[LslOptions]):
         return f"the LSL stream {' '.join(self.options.selection.values())}"
 
     @classmethod
-    async def discover(cls, where: Any) -> list[Found]:
+    async def discover(cls, where: Options) -> list[Found]:
         return await asyncio.to_thread(inlet.look_around)
 
     async def run(self, sink: Sink) -> None:

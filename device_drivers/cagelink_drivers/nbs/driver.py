@@ -32,8 +32,6 @@ STOCK = Capabilities(
 # A repeat follows its original closely. A long memory could mistake the frames of a test pattern
 # for repeats after a reboot, since every boot's stamps start alike.
 _FRAMES_REMEMBERED = 32
-# This many in a row are another firmware, not an accident.
-_MOST_MISFITS = 100
 
 
 class NbsOptions(Options):
@@ -172,7 +170,7 @@ class NbsSource(Source[NbsOptions]):
                 sink.block("neural", *block)
                 self._recent.append(payload)
                 misfits = 0
-            elif (misfits := misfits + 1) == _MOST_MISFITS:
+            elif (misfits := misfits + 1) == codec.MOST_MISFITS:
                 end(
                     f"{self._address} sends frames of {len(payload)} bytes, not "
                     f"{codec.FRAME.itemsize}: check its firmware, or try another adapter."

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cagelink_drivers.nbs import codec
-from cagelink_drivers.nbs.emulated_logger import EmulatedLogger, Signal
+from cagelink_drivers.nbs.emulated_logger import KEPT_FRAMES, EmulatedLogger, Signal
 from cagelink_drivers.nbs.extension import CONTROL_UUID
 
 RATES_HZ = (100, 250, 500, 750, 1000)
@@ -22,8 +22,6 @@ _CAPABILITIES, _OPTION, _STATE, _SET, _IMPEDANCE = range(1, 6)
 _DONE, _UNKNOWN, _BAD_VALUE, _NO_CARD, _CARD_FULL, _WRONG_MODE = range(6)
 _STOCK_GAIN, _STOCK_PV = 192, 195_000
 _SAMPLES_PER_TEST = 8
-# An emulator may run for days. Beyond this, frames are not kept.
-_KEPT_FRAMES = 200_000
 
 
 class Setup(NamedTuple):
@@ -224,5 +222,5 @@ class ExtendedLogger(EmulatedLogger):
 
     def _keep(self, record: dict[int, list[int]], first: int, rows: list[list[int]]) -> None:
         self._kept += len(rows)
-        if self._kept <= _KEPT_FRAMES:
+        if self._kept <= KEPT_FRAMES:
             record.update(enumerate(rows, first))

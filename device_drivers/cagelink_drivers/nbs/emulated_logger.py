@@ -14,6 +14,9 @@ from cagelink_drivers.nbs import codec
 Signal = Callable[[int], Sequence[int]]
 """The sixteen counts in the frame with this number. Numbers go on across reboots."""
 
+KEPT_FRAMES = 200_000
+"""An emulator may run for days, so it remembers only its first frames."""
+
 _FIRST_STAMP_MS = 3000
 
 
@@ -155,7 +158,7 @@ class EmulatedLogger:
     def _send_frame(self, number: int, counts: Sequence[int]) -> None:
         ms = _FIRST_STAMP_MS + int((number - self._boot_number) * 1000 / self._rate_hz)
         frame = struct.pack("<16hI", *counts, ms % 2**32)
-        if self._notify(codec.NEURAL_UUID, frame):
+        if self._notify(codec.NEURAL_UUID, frame) and len(self._sent) < KEPT_FRAMES:
             self._sent.append(frame)
 
     def _report(self) -> None:

@@ -56,15 +56,10 @@ class LogDecoder:
             elif handle == self._handle and found.start() < unended:
                 self.damaged += 1
         self.cut_short = bool(text[unended:].strip()) and whole_until < len(text)
-        frames, logged = (
-            np.frombuffer(b"".join(payloads), FRAME),
-            np.empty(len(payloads), LOGGED_FRAME),
-        )
-        logged["counts"], logged["ms"], logged["arrival_s"] = (
-            frames["counts"],
-            frames["ms"],
-            arrivals,
-        )
+        frames = np.frombuffer(b"".join(payloads), FRAME)
+        logged = np.empty(len(frames), LOGGED_FRAME)
+        logged["counts"], logged["ms"] = frames["counts"], frames["ms"]
+        logged["arrival_s"] = arrivals
         return logged
 
     def _arrival_s(self, before: str) -> float:

@@ -12,6 +12,7 @@ from bleak import BleakClient
 from cagelink_drivers.base import DriverError
 from cagelink_drivers.control import Capabilities, Controls
 from cagelink_drivers.nbs import extension
+from cagelink_drivers.nbs.codec import MOST_MISFITS
 from cagelink_drivers.nbs.extension import CONTROL_UUID, Offer, Operation, State, Unpacker
 from cagelink_drivers.nbs.failures import attempt
 from cagelink_drivers.nbs.link import MOVE_CLOSER
@@ -24,8 +25,6 @@ COMMAND_TIMEOUT_S = 18.0
 
 # Outlasts every retry of a lost reply, even with three notifications to a frame at 1 kHz.
 _MOST_HELD = 20_000
-# This many in a row are another firmware, not an accident.
-_MOST_MISFITS = 100
 
 
 @dataclass
@@ -145,7 +144,7 @@ class Session:
                 self._take_reply(extension.decode_reply(payload))
         except ValueError as error:
             self._misfits += 1
-            if self._misfits == _MOST_MISFITS:
+            if self._misfits == MOST_MISFITS:
                 self._end(self._misfit(error))
 
     def _take_samples(self, payload: bytes) -> None:

@@ -1,7 +1,6 @@
 """One transmitter on a receiver, as a device."""
 
 import asyncio
-from typing import Any
 
 from cagelink_drivers import Capabilities, Controls, DriverError, Found, Leds, Sink, Source
 from cagelink_drivers.osi.messages import TICK_HZ, Messages
@@ -58,7 +57,7 @@ class OsiSource(Source[OsiOptions]):
             await self._session.switch(changes.mode)
 
     @classmethod
-    async def discover(cls, where: Any) -> list[Found]:
+    async def discover(cls, where: Where) -> list[Found]:
         async with join(where) as receiver:
             while receiver.until - receiver.first_tick < _SURVEY_TICKS:
                 if (await asyncio.wait([receiver.task], timeout=0.05))[0]:
@@ -73,6 +72,5 @@ class OsiSource(Source[OsiOptions]):
 
 def _rates(heard: Messages) -> dict[int, int]:
     """Of the ids that keep a rhythm, which stray ones do not."""
-    late = heard.ticks >= heard.until - _SURVEY_TICKS
-    latest = Messages(heard.ids[late], heard.values[late], heard.ticks[late], heard.until)
+    latest = heard.since(heard.until - _SURVEY_TICKS)
     return {run.transmitter: TICK_HZ // run.period for run in Reconstructor().feed(latest)}

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink_drivers import DriverError
-from cagelink_drivers.osi.instructions import AUXILIARY, EVERY_IMPLANT, START, Field, Op, crc
-from cagelink_drivers.osi.messages import CLOCK_TICKS, CLOCK_WRAP, TICK_HZ, Decoder
+from cagelink_drivers.osi.instructions import EVERY_IMPLANT, START, Field, Op, crc
+from cagelink_drivers.osi.messages import AUXILIARY, CLOCK_TICKS, CLOCK_WRAP, TICK_HZ, Decoder
 from cagelink_drivers.osi.ndf import open_archive
 from cagelink_drivers.osi.reconstruction import Reconstructor
 from cagelink_drivers.osi.windows import dither

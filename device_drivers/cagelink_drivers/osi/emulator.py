@@ -42,8 +42,6 @@ class EmulatedReceiver:
     def __init__(self, air: Air, port: int = 0, speed: float = 1.0) -> None:
         self.air, self._speed = air, speed
         self.connections = self.resets = 0
-        self.broadcasts: list[bytes] = []
-        """Each message that went out to the implants."""
         self.stalled = False
         """While set, requests wait."""
         self._registers = bytearray(64)
@@ -175,7 +173,6 @@ class EmulatedReceiver:
             message, self._sending = bytes(self._sending), None
             self._gather()
             self.air.broadcast(message)
-            self.broadcasts.append(message)
 
     def _reset(self) -> None:
         self._started_at, self._periods = host_time(), 0

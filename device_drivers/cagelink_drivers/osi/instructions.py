@@ -8,17 +8,15 @@ from enum import IntEnum
 import numpy as np
 
 from cagelink_drivers import DriverError, Pulse, Train
-from cagelink_drivers.osi.messages import TICK_HZ, Messages
+from cagelink_drivers.osi.messages import AUXILIARY, DUPLICATE_TICKS, TICK_HZ, Messages
 
 EVERY_IMPLANT = 0xFFFF
-AUXILIARY = 15  # an id's low four bits
 START = struct.Struct(">BHHHB")  # current, width less one, interval, pulses, randomise
 
 _STEP_HZ = 1024
 _FEWEST_STEPS = 3
 _TOP_CURRENT = 15
 _CONFIRMING_TICKS = 3
-_DUPLICATE_TICKS = 16
 
 
 class Op(IntEnum):
@@ -101,6 +99,6 @@ class Answers:
         """As a second antenna's copy does."""
         return (
             last is not None
-            and answer.tick - last.tick <= _DUPLICATE_TICKS
+            and answer.tick - last.tick <= DUPLICATE_TICKS
             and (answer.implant, answer.field, answer.data) == (last.implant, last.field, last.data)
         )

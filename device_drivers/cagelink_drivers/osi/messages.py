@@ -15,6 +15,10 @@ TICK_HZ = 32768
 CLOCK_TICKS = 256
 CLOCK_WRAP = 2**16
 PAYLOADS = (0, 2, 16)
+AUXILIARY = 15
+"""In an id's low four bits, this marks a message that is no sample."""
+DUPLICATE_TICKS = 16
+"""How far a second antenna's copy of a message can lag."""
 
 # By the receiver's version div 30: A3018, A3027, A3032, A3038, A3042.
 _PAYLOAD_OF_RECEIVER = np.array([0, 0, 16, 16, 2, -1, -1, -1, -1])
@@ -33,6 +37,10 @@ class Messages:
     """When each was received, on the receiver's unwrapped clock."""
     until: int
     """No message from before this tick is still to come."""
+
+    def since(self, tick: int) -> "Messages":
+        late = self.ticks >= tick
+        return Messages(self.ids[late], self.values[late], self.ticks[late], self.until)
 
     @classmethod
     def join(cls, parts: list[Self], until: int) -> Self:

@@ -5,8 +5,9 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from cagelink_drivers import Options
-from cagelink_drivers.osi.instructions import AUXILIARY, EVERY_IMPLANT
+from cagelink_drivers.osi.instructions import EVERY_IMPLANT
 from cagelink_drivers.osi.lwdaq import PORT
+from cagelink_drivers.osi.messages import AUXILIARY
 from cagelink_drivers.osi.reconstruction import USUAL_UV_PER_COUNT
 
 

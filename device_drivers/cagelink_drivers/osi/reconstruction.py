@@ -1,18 +1,14 @@
 """A receiver's messages as the samples of each of its transmitters."""
 
-from itertools import groupby
-
 import numpy as np
 
-from cagelink_drivers.osi.messages import TICK_HZ, Messages
-from cagelink_drivers.osi.track import Run, Track
+from cagelink_drivers.osi.messages import AUXILIARY, TICK_HZ, Messages
+from cagelink_drivers.osi.track import Run, Track, joined
 from cagelink_drivers.source import Channel, DeviceClock, Stream
 
 CLOCK = DeviceClock(TICK_HZ)
 USUAL_UV_PER_COUNT = 0.4
 """The true scale depends on the transmitter's model, which the stream does not name."""
-
-_AUXILIARY = 15  # an id's low four bits
 
 
 def neural_stream(period: int, uv_per_count: float) -> Stream:
@@ -39,7 +35,7 @@ class Reconstructor:
         counts = np.bincount(messages.ids, minlength=256)
         ends = np.cumsum(counts)
         for number in np.flatnonzero(counts).tolist():
-            if number % 16 != _AUXILIARY:
+            if number % 16 != AUXILIARY:
                 own = order[ends[number] - counts[number] : ends[number]]
                 self.heard[number] += len(own)
                 if number not in self._tracks:
@@ -53,11 +49,5 @@ class Reconstructor:
 
     def _advance(self, until: int) -> list[Run]:
         self._until = until
-        joined = []
-        for number, track in sorted(self._tracks.items()):
-            for period, group in groupby(track.advance(until), key=lambda run: run.period):
-                runs = list(group)
-                ticks = np.concatenate([run.ticks for run in runs])
-                values = np.concatenate([run.values for run in runs])
-                joined.append(Run(number, period, ticks, values))
-        return joined
+        tracks = sorted(self._tracks.items())
+        return [run for _, track in tracks for run in joined(track.advance(until))]

@@ -2,9 +2,6 @@
 
 import asyncio
 from dataclasses import dataclass, field
-from itertools import groupby
-
-import numpy as np
 
 from cagelink_drivers import Capabilities, Controls, DriverError, Sink
 from cagelink_drivers.control import Mode
@@ -14,7 +11,7 @@ from cagelink_drivers.osi.messages import TICK_HZ, Messages
 from cagelink_drivers.osi.options import OsiOptions
 from cagelink_drivers.osi.receiver import Receiver
 from cagelink_drivers.osi.reconstruction import CLOCK, neural_stream
-from cagelink_drivers.osi.track import Run, Track
+from cagelink_drivers.osi.track import Run, Track, joined
 
 PLAIN = Capabilities(
     note="This transmitter cannot be commanded: it has no radio receiver. "
@@ -68,11 +65,7 @@ class Session:
             since = progress.last_tick + progress.period // 2
         else:
             progress.held = []
-        recent = receiver.recent()
-        new = recent.ticks >= since
-        self._hear(
-            Messages(recent.ids[new], recent.values[new], recent.ticks[new], recent.until), []
-        )
+        self._hear(receiver.recent().since(since), [])
         receiver.listeners.append(self._hear)
         try:
             while not self._failure:
@@ -139,19 +132,17 @@ class Session:
             # Old samples alone, after a gap, would look to the engine like a restarted clock.
             progress.held, progress.last_tick = due, int(due[-1].ticks[-1])
             return
-        for period, group in groupby(due, lambda run: run.period):
-            runs = list(group)
-            ticks = np.concatenate([run.ticks for run in runs])
-            last = int(ticks[-1])
-            announcing = self.mode is None or period != progress.period
+        for run in joined(due):
+            last = int(run.ticks[-1])
+            announcing = self.mode is None or run.period != progress.period
             if announcing:
-                self._announce(period)
+                self._announce(run.period)
             # Samples from around the switching off may still come after its acknowledgement.
             resumed = self.mode == "idle" and last > self._off_at + TICK_HZ // 2
             if announcing or resumed:
                 self._confirm("stream")
             self._heard_at, progress.last_tick = max(last, self._heard_at), last
-            self._sink.block("neural", np.concatenate([run.values for run in runs])[:, None], ticks)
+            self._sink.block("neural", run.values[:, None], run.ticks)
 
     def _announce(self, period: int) -> None:
         progress = self._progress
@@ -169,9 +160,8 @@ class Session:
 
     def _absence(self) -> DriverError:
         options = self._options
-        silent = f", and implant {options.implant} does not answer" if self.implant else ""
-        if self.mode == "stream":
-            silent = ""
+        was_asked = self.implant and self.mode != "stream"
+        silent = f", and implant {options.implant} does not answer" if was_asked else ""
         return DriverError(
             f"The receiver does not hear transmitter {options.transmitter}{silent}. "
             "Check its id, its battery and the antennas."

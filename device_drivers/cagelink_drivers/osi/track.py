@@ -7,6 +7,7 @@ two seconds meet. Everything is decided at fixed ticks, however the messages arr
 
 import math
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,17 @@ class Run:
     ticks: NDArray[np.int64]
     """The centres of the samples' windows."""
     values: NDArray[np.uint16]
+
+
+def joined(runs: list[Run]) -> list[Run]:
+    """One transmitter's runs, parted only where its rate changes."""
+    whole = []
+    for period, group in groupby(runs, key=lambda run: run.period):
+        parts = list(group)
+        ticks = np.concatenate([part.ticks for part in parts])
+        values = np.concatenate([part.values for part in parts])
+        whole.append(Run(parts[0].transmitter, period, ticks, values))
+    return whole
 
 
 @dataclass

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cagelink_drivers.osi.messages import DUPLICATE_TICKS
+
 PERIODS = tuple(2**power for power in range(4, 12))
 """In ticks: 2048 Hz down to 16 Hz."""
 
 FEWEST_MESSAGES = 24
 """Three quarters of what the slowest transmitter sends in two seconds."""
-
-_DUPLICATE_TICKS = 16
 
 
 def dither(period: int) -> int:
@@ -31,7 +31,7 @@ def originals(
 ) -> NDArray[np.bool_]:
     """False for a message that repeats the last original, as a second antenna's copy does."""
     # From 1024 Hz up, true neighbours of equal value can be nearer than the usual bound.
-    reach = min(_DUPLICATE_TICKS, period - 2 * dither(period) - 1)
+    reach = min(DUPLICATE_TICKS, period - 2 * dither(period) - 1)
     original = np.ones(len(ticks), bool)
     original[1:] = (values[1:] != values[:-1]) | (ticks[1:] - ticks[:-1] > reach)
     while not original.all():

@@ -1,0 +1,1 @@
+"""A simulated animal and its logger, whose ground truth is known."""

@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -13,7 +13,6 @@ from cagelink_drivers.cyton.codec import ACCEL, Board, Decoder, decode_banner
 from cagelink_drivers.cyton.emulator import counting, encode_packet
 from cagelink_drivers.cyton.framing import Framer
 
-seeded = settings(derandomize=True, max_examples=100, deadline=None, database=None)
 cut_points = st.lists(st.integers(0, 1500), max_size=30)
 # Counts made of headers and footers are the ones that could mislead.
 any_count = st.integers(-(2**23), 2**23 - 1) | st.sampled_from([0xA0A0A0 - 2**24, 0xC0A0, 0xA001])
@@ -50,7 +49,6 @@ def test_a_packet_written_out_by_byte():
     assert accel.counts[0, 2] * ACCEL.channels[2].scale == 1
 
 
-@seeded
 @given(st.lists(any_sample, min_size=1, max_size=20), cut_points)
 def test_any_samples_survive_any_split(samples, cuts):
     samples = [*samples, [0] * 8]
@@ -58,7 +56,6 @@ def test_any_samples_survive_any_split(samples, cuts):
     assert decode(split(data, cuts)) == (samples, list(range(len(samples))))
 
 
-@seeded
 @given(
     st.lists(st.binary(max_size=40) | st.sampled_from(packets(range(6))), max_size=40),
     cut_points,
@@ -69,7 +66,6 @@ def test_any_bytes_decode_alike_however_they_are_split(pieces, cuts, daisy):
     assert decode(split(data, cuts), daisy=daisy) == decode([data], daisy=daisy)
 
 
-@seeded
 @given(st.lists(st.binary(max_size=80), min_size=1, max_size=15), cut_points)
 def test_junk_between_packets_neither_adds_nor_removes_any(junk, cuts):
     real = packets(range(len(junk) + 2))
@@ -77,7 +73,6 @@ def test_junk_between_packets_neither_adds_nor_removes_any(junk, cuts):
     assert frame(*split(data, cuts)) == real
 
 
-@seeded
 @given(st.lists(st.integers(1, 120), max_size=30), cut_points)
 def test_every_packet_that_a_lossy_link_leaves_is_kept(steps, cuts):
     real = packets(np.cumsum([*steps, 1, 1]).tolist())

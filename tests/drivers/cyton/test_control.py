@@ -16,7 +16,7 @@ from cagelink_drivers.cyton.emulated_inputs import UV_PER_COUNT
 from cagelink_drivers.cyton.emulator import CytonEmulator, counting, emulate, theta
 from cagelink_drivers.source import Memory
 from tests.drivers.runs import Runs
-from tests.drivers.sink import supervised, until
+from tests.drivers.sink import is_readable, stall_until, supervised, until
 
 LOG = Controls(mode="log")
 GAIN_8 = b"".join(b"x%d040110X" % n for n in range(1, 9))
@@ -129,7 +129,8 @@ async def test_it_connects_straight_into_what_is_wanted_and_can_be(board):
     assert_whole(run)
 
 
-async def test_a_change_is_confirmed_only_by_samples():
+@pytest.mark.parametrize("stall_s", [0, 60])
+async def test_a_change_is_confirmed_only_by_samples(stall_s):
     with CytonEmulator(paced=False) as board:
         source = CytonSource(CytonOptions(port=board.port))
         source.wanted = Controls(mode="idle")
@@ -139,6 +140,7 @@ async def test_a_change_is_confirmed_only_by_samples():
             await until(board.streaming.is_set)
             assert (sink.controls.mode, applying.done()) == ("idle", False)
             board.send(1)
+            stall_until(lambda: is_readable(board), stall_s)
             await applying
             assert sink.controls.mode == "stream"
 

@@ -3,17 +3,14 @@ import subprocess
 import sys
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from cagelink_drivers.nbs.codec import decode_frame, decode_status, neural_stream
 from cagelink_drivers.source import Status
 
-seeded = settings(derandomize=True, max_examples=100, deadline=None, database=None)
 
-
-@seeded
 @given(
     st.lists(st.integers(-(2**15), 2**15 - 1), min_size=16, max_size=16),
     st.integers(0, 2**32 - 1),
@@ -33,7 +30,6 @@ def test_status():
     assert decode_status(b"\xff\x19\x00" + bytes(9)) == Status(None, 25, None)
 
 
-@seeded
 @given(st.binary(min_size=10, max_size=14))
 def test_any_bytes_are_a_status_or_nothing(payload):
     assert (decode_status(payload) is None) == (len(payload) != 12)

@@ -16,7 +16,7 @@ if sys.platform != "linux" or not shutil.which("dbus-daemon"):
 
 from cagelink_drivers import Options
 from cagelink_drivers.base import DriverError
-from cagelink_drivers.nbs import bluez, codec, driver, failures, link, radio
+from cagelink_drivers.nbs import bluez, codec, driver, emulated_logger, failures, link, radio
 from cagelink_drivers.nbs.driver import NbsOptions, NbsSource
 from cagelink_drivers.nbs.emulator import NbsEmulator
 from cagelink_drivers.source import Status
@@ -91,6 +91,15 @@ async def test_no_frame_is_lost_of_a_logger_that_sends_from_the_moment_of_subscr
     async with supervised(source()) as sink:
         await sink.received(100)
     assert_array_equal(sink.counts(), logger.sent["counts"])
+
+
+async def test_the_emulator_sends_on_without_remembering_every_frame(logger, monkeypatch):
+    monkeypatch.setattr(emulated_logger, "KEPT_FRAMES", 3)
+    async with supervised(source()) as sink:
+        await until(lambda: logger.subscribed)
+        logger.send(10)
+        await sink.received(10)
+    assert_array_equal(logger.sent["counts"], sink.counts()[:3])
 
 
 async def test_the_address_is_opaque_and_its_case_does_not_matter(room):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from cagelink_drivers.control import Controls
@@ -15,7 +15,6 @@ from cagelink_drivers.nbs.emulated_extension import ExtendedLogger
 from cagelink_drivers.nbs.emulated_logger import Link, counting
 from cagelink_drivers.nbs.extension import CONTROL_UUID, Offer, Operation, Unpacker
 
-seeded = settings(derandomize=True, max_examples=100, deadline=None, database=None)
 PAGE = Path(__file__).parents[3] / "docs/devices/nbs-extension.md"
 LINES = [
     line.partition("#")[0].strip().split(maxsplit=1)
@@ -83,7 +82,6 @@ def test_the_codec_reads_and_writes_the_vectors():
     assert unpack(second, 2) == [(0, [0, -1000]), (1, [1, -999]), (2, [1, -999]), (11, [6, -994])]
 
 
-@seeded
 @given(
     st.integers(1, 0xFFFF),
     st.sampled_from([23, 24, 27]) | st.integers(23, 517),
@@ -101,7 +99,6 @@ def test_exactly_the_whole_frames_survive_any_mtu_loss_and_repeat(mask, mtu, bur
     assert unpack(notified[1:], mask.bit_count()) == list(logger.runs[-1].sent.items())
 
 
-@seeded
 @given(st.lists(st.binary(max_size=50), max_size=10), st.integers(1, 16))
 def test_any_bytes_give_frames_or_a_value_error(payloads, channels):
     unpacker = Unpacker(channels)
