@@ -17,8 +17,8 @@ from cagelink_drivers.simulated.responses import evoked_uv, topography
 from tests.analysis.made import START, recorded
 
 
-def stimuli(times_s, outcome="delivered", rule="flash"):
-    return [(float(s), "stimulus", {"rule": rule, "outcome": outcome}) for s in times_s]
+def stimuli(times_s, outcome="delivered", rule="flash", **more):
+    return [(float(s), "stimulus", {"rule": rule, "outcome": outcome, **more}) for s in times_s]
 
 
 def flashed(data, *, flashes=120, rate_hz=500, seed=1, level=1, placed=True, **more):

@@ -3,8 +3,9 @@ import pytest
 from scipy import signal
 
 import cagelink
-from cagelink.analysis.preset_names import PresetName
 from cagelink.dsp.presets import PRESETS, filter_preset
+from cagelink.errors import Invalid
+from cagelink_drivers import Channel
 from tests.analysis.made import dropped, recorded
 
 
@@ -23,9 +24,8 @@ def test_the_published_figures():
     assert max(gain_db("5-100-notch", 60), gain_db("chebyshev-35-notch", 50)) < -100
 
 
-@pytest.mark.parametrize("name", PresetName.__args__)
+@pytest.mark.parametrize("name", PRESETS)
 def test_a_preset_does_to_a_sine_what_its_response_says(name):
-    assert set(PRESETS) == set(PresetName.__args__)
     preset = filter_preset(name)
     wave = np.exp(2j * np.pi * np.arange(8000) / 40)
     expected = (wave * preset.response(preset.rate_hz / 40)).real
@@ -51,3 +51,20 @@ def test_gain_and_phase_of_a_simulated_circuit(tmp_path):
     alone = cagelink.analyze("bench", path, channels=["ch1"], input_uv=1000, stop_s=14)
     np.testing.assert_allclose(alone.tables["response"]["gain"], np.abs(expected[:2]), rtol=0.01)
     assert "Phase needs" in alone.warnings[0]
+
+
+def test_channels_that_are_stored_in_other_voltages(tmp_path):
+    millivolts = np.sin(2 * np.pi * 10 * np.arange(4000) / 1000)
+    channels = (Channel("out", "mV", 1e-3), Channel("in", "V", 1e-7))
+    path = recorded(tmp_path, np.outer(millivolts, [5, 1e-3]), 1000, channels=channels)
+    table = cagelink.analyze("bench", path, reference_channel="in").tables["response"]
+    np.testing.assert_allclose([table["amplitude_uv"], table["gain"]], [[5000], [5]], rtol=1e-3)
+
+
+def test_an_unknown_preset_and_too_big_an_epoch_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("cagelink.analysis.epoching._MOST_VALUES", 1999)
+    path = recorded(tmp_path, np.zeros(4000), 1000)
+    for given, field in (({"preset": "bessel"}, "preset"), ({}, "epoch_s")):
+        with pytest.raises(Invalid) as refusal:
+            cagelink.analyze("bench", path, **given)
+        assert refusal.value.field == field

@@ -135,13 +135,13 @@ def test_nothing_rings_across_a_gap(tmp_path):
     np.testing.assert_allclose(*averages, atol=1e-6)
 
 
-def test_the_common_average_leaves_out_emg_and_dead_channels_and_needs_six(tmp_path):
+@pytest.mark.parametrize(
+    "muscle", [Channel("neck", "uV", 1, type="EMG"), Channel("neck EMG", "uV", 1)]
+)
+def test_the_common_average_leaves_out_emg_and_dead_channels_and_needs_six(tmp_path, muscle):
     microvolts = noise(4, 8)
     microvolts[:, 6] = 500
-    channels = (
-        *(Channel(f"c{n}", "uV", 1) for n in range(7)),
-        Channel("neck", "uV", 1, type="EMG"),
-    )
+    channels = (*(Channel(f"c{n}", "uV", 1) for n in range(7)), muscle)
     path = recorded(tmp_path, microvolts, 500, channels=channels, events=stimuli([2]))
     steps, epoch = RAW | {"common_average": True, "baseline": False}, microvolts[900:1251].T
 
@@ -181,7 +181,7 @@ def eventful(tmp_path_factory):
         *stimuli([1, 2, 3, 4, 19.9]),
         *stimuli([5, 6], rule="tone"),
         *stimuli([7], "sham", "tone"),
-        *stimuli([8], "suppressed"),
+        *stimuli([8], "suppressed", reason="gap"),
         *((s, "marker", {"text": f"Puff {s}"}) for s in range(9, 15)),
         *((s, "digital_input", {"channel": 2, "high": s < 16}) for s in (15, 16)),
     ]
@@ -272,14 +272,15 @@ def test_a_doubtful_file_is_refused(tmp_path, content, unit, cause):
         read_onsets(file, unit)
 
 
-def test_millivolts_and_samples_that_are_no_numbers(tmp_path):
-    millivolts = noise(8, 2) / 1e3
-    millivolts[:, 1] = millivolts[1100] = np.nan
-    channels = tuple(Channel(name, "mV", 1.0) for name in "ab")
-    path = of_floats(tmp_path, millivolts, channels)
+@pytest.mark.parametrize(("unit", "unit_uv"), [("mV", 1e3), ("nV", 1e-3)])
+def test_other_voltages_and_samples_that_are_no_numbers(tmp_path, unit, unit_uv):
+    stored = noise(8, 2) / unit_uv
+    stored[:, 1] = stored[1100] = np.nan
+    channels = tuple(Channel(name, unit, 1.0) for name in "ab")
+    path = of_floats(tmp_path, stored, channels)
     np.save(file := tmp_path / "times_ms.npy", [2000, 5000])
     report = cagelink.analyze("evoked", path, file=file, baseline=False, **RAW)
-    np.testing.assert_allclose(grand(report)[0], 1e3 * millivolts[2400:2751, 0])
+    np.testing.assert_allclose(grand(report)[0], unit_uv * stored[2400:2751, 0])
     assert dropped(report) == {"used": 1, "samples that are not numbers": 1}
 
 

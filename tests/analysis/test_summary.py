@@ -9,6 +9,8 @@ from typer.testing import CliRunner
 
 import cagelink
 from cagelink.cli.verbs import app
+from cagelink_drivers import Channel
+from tests.analysis.flashed import of_floats
 from tests.analysis.made import dropped, recorded
 from tests.test_docs import examples
 
@@ -90,6 +92,35 @@ def test_stimuli_against_sham(report):
     assert delivered == pytest.approx(np.sqrt(100**2 / 2 + 0.8 * 80**2 / 2), rel=0.02)
     assert sham == pytest.approx(100 / np.sqrt(2), rel=0.02)
     assert p < 1e-4
+
+
+def test_a_rule_that_was_deleted_and_added_anew_is_judged_apart(tmp_path):
+    again = RULE | {"channel": "ch2", "stimulus": {"type": "pulse", "width_ms": 20}}
+    events = [(0, "rule", {"rule": RULE}), (10, "rule", {"rule": again})]
+    events += [stimulus(s + 1 / 24, "delivered", duration_ms=5) for s in (4, 6, 8, 12, 14, 16)]
+    theta = 100 * np.cos(2 * np.pi * 6 * TIME_S[:10_000])
+    path = recorded(tmp_path, np.outer(theta, [1, -1]), RATE_HZ, events=events)
+
+    phase = cagelink.analyze("summary", path).tables["phase"]
+    assert phase["rule"].tolist() == ["theta (version 1)", "theta (version 1, added anew)"]
+    np.testing.assert_allclose(phase["mean_deg"], [90, 270], atol=3)
+    assert cagelink.analyze("emg", path).tables["responses"]["trains"].tolist() == [3, 3]
+    evoked = cagelink.analyze("evoked", path, time_frequency=False)
+    assert "its versions are pooled" in " ".join(evoked.warnings)
+
+
+def test_a_rule_whose_channel_the_recording_lacks(tmp_path):
+    events = [(0, "rule", {"rule": RULE | {"channel": "ch9"}}), stimulus(2, "delivered")]
+    report = cagelink.analyze("summary", recorded(tmp_path, TIME_S[:2000], RATE_HZ, events=events))
+    assert "theta: 1 delivered." in report.headlines
+    assert report.tables["phase"]["unjudged"].tolist() == [1]
+
+
+def test_a_sample_that_is_no_number_is_no_step_from_an_offset(tmp_path):
+    microvolts = 50_000 + 100 * np.sin(2 * np.pi * 6 * TIME_S[:2000, None])
+    microvolts[1500] = np.nan
+    report = cagelink.analyze("summary", of_floats(tmp_path, microvolts, (Channel("a", "uV", 1),)))
+    assert report.tables["quality"]["sd"][0] == pytest.approx(100 / np.sqrt(2), rel=0.01)
 
 
 class Tags(HTMLParser):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cagelink.analysis.findings import Epochs
 from cagelink.analysis.study import Parameters, Progress
-from cagelink.errors import NotFound
+from cagelink.errors import Invalid, NotFound
 from cagelink.store.even import EvenSeries, EvenStream
 from cagelink.store.series import Floats, StoredSeries
 from cagelink.store.snapshot import Snapshot
@@ -15,6 +15,7 @@ from cagelink.store.snapshot import Snapshot
 Ints = NDArray[np.int64]
 MOST_BRIDGED = 0.1
 """Of an epoch, by gaps that are each short enough."""
+_MOST_VALUES = 2**24  # of an epoch, which a spectrum holds in several copies
 
 
 def even_stream(
@@ -81,7 +82,19 @@ def batches(
 
 
 def back_to_back(even: EvenSeries, length: int) -> Ints:
+    if length <= even.length and length * len(even.channels) > _MOST_VALUES:
+        cause = f"An epoch of {length:,} samples on {len(even.channels)} channels is too big."
+        raise Invalid(cause, "Shorten it, or choose fewer channels.", "epoch_s")
     return np.arange(0, even.length - length + 1, length)
+
+
+def levelled(epochs: Floats) -> Floats:
+    """A sample that is no number takes the mean of its epoch: a zero would be a step."""
+    known = np.isfinite(epochs)
+    if known.all():
+        return epochs
+    total = epochs.sum(axis=1, keepdims=True, where=known)
+    return np.where(known, epochs, total / np.maximum(known.sum(axis=1, keepdims=True), 1))
 
 
 def at_or_before(even: EvenSeries, times_s: Floats) -> Ints:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from cagelink.analysis.findings import Epochs, Findings, Plot, Section, Table
-from cagelink.analysis.study import Progress, Study
+from cagelink.analysis.study import Progress, Study, stage
 from cagelink.errors import Invalid
 from cagelink.store.snapshot import Snapshot
 
@@ -41,19 +41,19 @@ class Account:
         self.parts[section] += tables
 
     def stage(self, start: float, stop: float) -> Progress:
-        return lambda share: self.progress(start + share * (stop - start))
+        return stage(self.progress, start, stop)
 
 
-def require_few_rows(rows: int) -> None:
+def require_few_rows(rows: int, field: str = "channels") -> None:
     if rows > MOST_ROWS:
         raise Invalid(
             f"The tables would have over {MOST_ROWS:,} rows.",
             "Take fewer recordings or channels, or a shorter window.",
-            "channels",
+            field,
         )
 
 
-def sections(by_recording: dict[str, Parts]) -> list[Section]:
+def _sections(by_recording: dict[str, Parts]) -> list[Section]:
     """Under each title, every recording's figures and then their like tables as one."""
     plots: dict[str, list[Plot]] = {}
     tables: dict[str, dict[str, dict[str, Table]]] = {}
@@ -84,7 +84,7 @@ def gather(study: Study, analyse: Callable[[Account], None]) -> Findings:
         analyse(one := Account(recording, label, progress, number <= MOST_DRAWN))
         by_recording[label] = one.parts
         tables = (part for parts in one.parts.values() for part in parts if isinstance(part, Table))
-        require_few_rows(rows := rows + sum(map(len, tables)))
+        require_few_rows(rows := rows + sum(map(len, tables)), "recordings")
         findings.headlines += (
             [" ".join([f"{label}:", *one.headlines])] if several else one.headlines
         )
@@ -93,6 +93,6 @@ def gather(study: Study, analyse: Callable[[Account], None]) -> Findings:
         method += one.method
     if len(study.recordings) > MOST_DRAWN:
         findings.warnings.append(f"The first {MOST_DRAWN} recordings are drawn; tables have all.")
-    findings.sections = sections(by_recording)
+    findings.sections = _sections(by_recording)
     findings.method = " ".join(dict.fromkeys(method))
     return findings

@@ -55,7 +55,10 @@ class StimulationReport(BaseModel):
 
 
 class Decisions:
-    def __init__(self) -> None:
+    """Of one version of a rule, or of the test stimuli."""
+
+    def __init__(self, name: str | None, version: int | None) -> None:
+        self.name, self.version = name, version
         self.rule: dict[str, Any] | None = None
         self.counts: Counter[str] = Counter()
         self.reasons: Counter[str] = Counter()
@@ -77,34 +80,49 @@ class Decisions:
             self.latencies_s.append(event.time_s - details["sample_time_s"])
 
 
-def by_rule(events: Iterable[Event]) -> dict[tuple[str | None, int | None], Decisions]:
-    """By each rule's id and version."""
-    found: dict[tuple[str | None, int | None], Decisions] = defaultdict(Decisions)
+def by_rule(events: Iterable[Event]) -> list[Decisions]:
+    every: list[Decisions] = []
+    latest: dict[tuple[str | None, int | None], Decisions] = {}
     for event in events:
+        details, rule = event.details, None
         if event.kind == "rule":
-            rule = event.details["rule"]
-            found[rule["id"], rule["version"]].rule = rule
+            rule = details["rule"]
+            key = rule["id"], rule["version"]
         elif event.kind == "stimulus":
-            found[event.details["rule"], event.details.get("rule_version")].add(event)
-    return found
+            key = details["rule"], details.get("rule_version")
+        else:
+            continue
+        # A rule that is deleted and added again counts its versions anew.
+        if key not in latest or (rule and latest[key].rule not in (None, rule)):
+            latest[key] = Decisions(*key)
+            every.append(latest[key])
+        if rule:
+            latest[key].rule = rule
+        else:
+            latest[key].add(event)
+    return every
+
+
+def watched_channels(snapshot: Snapshot, rule: dict[str, Any] | None) -> list[str]:
+    """A rule's channel and reference. Empty if the recording lacks one, as a part of it may."""
+    names = [*filter(None, (rule["channel"], rule["reference"]))] if rule else []
+    return names if set(names) <= set(snapshot.stream("neural").info.names) else []
 
 
 def report_stimulation(snapshot: Snapshot, events: Iterable[Event]) -> StimulationReport:
-    reports = [report_rule(snapshot, *key, seen) for key, seen in by_rule(events).items()]
+    reports = [report_rule(snapshot, seen) for seen in by_rule(events)]
     return StimulationReport(recording=snapshot.manifest.id, rules=reports)
 
 
-def report_rule(
-    snapshot: Snapshot, name: str | None, version: int | None, seen: Decisions
-) -> RuleReport:
+def report_rule(snapshot: Snapshot, seen: Decisions) -> RuleReport:
     target_deg, phase = None, {}
     if seen.rule and seen.rule["trigger"]["type"] == "phase":
         target_deg = seen.rule["trigger"]["target_deg"] % 360
         for outcome, onsets_s in seen.onsets_s.items():
             phase[outcome] = _hits(_phases(snapshot, seen.rule, np.sort(onsets_s)), target_deg)
     return RuleReport(
-        rule=name,
-        version=version,
+        rule=seen.name,
+        version=seen.version,
         counts=seen.counts,
         suppressed_because=seen.reasons,
         target_deg=target_deg,
@@ -117,8 +135,10 @@ def report_rule(
 def _phases(
     snapshot: Snapshot, rule: dict[str, Any], onsets_s: NDArray[np.float64]
 ) -> NDArray[np.float64]:
+    if not (watched := watched_channels(snapshot, rule)):
+        return np.full(len(onsets_s), np.nan)
     stream, (low_hz, high_hz) = snapshot.stream("neural"), rule["trigger"]["band_hz"]
-    chosen, selection = stream.info.select([rule["channel"], *filter(None, [rule["reference"]])])
+    chosen, selection = stream.info.select(watched)
     margin_s = judging_margin_s((low_hz, high_hz))
     span_s = _VALUES_AT_ONCE / len(stream.info.channels) / (stream.rate_hz or 1)
     phases = []

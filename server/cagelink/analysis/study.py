@@ -18,6 +18,15 @@ Progress = Callable[[float], None]
 """Is told the share that is done."""
 
 
+def stage(progress: Progress, start: float, stop: float) -> Progress:
+    return lambda share: progress(start + share * (stop - start))
+
+
+def one_of(count: int, number: int, progress: Progress) -> Progress:
+    """Of so many equal steps, the one with this number, from 0."""
+    return stage(progress, number / count, (number + 1) / count)
+
+
 def _rising(ends: tuple[float, float]) -> tuple[float, float]:
     if ends[0] >= ends[1]:
         raise ValueError("Give the lower end first")
@@ -60,18 +69,15 @@ class Study:
     def each(self) -> Iterator[tuple["Snapshot", Progress]]:
         """Each recording, with a progress of its own."""
         for number, recording in enumerate(self.recordings):
-
-            def progress(share: float, number: int = number) -> None:
-                self.progress((number + share) / len(self.recordings))
-
+            progress = one_of(len(self.recordings), number, self.progress)
             progress(0)
             yield recording, progress
 
     def label(self, recording: "Snapshot") -> str:
         """Its subject or device, where that tells it from the others."""
-        names = [_animal(each) for each in self.recordings]
-        unique = names.count(_animal(recording)) == 1
-        return _animal(recording) if unique else recording.manifest.id
+        names = [animal_of(each) for each in self.recordings]
+        unique = names.count(animal_of(recording)) == 1
+        return animal_of(recording) if unique else recording.manifest.id
 
     def link(self, recording: "Snapshot", start_s: float, span_s: float) -> str:
         """To this stretch in the dashboard's viewer."""
@@ -79,6 +85,6 @@ class Study:
         return f"{self.dashboard_url}#/recordings/{key}?start_s={start_s:.3f}&span_s={span_s:.3f}"
 
 
-def _animal(recording: "Snapshot") -> str:
+def animal_of(recording: "Snapshot") -> str:
     manifest = recording.manifest
     return manifest.subject.id if manifest.subject else manifest.device.id

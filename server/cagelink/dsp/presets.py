@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+import scipy  # its parts load when they are first used
 from numpy.typing import ArrayLike, NDArray
-from scipy import signal
 
 from cagelink.errors import Invalid
 
@@ -24,38 +25,46 @@ class Filter:
     def response(self, frequency_hz: ArrayLike) -> NDArray[np.complex128]:
         at = np.atleast_1d(np.asarray(frequency_hz, float))
         if self.coefficients.ndim == 1:
-            return np.asarray(signal.freqz(self.coefficients, worN=at, fs=self.rate_hz)[1], complex)
-        return np.asarray(signal.sosfreqz(self.coefficients, worN=at, fs=self.rate_hz)[1], complex)
+            return np.asarray(
+                scipy.signal.freqz(self.coefficients, worN=at, fs=self.rate_hz)[1], complex
+            )
+        return np.asarray(
+            scipy.signal.sosfreqz(self.coefficients, worN=at, fs=self.rate_hz)[1], complex
+        )
 
     def apply(self, values: ArrayLike) -> Floats:
         """Along the first axis, of evenly spaced samples with no gap."""
         samples = np.asarray(values, float)
         if self.coefficients.ndim == 1:
-            return np.asarray(signal.lfilter(self.coefficients, [1.0], samples, axis=0), float)
-        return np.asarray(signal.sosfilt(self.coefficients, samples, axis=0), float)
+            return np.asarray(
+                scipy.signal.lfilter(self.coefficients, [1.0], samples, axis=0), float
+            )
+        return np.asarray(scipy.signal.sosfilt(self.coefficients, samples, axis=0), float)
 
 
 def _chebyshev(rate_hz: float) -> Floats:
     """The circuit's own poles. The usual bilinear transform would cut 50 Hz deeper than it does."""
-    _, poles, gain = signal.cheby1(6, 0.5, 2 * np.pi * 35, analog=True, output="zpk")
+    _, poles, gain = scipy.signal.cheby1(6, 0.5, 2 * np.pi * 35, analog=True, output="zpk")
     digital = np.exp(poles / rate_hz)
     at_dc = gain / np.prod(-poles).real
-    sections = signal.zpk2sos(np.empty(0), digital, at_dc * np.prod(1 - digital).real)
+    sections = scipy.signal.zpk2sos(np.empty(0), digital, at_dc * np.prod(1 - digital).real)
     return np.asarray(sections, float)
 
 
 def _notched(sections: Floats, notch_hz: float, rate_hz: float) -> Floats:
-    return np.vstack([sections, signal.tf2sos(*signal.iirnotch(notch_hz, _NOTCH_Q, fs=rate_hz))])
+    return np.vstack(
+        [sections, scipy.signal.tf2sos(*scipy.signal.iirnotch(notch_hz, _NOTCH_Q, fs=rate_hz))]
+    )
 
 
 def _band_pass(rate_hz: float) -> Floats:
-    sections = signal.butter(4, (5, 100), "bandpass", fs=rate_hz, output="sos")
+    sections = scipy.signal.butter(4, (5, 100), "bandpass", fs=rate_hz, output="sos")
     return _notched(np.asarray(sections, float), 60, rate_hz)
 
 
 def _kaiser(edge_hz: float, beta: float, low: bool) -> Callable[[float], Floats]:
     return lambda rate_hz: np.asarray(
-        signal.firwin(41, edge_hz, window=("kaiser", beta), pass_zero=low, fs=rate_hz), float
+        scipy.signal.firwin(41, edge_hz, window=("kaiser", beta), pass_zero=low, fs=rate_hz), float
     )
 
 
@@ -79,6 +88,12 @@ PRESETS: dict[str, Preset] = {
     "kaiser-high": Preset("Kaiser high-pass, 300 Hz", 20_000, 300, _kaiser(300, 0.1, low=False)),
     "5-100-notch": Preset("5 to 100 Hz, 60 Hz notch", 500, 100, _band_pass),
 }
+
+
+if TYPE_CHECKING:
+    PresetName = str
+else:
+    PresetName = Literal[*PRESETS]
 
 
 def filter_preset(name: str, rate_hz: float | None = None) -> Filter:

@@ -5,11 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from cagelink.analysis.behaviour import connectivity_drawing as drawing
-from cagelink.analysis.behaviour.averaging import (
-    APART,
-    FLIPS,
-    LEAST_EVENTS,
-)
+from cagelink.analysis.behaviour.averaging import APART, FLIPS, LEAST_EVENTS
 from cagelink.analysis.behaviour.channels import epoch_edges_s, live_channels, sound_epochs
 from cagelink.analysis.behaviour.coherence import Coherence, CrossSpectra, transform
 from cagelink.analysis.behaviour.directed import Directed

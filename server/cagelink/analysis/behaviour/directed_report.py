@@ -3,9 +3,7 @@
 import numpy as np
 
 from cagelink.analysis.behaviour import connectivity_drawing as drawing
-from cagelink.analysis.behaviour.averaging import (
-    AverageDirectedCoherence,
-)
+from cagelink.analysis.behaviour.averaging import AverageDirectedCoherence
 from cagelink.analysis.behaviour.directed import MOST_ESTIMATES, OverTime
 from cagelink.analysis.behaviour.links import about_links, find_links, link_table
 from cagelink.analysis.behaviour.onsets import Onsets

@@ -41,11 +41,9 @@ def _by_name(
         for event in events_between(recording, given.start_s, given.stop_s, kind):
             found[str(event.details.get("text", ""))].append(event.time_s)
     elif kind != "zone":
-        decided = by_rule(events_between(recording, given.start_s, given.stop_s, "stimulus"))
-        for (rule, _), seen in decided.items():
-            found[rule or "tests"] += seen.onsets_s.get(
-                "sham" if kind == "sham" else "delivered", []
-            )
+        outcome = "sham" if kind == "sham" else "delivered"
+        for seen in by_rule(events_between(recording, given.start_s, given.stop_s, "stimulus")):
+            found[seen.name or "tests"] += seen.onsets_s.get(outcome, [])
     return {name: times_s for name, times_s in found.items() if times_s}
 
 

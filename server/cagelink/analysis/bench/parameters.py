@@ -1,8 +1,8 @@
 from pydantic import Field
 
 from cagelink.analysis.kinds import Kind
-from cagelink.analysis.preset_names import PresetName
 from cagelink.analysis.study import Name, Names, Parameters
+from cagelink.dsp.presets import PresetName
 
 
 class BenchParameters(Parameters):

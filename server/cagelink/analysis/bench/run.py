@@ -7,7 +7,8 @@ import numpy as np
 from cagelink.analysis.bench.drawing import Response, draw_presets, draw_response
 from cagelink.analysis.bench.parameters import BenchParameters
 from cagelink.analysis.bench.sines import Sine, fit_sine, steps
-from cagelink.analysis.epoching import back_to_back, batches, even_stream, usable
+from cagelink.analysis.channels import analysed_scale
+from cagelink.analysis.epoching import back_to_back, batches, even_stream, levelled, usable
 from cagelink.analysis.findings import Epochs, Findings, Section, Table
 from cagelink.analysis.study import Progress, Study
 from cagelink.dsp.presets import filter_preset
@@ -38,9 +39,9 @@ def _measure(
     length = max(8, round(given.epoch_s * even.rate_hz))
     firsts = back_to_back(even, length)
     firsts = firsts[usable(even, firsts, length, given.max_gap_ms, count)]
-    sines = []
+    sines, to_uv = [], analysed_scale(even.channels)
     for _, epochs in batches(even, firsts, length, progress):
-        for values in np.nan_to_num(epochs):
+        for values in levelled(epochs) * to_uv:
             sine = fit_sine(values, even.rate_hz, len(names) - 1 if reference else None)
             if (sine.explained[-1] if reference else sine.explained.max()) < _LEAST_EXPLAINED:
                 count.drop("no steady sine")
@@ -118,9 +119,8 @@ def _headline(response: Response) -> str:
 def run(study: Study, given: BenchParameters) -> Findings:
     findings, parts = Findings(), []
     for recording, progress in study.each():
-        findings.epochs.append(
-            count := Epochs(study.label(recording), f"{given.epoch_s:g} s epochs")
-        )
+        count = Epochs(study.label(recording), f"{given.epoch_s:g} s epochs")
+        findings.epochs.append(count)
         parts.append(_measure(recording, given, count, progress))
     if any(part.names != parts[0].names for part in parts):
         raise Invalid(
@@ -143,6 +143,6 @@ def run(study: Study, given: BenchParameters) -> Findings:
         f"A sine was fitted by least squares to each {given.epoch_s:g} s epoch, and kept if it "
         f"explained {100 * _LEAST_EXPLAINED:g} % of the variance of the reference, or else of any "
         "channel. Epochs were grouped by frequency, and their medians taken. Amplitudes are peak "
-        "values as stored, so a gain that the recording already divides out reads as 1."
+        "values as recorded, so a gain that the recording already divides out reads as 1."
     )
     return findings

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cagelink.analysis.channels import analysed_unit, on_brain
 from cagelink.analysis.evoked.parameters import EvokedParameters
 from cagelink.errors import Invalid, NotFound
 from cagelink.store.series import Floats
 from cagelink.store.snapshot import Snapshot
-from cagelink_drivers import Channel
 from cagelink_drivers.mouse_array import POSITIONS_MM
 
-MICROVOLTS = {"uV": 1.0, "mV": 1e3, "V": 1e6}
 _NUMBERED = re.compile(r"(?:ch|e)\s?(\d+)", re.IGNORECASE)
 
 
@@ -29,21 +28,11 @@ class Electrodes:
         return "_".join([quantity, *re.findall(r"[a-z0-9]+", self.unit.lower())])
 
 
-def on_brain(channel: Channel) -> bool:
-    if channel.type:
-        return channel.type not in ("EMG", "other")
-    return not channel.name.upper().startswith("EMG")
-
-
-def _unit(channel: Channel) -> str:
-    return "uV" if channel.unit in MICROVOLTS else channel.unit
-
-
 def _usual(recording: Snapshot) -> list[str]:
     every = recording.stream("neural").info.channels
     brain = list(filter(on_brain, every)) or every
-    unit = "uV" if any(_unit(each) == "uV" for each in brain) else brain[0].unit
-    return [each.name for each in brain if _unit(each) == unit]
+    unit = "uV" if any(analysed_unit(each) == "uV" for each in brain) else brain[0].unit
+    return [each.name for each in brain if analysed_unit(each) == unit]
 
 
 def _mouse_layout(recording: Snapshot) -> dict[str, tuple[float, float]]:
@@ -81,7 +70,7 @@ def choose_electrodes(
             cause = f"{recording.manifest.id} has no channel {missing[0]!r}."
             raise NotFound(cause, f"Use one of: {', '.join(info.names)}.", field)
         channels = info.select(names)[0]
-        units |= set(map(_unit, channels))
+        units |= set(map(analysed_unit, channels))
         placed = {c.name: c.position_mm for c in channels if c.position_mm} | placed
     if len(units) > 1:
         cause = f"The channels are in different units: {', '.join(sorted(units))}."

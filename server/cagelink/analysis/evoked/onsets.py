@@ -1,14 +1,16 @@
 """The moments to average around, from a recording's events or the user's file."""
 
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import partial
 
 import numpy as np
 
 from cagelink.analysis.evoked.onset_file import read_onsets
 from cagelink.analysis.evoked.parameters import EvokedParameters
+from cagelink.analysis.stimulation import by_rule
 from cagelink.analysis.study import Study
 from cagelink.errors import Invalid
 from cagelink.store.reader import events_between
@@ -16,6 +18,7 @@ from cagelink.store.series import Floats
 from cagelink.store.snapshot import Snapshot
 
 _NOUNS = {"stimulus": "stimuli", "marker": "markers", "digital_input": "digital inputs"}
+_STIMULI = {"delivered": "stimulus", "sham": "sham"}
 _TEST = "test"
 _MOST_LISTED = 6
 
@@ -74,17 +77,19 @@ def _matches(label: str, patterns: list[str]) -> bool:
 
 def _from_events(recording: Snapshot, given: EvokedParameters) -> Onsets:
     seen: dict[str, dict[str, array[float]]] = defaultdict(lambda: defaultdict(lambda: array("d")))
-    versions = defaultdict(set)
-    for event in events_between(recording, given.start_s, given.stop_s):
-        details = event.details
-        if event.kind == "stimulus" and details.get("outcome") in ("delivered", "sham"):
-            rule = details.get("rule") or _TEST
-            seen["sham" if details["outcome"] == "sham" else "stimulus"][rule].append(event.time_s)
-            versions[rule].add(details.get("rule_version"))
-        elif event.kind == "marker":
-            seen["marker"][str(details.get("text"))].append(event.time_s)
-        elif event.kind == "digital_input" and details.get("high", True):
-            seen["digital_input"][str(details.get("channel"))].append(event.time_s)
+    events = partial(events_between, recording, given.start_s, given.stop_s)
+    versions: Counter[str] = Counter()
+    for rule in by_rule(events()):
+        outcomes = rule.onsets_s.keys() & _STIMULI
+        versions[rule.name or _TEST] += bool(outcomes)
+        for outcome in outcomes:
+            seen[_STIMULI[outcome]][rule.name or _TEST] += rule.onsets_s[outcome]
+    for event in events("marker"):
+        seen["marker"][str(event.details.get("text"))].append(event.time_s)
+    for event in events("digital_input"):
+        if event.details.get("high", True):
+            seen["digital_input"][str(event.details.get("channel"))].append(event.time_s)
+
     kinds: list[str] = [given.onsets] if given.onsets else list(_NOUNS)
     for kind in kinds:
         by_label = seen[kind]
@@ -98,7 +103,7 @@ def _from_events(recording: Snapshot, given: EvokedParameters) -> Onsets:
             onsets.warnings.append(f"Other {_NOUNS[kind]} were left out: {left}. Set labels.")
         if kind == "stimulus":
             onsets.sham_s = _joined(seen["sham"], chosen)
-            if changed := [rule for rule in chosen if len(versions[rule]) > 1]:
+            if changed := [rule for rule in chosen if versions[rule] > 1]:
                 text = f"{_listed(changed)} was changed on the way, and its versions are pooled."
                 onsets.warnings.append(f"{text} start_s and stop_s can part them.")
         return onsets

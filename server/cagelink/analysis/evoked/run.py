@@ -22,10 +22,9 @@ from cagelink.analysis.evoked.scalp import FEWEST_PLACED
 from cagelink.analysis.evoked.time_frequency import Distribution, Grid
 from cagelink.analysis.evoked.trials import FEWEST_IN_AVERAGE, Trials, downsampling, epoch_samples
 from cagelink.analysis.findings import Epochs, Findings, Section
-from cagelink.analysis.study import Progress, Study
+from cagelink.analysis.study import Progress, Study, animal_of, one_of, stage
 from cagelink.errors import Invalid
 from cagelink.store.series import Floats
-from cagelink.store.snapshot import Snapshot
 from cagelink.wording import counted
 
 _MOST_SAMPLES, _MOST_VALUES = 20_001, 2**22
@@ -48,8 +47,7 @@ class _Work:
     smoothing: str = ""
 
     def progress(self, number: int, begins: float, ends: float) -> Progress:
-        share = (ends - begins) / len(self.onsets)
-        return lambda done: self.study.progress(begins + share * (number + done))
+        return one_of(len(self.onsets), number, stage(self.study.progress, begins, ends))
 
     def trials(self, number: int) -> Trials:
         recording, onsets_s = self.study.recordings[number], self.onsets[number].delivered_s
@@ -57,9 +55,19 @@ class _Work:
         return Trials(recording, self.electrodes, self.given, onsets_s, margin_s)
 
 
-def _animal(recording: Snapshot) -> str:
-    manifest = recording.manifest
-    return manifest.subject.id if manifest.subject else manifest.device.id
+def _grid(given: EvokedParameters, rate_hz: float, series: int, warnings: list[str]) -> Grid | None:
+    grid = Grid(given, rate_hz)
+    if not given.epoch_ms[0] <= -2 * given.window_ms < given.window_ms <= given.epoch_ms[1]:
+        why = "the epoch must hold two of window_ms before the onset, and one after it."
+    elif grid.cells > _MOST_CELLS_EACH or grid.cells * series > _MOST_CELLS:
+        why = (
+            "it would take too much memory. Choose fewer channels, a lower band_hz, or a shorter "
+            "epoch_ms or window_ms."
+        )
+    else:
+        return grid
+    warnings.append(f"There is no time-frequency analysis: {why}")
+    return None
 
 
 def _plan(study: Study, given: EvokedParameters, onsets: list[Onsets]) -> _Work:
@@ -75,22 +83,7 @@ def _plan(study: Study, given: EvokedParameters, onsets: list[Onsets]) -> _Work:
     if len(samples) > _MOST_SAMPLES or series * len(samples) > _MOST_VALUES:
         cause = f"{counted(series, 'average')} of {len(samples):,} samples are too much."
         raise Invalid(cause, "Shorten the epoch, or lower max_rate_hz or channels.", "epoch_ms")
-    grid = Grid(given, min(rates_hz)) if given.time_frequency else None
-    if (
-        grid
-        and not given.epoch_ms[0] <= -2 * given.window_ms < given.window_ms <= given.epoch_ms[1]
-    ):
-        grid = None
-        findings.warnings.append(
-            "There is no time-frequency analysis: the epoch must hold two of window_ms before "
-            "the onset, and one after it."
-        )
-    if grid and (grid.cells > _MOST_CELLS_EACH or grid.cells * series > _MOST_CELLS):
-        grid = None
-        findings.warnings.append(
-            "There is no time-frequency analysis: it would take too much memory. Choose fewer "
-            "channels, a lower band_hz, or a shorter epoch_ms or window_ms."
-        )
+    grid = _grid(given, min(rates_hz), series, findings.warnings) if given.time_frequency else None
     if len(used) > 1 and not all(each.manifest.subject for each in used):
         findings.warnings.append("A recording with no subject counts as its device's animal.")
     return _Work(study, given, findings, electrodes, onsets, samples * 1e3 / max(rates_hz), grid)
@@ -130,7 +123,7 @@ def _average_recording(work: _Work, number: int) -> None:
         progress = (lambda _: None) if sham else work.progress(number, 0, _FIRST_PASS)
         batches = trials.batches(trials.firsts(onsets_s, count), count, progress)
         grid, from_ms = None if sham else work.grid, work.given.peaks_from_ms
-        if found := average(label, _animal(recording), trials, batches, grid, from_ms):
+        if found := average(label, animal_of(recording), trials, batches, grid, from_ms):
             work.averages.setdefault(outcome, []).append(found)
         else:
             count.drop("no live channel", count.used)

@@ -8,8 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from cagelink.analysis.channels import analysed_scale, on_brain
 from cagelink.analysis.epoching import Ints, at_or_before, even_stream, usable
-from cagelink.analysis.evoked.electrodes import MICROVOLTS, Electrodes, on_brain
+from cagelink.analysis.evoked.electrodes import Electrodes
 from cagelink.analysis.evoked.filtering import ZeroPhase
 from cagelink.analysis.evoked.parameters import EvokedParameters
 from cagelink.analysis.findings import Epochs
@@ -77,7 +78,7 @@ class Trials:
             cause = "An epoch of so many channels, with time for the filters to settle, is too big."
             remedy = "Choose fewer channels, a lower max_rate_hz, or bands that begin higher."
             raise Invalid(cause, remedy, "channels")
-        self._scale = np.array([MICROVOLTS.get(each.unit, 1.0) for each in even.channels])
+        self._scale = analysed_scale(even.channels)
         self.reject_uv = given.reject_uv if electrodes.unit == "uV" else None
         gaps = self._even.gaps
         long = gaps[np.diff(gaps)[:, 0] > given.max_gap_ms * self.rate_hz / 1e3]

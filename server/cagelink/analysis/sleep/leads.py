@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from cagelink.analysis.channels import is_emg, on_brain
 from cagelink.analysis.sleep.parameters import Activity, ScoringParameters
 from cagelink.analysis.sleep.scoring import LEAST_RATE_HZ
 from cagelink.errors import Invalid, NotFound
@@ -19,17 +20,9 @@ class Leads:
     activity: Activity
 
 
-def _is_emg(channel: Channel) -> bool:
-    return channel.type == "EMG" or (not channel.type and "emg" in channel.name.lower())
-
-
 def eeg_channels(recording: Snapshot, field: str, besides: str | None = None) -> list[Channel]:
     channels = recording.stream("neural").info.channels
-    found = [
-        each
-        for each in channels
-        if each.type in (None, "EEG", "LFP") and not _is_emg(each) and each.name != besides
-    ]
+    found = [each for each in channels if on_brain(each) and each.name != besides]
     if not found:
         raise Invalid(f"{recording.manifest.id} has no EEG or LFP.", "Name a channel.", field)
     return [each for each in found if volts_per_unit(each)] or found
@@ -55,7 +48,7 @@ def choose_leads(recording: Snapshot, given: ScoringParameters) -> Leads:
         eeg = _named(recording, given.eeg_channel, "eeg_channel")
     else:
         eeg = eeg_channels(recording, "eeg_channel", given.emg_channel)[0]
-    emg = next((each for each in channels if _is_emg(each) and each.name != eeg.name), None)
+    emg = next((each for each in channels if is_emg(each) and each.name != eeg.name), None)
     if given.emg_channel:
         emg = _named(recording, given.emg_channel, "emg_channel")
     has_accel = "accel" in recording.manifest.stream_info

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
+from cagelink.analysis.channels import analysed_scale, analysed_unit
 from cagelink.analysis.epoching import batches, even_stream, usable
 from cagelink.analysis.findings import Epochs
 from cagelink.analysis.sleep import scoring
@@ -19,7 +20,6 @@ from cagelink.errors import Invalid
 from cagelink.store.even import EvenStream
 from cagelink.store.series import Floats
 from cagelink.store.snapshot import Snapshot
-from cagelink.store.units import volts_per_unit
 
 _MOST_EPOCHS = 400_000  # 18 days of 4 s
 _SEGMENT_S, _HIGHEST_HZ = 2.0, 30.0
@@ -83,22 +83,22 @@ def _movement(recording: Snapshot, start_s: Floats, epoch_s: float) -> tuple[Flo
     return moved * _G.get(unit, 1), "g" if unit in _G else unit
 
 
-def _warnings(label: str, leads: Leads, states: States, guessed: bool) -> list[str]:
+def _warnings(leads: Leads, states: States, guessed: bool) -> list[str]:
     warnings = []
     if leads.activity == "none":
         warnings.append(
-            f"{label} is scored from the EEG alone, so REM counts as wake, and drowsy wake may "
+            "It is scored from the EEG alone, so REM counts as wake, and drowsy wake may "
             "count as NREM. If it has an EMG, name it in emg_channel."
         )
     elif guessed:
         level = "wake_emg_uv" if leads.emg else "wake_movement_g"
         warnings.append(
-            f"{label} does not show both wake and sleep clearly, so the level that means wake "
+            "It does not show both wake and sleep clearly, so the level that means wake "
             f"could not be found from it. Check it against the traces, or set {level}."
         )
     if (share := np.mean(states == UNSCORED)) > 0.1:
         warnings.append(
-            f"{100 * share:.0f} % of the epochs of {label} could not be scored. If for gaps, raise "
+            f"{100 * share:.0f} % of the epochs could not be scored. If for gaps, raise "
             "max_gap_ms; if for a dead lead, choose another channel or activity."
         )
     return warnings
@@ -109,8 +109,7 @@ def score(recording: Snapshot, label: str, given: ScoringParameters, progress: P
     channels = [each for each in (leads.eeg, leads.emg) if each]
     even = even_stream(recording, given, [each.name for each in channels])
     require_rate(recording, even)
-    to_uv = np.array([1e6 * (volts_per_unit(each) or 1e-6) for each in channels])
-    units = ["uV" if volts_per_unit(each) else each.unit for each in channels]
+    to_uv, units = analysed_scale(channels), list(map(analysed_unit, channels))
     start_s = _epoch_starts(even, label, given.epoch_s)
     length = min(even.length, round(given.epoch_s * even.rate_hz))
     firsts = np.clip(np.rint(even.index_at(start_s)), 0, even.length - length).astype(np.int64)
@@ -135,10 +134,8 @@ def score(recording: Snapshot, label: str, given: ScoringParameters, progress: P
     if leads.emg:
         activity, unit, level = np.where(tone > 0, tone, np.nan), units[1], given.wake_emg_uv
     elif leads.activity == "accelerometer":
-        (activity, unit), level = (
-            _movement(recording, start_s, given.epoch_s),
-            given.wake_movement_g,
-        )
+        activity, unit = _movement(recording, start_s, given.epoch_s)
+        level = given.wake_movement_g
     if activity is not None:
         reason = "a flat or missing EMG" if leads.emg else "no accelerometer reading"
         count.drop(reason, int((np.isnan(activity) & ~np.isnan(ratio)).sum()))
@@ -159,5 +156,5 @@ def score(recording: Snapshot, label: str, given: ScoringParameters, progress: P
         frequency_hz=hz,
         density=density,
         count=count,
-        warnings=_warnings(label, leads, states, guessed),
+        warnings=_warnings(leads, states, guessed),
     )

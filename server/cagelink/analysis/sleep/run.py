@@ -1,10 +1,12 @@
 """The sleep report."""
 
+from functools import partial
+
 import numpy as np
 
 from cagelink.analysis.figures import unit_name
 from cagelink.analysis.findings import Findings, Table
-from cagelink.analysis.gathering import MOST_DRAWN, Parts, sections
+from cagelink.analysis.gathering import Account, Parts, gather
 from cagelink.analysis.sleep import drawing, totals
 from cagelink.analysis.sleep.architecture import NAMES, UNSCORED, latencies_s, overruled, unscored
 from cagelink.analysis.sleep.measuring import Scored, score
@@ -125,50 +127,51 @@ def _used(scored: Scored) -> str:
     return f"{text}."
 
 
-def run(study: Study, given: SleepParameters) -> Findings:
-    findings, own = Findings(warnings=[_CAVEAT]), _own_scoring(study, given)
-    findings.warnings += own.warnings if own else []
-    by_recording: dict[str, Parts] = {}
-    used = []
-    for recording, progress in study.each():
-        label, corrections = study.label(recording), corrections_of(recording.manifest)
-        scored = score(recording, label, given, progress)
-        spans: list[tuple[float, float, str]] = [
-            (c.start_s, c.stop_s, c.state) for c in corrections
-        ]
-        if own and given.file_use == "correct":
-            spans += own.spans
-        room = RoomTime.of(recording.manifest, study.lights)
-        sleep = Sleep(scored, *overruled(scored.automatic, scored.middles_s, spans), room)
-        parts = by_recording[label] = _parts(sleep, given, len(by_recording) < MOST_DRAWN)
-        lines = _headlines(sleep, given.sleep_onset_s)
-        if corrections:
-            parts["Spectra and scoring"].append(_corrections_table(scored, corrections))
-        if own and given.file_use == "compare":
-            from cagelink.analysis.sleep.comparison import compare  # scikit-learn takes a second
+def _analyse(
+    study: Study, given: SleepParameters, own: OwnScoring | None, account: Account
+) -> None:
+    recording = account.recording
+    scored = score(recording, account.label, given, account.progress)
+    corrections, room = (
+        corrections_of(recording.manifest),
+        RoomTime.of(recording.manifest, study.lights),
+    )
+    spans: list[tuple[float, float, str]] = [(c.start_s, c.stop_s, c.state) for c in corrections]
+    if own and given.file_use == "correct":
+        spans += own.spans
+    sleep = Sleep(scored, *overruled(scored.automatic, scored.middles_s, spans), room)
+    account.parts |= _parts(sleep, given, account.drawn)
+    account.headlines += _headlines(sleep, given.sleep_onset_s)
+    if corrections:
+        account.tabulate("Spectra and scoring", _corrections_table(scored, corrections))
+    if own and given.file_use == "compare":
+        from cagelink.analysis.sleep.comparison import compare  # scikit-learn takes a second
 
-            states, _ = overruled(unscored(len(sleep.states)), scored.middles_s, own.spans)
-            headline, parts["Against your scoring"] = compare(sleep, states)
-            lines.append(headline)
-        left_out = (sleep.states == UNSCORED) & (scored.automatic != UNSCORED)
-        scored.count.drop("corrected to unscored", int(left_out.sum()))
-        findings.epochs.append(scored.count)
-        findings.headlines += [" ".join([f"{label}:", *lines])] if study.recordings[1:] else lines
-        findings.warnings += scored.warnings
-        if not room:
-            findings.warnings.append(
-                f"The time of day of {label} is not known, so it has no light and dark totals."
-            )
-        used.append(_used(scored))
-    if len(by_recording) > MOST_DRAWN:
-        findings.warnings.append(f"Only the first {MOST_DRAWN} recordings are drawn.")
-    findings.sections = sections(by_recording)
+        states, _ = overruled(unscored(len(sleep.states)), scored.middles_s, own.spans)
+        headline, account.parts["Against your scoring"] = compare(sleep, states)
+        account.headlines.append(headline)
+
+    left_out = (sleep.states == UNSCORED) & (scored.automatic != UNSCORED)
+    scored.count.drop("corrected to unscored", int(left_out.sum()))
+    account.epochs.append(scored.count)
+    account.warnings += scored.warnings
+    if not room:
+        account.warnings.append(
+            "The time of day is not known, so there are no light and dark totals."
+        )
+    account.method.append(_used(scored))
+
+
+def run(study: Study, given: SleepParameters) -> Findings:
+    own = _own_scoring(study, given)
+    findings = gather(study, partial(_analyse, study, given, own))
+    findings.warnings[:0] = [_CAVEAT, *(own.warnings if own else [])]
     findings.method = (
         f"Each {given.epoch_s:g} s epoch is wake if muscle tone (RMS above about 25 Hz, without "
         "mains) or movement is above its level for most of it. Otherwise it is NREM if the EEG's "
         f"delta ({DELTA_HZ[0]:g} to {DELTA_HZ[1]:g} Hz) over theta ({THETA_HZ[0]:g} to "
         f"{THETA_HZ[1]:g} Hz) power is above its threshold, REM if it is below and follows NREM, "
         "and else wake. A lone still epoch takes the state of its still neighbours. Spectra are "
-        f"Welch's, of 2 s Hann segments. {' '.join(used)}"
+        f"Welch's, of 2 s Hann segments. {findings.method}"
     )
     return findings

@@ -117,10 +117,8 @@ def average_trains(
     progress: Progress,
 ) -> Averaged | None:
     """`weights` turn the channels into one EMG in microvolts."""
-    firsts, length = (
-        at_or_before(even, onsets_s) - layout.before - layout.settling,
-        len(layout.blanked),
-    )
+    firsts = at_or_before(even, onsets_s) - layout.before - layout.settling
+    length = len(layout.blanked)
     kept = usable(even, firsts, length, given.max_gap_ms, count)
     curves = {
         (span, name): Mean(time_ms)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cagelink.analysis.channels import is_emg, microvolts_per_unit
 from cagelink.analysis.epoching import even_stream
 from cagelink.analysis.findings import Findings
 from cagelink.analysis.gathering import Account, gather
@@ -14,8 +15,7 @@ from cagelink.analysis.spikes.emg_drawing import draw_emg
 from cagelink.analysis.spikes.inference import ALPHA, p_text
 from cagelink.analysis.spikes.parameters import EmgParameters
 from cagelink.analysis.spikes.trains import Series, chosen_series, read_series
-from cagelink.analysis.spikes.voltages import microvolts_per_unit
-from cagelink.analysis.study import Study
+from cagelink.analysis.study import Study, one_of
 from cagelink.errors import Invalid
 from cagelink.store.even import EvenStream
 from cagelink.store.snapshot import Snapshot
@@ -29,9 +29,7 @@ _SOONEST_MS = 2  # light, nerve and muscle together take longer
 
 
 def _likely_wires(info: StreamInfo, warnings: list[str]) -> list[str]:
-    typed = [
-        each.name for each in info.channels if each.type == "EMG" or "emg" in each.name.lower()
-    ]
+    typed = [each.name for each in info.channels if is_emg(each)]
     pairs = [
         each.name for each in info.pairs if each.channel in typed or "emg" in each.name.lower()
     ]
@@ -145,9 +143,7 @@ def _analyse(given: EmgParameters, room: int, account: Account) -> None:
             count.dropped[f"thinned evenly to {most:,}"] = len(onsets_s) - most
             onsets_s = onsets_s[np.linspace(0, len(onsets_s) - 1, most).astype(int)]
 
-        def step(share: float, done: int = done) -> None:
-            progress((done + share) / len(tasks))
-
+        step = one_of(len(tasks), done, progress)
         if averaged := average_trains(even, weights, onsets_s, layout, given, count, step):
             averages[series.name, outcome] = averaged
     _report(averages, chosen, channel, account)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cagelink.analysis.channels import microvolts_per_unit
 from cagelink.analysis.epoching import even_stream
 from cagelink.analysis.spikes import detection
 from cagelink.analysis.spikes.detection import PEAK, Floats, widened
@@ -14,7 +15,6 @@ from cagelink.analysis.spikes.parameters import SpikeParameters
 from cagelink.analysis.spikes.sorting import FEWEST_SPIKES, noise_and_threshold
 from cagelink.analysis.spikes.splitting import Mask, band_pass_pair, kaiser_pair
 from cagelink.analysis.spikes.trains import Series
-from cagelink.analysis.spikes.voltages import microvolts_per_unit
 from cagelink.errors import Invalid
 from cagelink.store.even import EvenStream
 from cagelink.store.series import StoredSeries

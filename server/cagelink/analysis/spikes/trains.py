@@ -114,12 +114,11 @@ def read_series(recording: Snapshot, given: StimulusParameters) -> list[Series]:
     if given.rule and given.rule not in rules:
         raise _absent(recording, "rule", given.rule, rules)
     uses, series = Counter(source for source, *_ in found), []
+    shapes = Counter(key[:2] for key in found)  # several, of tests or of a rule that was added anew
     for (source, version, shape), onsets in found.items():
-        name = (
-            source
-            if uses[source] == 1
-            else f"{source} ({f'version {version}' if version else shape})"
-        )
+        marks = [f"version {version}"] * bool(version)
+        marks += [str(shape)] * (not version or shapes[source, version] > 1)
+        name = source if uses[source] == 1 else f"{source} ({', '.join(marks)})"
         ordered = {key: np.array(onsets[key]) for key in OUTCOMES if key in onsets}
         series.append(Series(source, name, shape, ordered))
     return sorted(series, key=lambda each: -sum(map(len, each.onsets_s.values())))

@@ -1,8 +1,8 @@
 from pydantic import Field
 
 from cagelink.analysis.kinds import Kind
-from cagelink.analysis.preset_names import PresetName
 from cagelink.analysis.study import Band, Names, Parameters, Range
+from cagelink.dsp.presets import PresetName
 
 
 class SummaryParameters(Parameters):

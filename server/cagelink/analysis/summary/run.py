@@ -38,33 +38,33 @@ def _about_channels(signals: Signals) -> str:
     return f"Of {len(signals.names)} channels, {', '.join(bad[:_MOST_LISTED])}{more}."
 
 
-def _summarise(given: SummaryParameters, found: Account) -> None:
-    recording, manifest = found.recording, found.recording.manifest
+def _summarise(given: SummaryParameters, account: Account) -> None:
+    recording, manifest = account.recording, account.recording.manifest
     even = even_stream(recording, given, given.channels)
     was_live = bool(manifest.merged_from) or not (manifest.end_reason or "").startswith("Imported.")
     link = measure_link(even, given.stable_lost, was_live)
     changes = events_between(recording, given.start_s, given.stop_s, "link")
     drops = sum(event.details.get("state") == "lost" for event in changes)
-    found.headlines.append(_about_link(link))
-    found.draw("Link and clock", partial(draw_link, link))
-    found.tabulate("Link and clock", *link_tables(link, drops))
-    count = found.count(f"{given.epoch_s:g} s epochs")
-    if signals := measure_signals(even, given, count, found.progress):
-        found.headlines.append(_about_channels(signals))
-        found.draw(
+    account.headlines.append(_about_link(link))
+    account.draw("Link and clock", partial(draw_link, link))
+    account.tabulate("Link and clock", *link_tables(link, drops))
+    count = account.count(f"{given.epoch_s:g} s epochs")
+    if signals := measure_signals(even, given, count, account.progress):
+        account.headlines.append(_about_channels(signals))
+        account.draw(
             "Channels and spectra",
             partial(draw_spectra, signals, count.used),
             partial(draw_bands, signals, given.bands),
             partial(draw_spectrogram, signals),
         )
-        found.tabulate("Channels and spectra", *signal_tables(signals, given.bands))
+        account.tabulate("Channels and spectra", *signal_tables(signals, given.bands))
     else:
-        found.warnings.append("No epoch is whole, so there is no spectrum. Shorten epoch_s.")
-    if rules := judge_rules(recording, given, found.label, found.epochs):
-        found.headlines += [rule.headline for rule in rules]
+        account.warnings.append("No epoch is whole, so there is no spectrum. Shorten epoch_s.")
+    if rules := judge_rules(recording, given, account.label, account.epochs):
+        account.headlines += [rule.headline for rule in rules]
         active = (each for each in enumerate(rules, 1) if each[1].decisions.onsets_s)
-        found.draw("Stimulation", *(partial(draw_rule, rule, number) for number, rule in active))
-        found.tabulate("Stimulation", *stimulus_tables(rules))
+        account.draw("Stimulation", *(partial(draw_rule, rule, number) for number, rule in active))
+        account.tabulate("Stimulation", *stimulus_tables(rules))
 
 
 def run(study: Study, given: SummaryParameters) -> Findings:
@@ -74,6 +74,7 @@ def run(study: Study, given: SummaryParameters) -> Findings:
         f"Loss is counted from the listed gaps. A {WINDOW_S} s window is stable if it lost at "
         f"most {given.stable_lost} samples. Drift is the slope of device time against host time. "
         f"Spectra are mean periodograms of {given.epoch_s:g} s epochs under a Hann "
-        f"window{through}. Averages around stimuli are unfiltered, less each epoch's mean."
+        f"window{through}. Averages around stimuli are unfiltered, less each epoch's mean. "
+        "A sample that is no number takes that mean."
     )
     return findings

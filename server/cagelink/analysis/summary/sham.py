@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from cagelink.analysis.epoching import at_or_before, batches, usable
+from cagelink.analysis.epoching import at_or_before, batches, levelled, usable
 from cagelink.analysis.findings import Epochs
 from cagelink.analysis.summary.parameters import SummaryParameters
 from cagelink.errors import Invalid
@@ -39,7 +39,7 @@ def average_around(
         return None
     total, squares, rms = np.zeros(length), np.zeros(length), []
     for _, epochs in batches(even, firsts, length):
-        values = epochs @ [1, -1][: epochs.shape[2]]
+        values = levelled(epochs) @ [1, -1][: epochs.shape[2]]
         values -= values.mean(axis=1, keepdims=True)
         total += values.sum(axis=0)
         squares += (values**2).sum(axis=0)

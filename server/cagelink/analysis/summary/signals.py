@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from cagelink.analysis.epoching import back_to_back, batches, usable
+from cagelink.analysis.epoching import back_to_back, batches, levelled, usable
 from cagelink.analysis.findings import Epochs, Table
+from cagelink.analysis.gathering import require_few_rows
 from cagelink.analysis.study import Progress
 from cagelink.analysis.summary.parameters import SummaryParameters
 from cagelink.dsp.presets import filter_preset
@@ -77,12 +78,13 @@ def measure_signals(
     if not len(kept):
         return None
     hz, channels = np.fft.rfftfreq(length, 1 / even.rate_hz).astype(float), len(even.channels)
+    require_few_rows(len(hz) * channels)
     per_column = -(-len(every) // _MOST_COLUMNS)
     columns = np.zeros((-(-len(every) // per_column), min(len(hz), _MOST_ROWS)))
     total, (variance, flat, clipped) = np.zeros((len(hz), channels)), np.zeros((3, channels))
     low, high = np.sort(physical(np.array(rails(even.dtype))[:, None], even.channels), axis=0)
-    for part, values in batches(even, every[kept], length, progress):
-        values = np.nan_to_num(values, posinf=0, neginf=0)
+    for part, epochs in batches(even, every[kept], length, progress):
+        values = levelled(epochs)
         density = signal.periodogram(values, even.rate_hz, "hann", axis=1)[1]
         total += density.sum(axis=0)
         np.add.at(columns, kept[part] // per_column, density[:, : columns.shape[1], 0])

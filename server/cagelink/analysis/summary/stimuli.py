@@ -8,7 +8,14 @@ from matplotlib.axes import Axes
 from cagelink.analysis.epoching import even_stream
 from cagelink.analysis.figures import COLOURS, GREY, new_figure, time_axis, unit_name
 from cagelink.analysis.findings import Epochs, Plot, Table
-from cagelink.analysis.stimulation import PHASE_BINS, Decisions, RuleReport, by_rule, report_rule
+from cagelink.analysis.stimulation import (
+    PHASE_BINS,
+    Decisions,
+    RuleReport,
+    by_rule,
+    report_rule,
+    watched_channels,
+)
 from cagelink.analysis.summary.parameters import SummaryParameters
 from cagelink.analysis.summary.sham import Average, average_around, compare_with_sham
 from cagelink.store.reader import events_between
@@ -42,6 +49,14 @@ class Judged:
         return text
 
 
+def _name(seen: Decisions, every: list[Decisions]) -> str:
+    namesakes = [each for each in every if each.name == seen.name]
+    if len(namesakes) == 1:
+        return seen.name or "Test stimuli"
+    first = next(each for each in namesakes if each.version == seen.version)
+    return f"{seen.name} (version {seen.version}{'' if first is seen else ', added anew'})"
+
+
 def judge_rules(
     recording: Snapshot, given: SummaryParameters, label: str, counts: list[Epochs]
 ) -> list[Judged]:
@@ -52,17 +67,17 @@ def judge_rules(
         if event.kind == "rule" or given.start_s is None or event.time_s >= given.start_s
     )
     found, judged = by_rule(events), []
-    for (rule, version), seen in found.items():
-        changed = sum(other == rule for other, _ in found) > 1
-        name = f"{rule} (version {version})" if changed else rule or "Test stimuli"
-        watched = [seen.rule[key] for key in ("channel", "reference")] if seen.rule else []
-        channels = [*filter(None, watched)] or recording.stream("neural").info.names[:1]
+    for seen in found:
+        name = _name(seen, found)
+        channels = (
+            watched_channels(recording, seen.rule) or recording.stream("neural").info.names[:1]
+        )
         even, averages = even_stream(recording, given, channels), {}
         for outcome in (each for each in OUTCOMES if each in seen.onsets_s):
             counts.append(count := Epochs(label, f"{name}, {outcome.replace('_', ' ')}"))
             if average := average_around(even, np.array(seen.onsets_s[outcome]), given, count):
                 averages[outcome] = average
-        report = report_rule(recording, rule, version, seen)
+        report = report_rule(recording, seen)
         report.phase = {each: report.phase[each] for each in OUTCOMES if each in report.phase}
         unit = even.channels[0].unit
         judged.append(Judged(name, report, seen, " - ".join(channels), unit, averages))

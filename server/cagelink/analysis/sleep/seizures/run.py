@@ -1,7 +1,9 @@
 """The seizure report."""
 
+from functools import partial
+
 from cagelink.analysis.findings import LINK, Findings, Table
-from cagelink.analysis.gathering import MOST_DRAWN, Parts, sections
+from cagelink.analysis.gathering import MOST_DRAWN, Account, gather
 from cagelink.analysis.sleep.parameters import SeizureParameters
 from cagelink.analysis.sleep.room_time import HOUR_S, RoomTime
 from cagelink.analysis.sleep.seizures.detection import BASELINE_S, SUSTAINED_S
@@ -64,31 +66,26 @@ def _tables(study: Study, recording: Snapshot, found: Search, room: RoomTime | N
     ]
 
 
+def _analyse(study: Study, given: SeizureParameters, account: Account) -> None:
+    recording, title = account.recording, "When and for how long"
+    room = RoomTime.of(recording.manifest, study.lights)
+    found = search(recording, account.label, given, account.progress)
+    account.tabulate(title, *_tables(study, recording, found, room))
+    if found.examined_s and account.drawn:
+        most = _MOST_TRACES // min(len(study.recordings), MOST_DRAWN)
+        longest = sorted(enumerate(found.seizures, 1), key=lambda each: -each[1].duration_s)
+        account.parts[title].append(draw_timeline(found, given.level_ratio, room))
+        account.parts["Traces"] += draw_traces(recording, sorted(longest[:most]))
+        if len(longest) > most:
+            account.warnings.append(f"Only the {most} longest seizures are drawn.")
+    account.headlines.append(_headline(found))
+    account.warnings += found.warnings
+    account.epochs.append(found.count)
+    account.method.append(f"Examined in {account.label}: {', '.join(found.names)}.")
+
+
 def run(study: Study, given: SeizureParameters) -> Findings:
-    findings, used = Findings(), []
-    by_recording: dict[str, Parts] = {}
-    most_traces = _MOST_TRACES // min(len(study.recordings), MOST_DRAWN)
-    for recording, progress in study.each():
-        label, room = study.label(recording), RoomTime.of(recording.manifest, study.lights)
-        found = search(recording, label, given, progress)
-        parts: Parts = {
-            "When and for how long": [*_tables(study, recording, found, room)],
-            "Traces": [],
-        }
-        by_recording[label] = parts
-        if found.examined_s and len(by_recording) <= MOST_DRAWN:
-            parts["When and for how long"].append(draw_timeline(found, given.level_ratio, room))
-            longest = sorted(enumerate(found.seizures, 1), key=lambda each: -each[1].duration_s)
-            parts["Traces"] += draw_traces(recording, sorted(longest[:most_traces]))
-            if len(longest) > most_traces:
-                findings.warnings.append(f"Only the {most_traces} longest of {label} are drawn.")
-        findings.headlines.append(f"{label}: " * (len(study.recordings) > 1) + _headline(found))
-        findings.warnings += found.warnings
-        findings.epochs.append(found.count)
-        used.append(f"Examined in {label}: {', '.join(found.names)}.")
-    if len(by_recording) > MOST_DRAWN:
-        findings.warnings.append(f"Only the first {MOST_DRAWN} recordings are drawn.")
-    findings.sections = sections(by_recording)
+    findings = gather(study, partial(_analyse, study, given))
     baseline = (
         f"its median from {given.baseline_s[0]:g} to {given.baseline_s[1]:g} s"
         if given.baseline_s
@@ -101,6 +98,6 @@ def run(study: Study, given: SeizureParameters) -> Findings:
         f"channel's baseline is {baseline}. Runs of at least {SUSTAINED_S:g} s at "
         f"{given.level_ratio:g} times the baseline, on any channel, are joined across pauses of up "
         f"to {given.max_pause_s:g} s, and are a seizure if they add up to "
-        f"{given.min_duration_s:g} s. {' '.join(used)}"
+        f"{given.min_duration_s:g} s. {findings.method}"
     )
     return findings

@@ -1,5 +1,6 @@
 """Looks through a recording's channels for seizures, a few megabytes at a time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,33 +95,53 @@ def _divide_by_baselines(
     doubts = [f"{', '.join(blind)} could not be examined, for lack of {least}."] if blind else []
     if shifting:
         doubts.append(
-            f"the baseline of {', '.join(shifting)} changes over {given.level_ratio:g}-fold. That "
+            f"The baseline of {', '.join(shifting)} changes over {given.level_ratio:g}-fold. That "
             "is a change in the signal, or a seizure too long to be listed: look at it, and give "
             "a calm stretch in baseline_s."
         )
     return doubts
 
 
+def _names(recording: Snapshot, given: SeizureParameters, doubts: list[str]) -> list[str]:
+    if given.channels:
+        return list(dict.fromkeys(given.channels))
+    names = [each.name for each in eeg_channels(recording, "channels")]
+    if len(names) > _USUAL_CHANNELS:
+        doubts.append(f"Only the first {_USUAL_CHANNELS} of {len(names)} channels are examined.")
+    return names[:_USUAL_CHANNELS]
+
+
+def _seizures(
+    ratios: NDArray[np.float32], names: list[str], time_s: Floats, given: SeizureParameters
+) -> Iterator[Seizure]:
+    high = np.array([detection.sustained(row, given.level_ratio) for row in ratios])
+    seen = np.pad(np.isfinite(ratios).any(axis=0), _MARGIN)
+    found = detection.episodes(high.max(axis=0), given.min_duration_s, given.max_pause_s)
+    for first, last in found:
+        above = np.where(high[:, first : last + 1], ratios[:, first : last + 1], 0)
+        best = int(above.sum(axis=1).argmax())
+        yield Seizure(
+            onset_s=float(time_s[first]),
+            end_s=float(time_s[last]),
+            peak_s=float(time_s[first + above[best].argmax()]),
+            peak_ratio=float(above[best].max()),
+            channel=names[best],
+            channels=[name for name, row in zip(names, above, strict=True) if row.any()],
+            whole=bool(seen[first:][:_MARGIN].all() and seen[last + _MARGIN + 1 :][:_MARGIN].all()),
+        )
+
+
 def search(recording: Snapshot, label: str, given: SeizureParameters, progress: Progress) -> Search:
-    names = list(dict.fromkeys(given.channels or ()))
-    doubts = []
-    if not names:
-        names = [each.name for each in eeg_channels(recording, "channels")]
-        if len(names) > _USUAL_CHANNELS:
-            doubts.append(
-                f"only the first {_USUAL_CHANNELS} of {len(names)} channels are examined."
-            )
-            names = names[:_USUAL_CHANNELS]
+    doubts: list[str] = []
+    names = _names(recording, given, doubts)
     even = even_stream(recording, given, names)
     require_rate(recording, even)
     windows = even.length / even.rate_hz / LINE_HOP_S
     if windows > _MOST_WINDOWS or windows * len(names) > _MOST_VALUES:
         cause = f"{label} is too long to examine on {len(names)} channels at once."
         raise Invalid(cause, "Choose fewer, or give start_s and stop_s.", "channels")
-    firsts, length = (
-        detection.window_starts(even.length, even.rate_hz),
-        round(LINE_WINDOW_S * even.rate_hz),
-    )
+    firsts = detection.window_starts(even.length, even.rate_hz)
+    length = round(LINE_WINDOW_S * even.rate_hz)
     count = Epochs(label, f"{LINE_WINDOW_S:g} s windows, {LINE_HOP_S:g} s apart")
     ratios = _measure(even, firsts, usable(even, firsts, length, given.max_gap_ms, count), progress)
     time_s, measured = even.time_at(firsts + length / 2), int(np.isfinite(ratios).any(axis=0).sum())
@@ -132,25 +153,5 @@ def search(recording: Snapshot, label: str, given: SeizureParameters, progress: 
         share = 100 * (1 - count.used / len(firsts))
         doubts.append(f"{share:.0f} % could not be examined, and may hold seizures.")
 
-    high = np.array([detection.sustained(row, given.level_ratio) for row in ratios])
-    seen = np.pad(np.isfinite(highest), _MARGIN)
-    seizures = []
-    for first, last in detection.episodes(
-        high.max(axis=0), given.min_duration_s, given.max_pause_s
-    ):
-        above = np.where(high[:, first : last + 1], ratios[:, first : last + 1], 0)
-        best = int(above.sum(axis=1).argmax())
-        seizures.append(
-            Seizure(
-                onset_s=float(time_s[first]),
-                end_s=float(time_s[last]),
-                peak_s=float(time_s[first + above[best].argmax()]),
-                peak_ratio=float(above[best].max()),
-                channel=names[best],
-                channels=[name for name, row in zip(names, above, strict=True) if row.any()],
-                whole=bool(
-                    seen[first:][:_MARGIN].all() and seen[last + _MARGIN + 1 :][:_MARGIN].all()
-                ),
-            )
-        )
-    return Search(names, time_s, highest, seizures, count, [f"In {label}, {d}" for d in doubts])
+    seizures = list(_seizures(ratios, names, time_s, given))
+    return Search(names, time_s, highest, seizures, count, doubts)
