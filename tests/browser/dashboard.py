@@ -1,6 +1,8 @@
 """What a user does and sees: signing in, and the pixels of a trace."""
 
+import json
 import re
+from datetime import datetime
 
 import numpy as np
 from playwright.sync_api import expect
@@ -40,6 +42,46 @@ def card(page, device):
 
 def group(page, name):
     return page.get_by_role("group", name=name, exact=True)
+
+
+def answer(page, action):
+    """Of the open question. A page that has lost contact for a moment would refuse to act."""
+    expect(page.locator("main.stale")).to_have_count(0)
+    button(page.get_by_role("dialog"), action).click()
+
+
+def expect_alert(page, text):
+    """Others may stand beside it, on a shared or a busy server."""
+    expect(page.get_by_role("alert").filter(has_text=text).first).to_be_visible()
+
+
+def watch_subscriptions(page):
+    """Gives a function for what the page is subscribed to now."""
+    sent = [[]]
+
+    def listen(socket):
+        socket.on("framesent", lambda text: sent.append(json.loads(text)["streams"]))
+
+    def latest():
+        page.evaluate("0")  # Playwright delivers events only during a call
+        return sent[-1]
+
+    page.on("websocket", listen)
+    return latest
+
+
+def record_up_to_now(server, device):
+    """What is on disk lags behind, so more of it need not be anything new."""
+    now_s = server.get("/overview")["time_s"]
+
+    def reached():
+        view = server.get(f"/devices/{device}")
+        start = view["recording"] and server.get(f"/recordings/{view['recording']}")["start_time"]
+        if not (start and view["recorded_s"] and view["state"] == "streaming"):
+            return False
+        return datetime.fromisoformat(start).timestamp() + view["recorded_s"] > now_s + 0.1
+
+    eventually(reached)
 
 
 def expect_problem_beside(field, text):

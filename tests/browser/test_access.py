@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.browser.dashboard import button, sign_in
+from tests.browser.dashboard import button, expect_alert, sign_in
 from tests.browser.test_accessibility import AXE, serious_violations
 from tests.server import TOKEN
 
@@ -22,7 +22,7 @@ def test_the_link_signs_in_and_leaves_no_token_behind(page, server):
 def test_a_wrong_token_gets_the_form_and_a_link_keeps_its_page(page, server):
     server.simulate("cage-1")
     page.goto("/#token=wrong")
-    expect(page.get_by_role("alert")).to_contain_text("The token is wrong")
+    expect_alert(page, "The token is wrong")
     assert "wrong" not in page.url
 
     page.goto("/#/devices/cage-1")

@@ -1,7 +1,15 @@
 from playwright.sync_api import expect
 
 from cagelink_drivers.cyton.emulator import CytonEmulator
-from tests.browser.dashboard import button, card, expect_problem_beside, group, sign_in
+from tests.browser.dashboard import (
+    answer,
+    button,
+    card,
+    expect_alert,
+    expect_problem_beside,
+    group,
+    sign_in,
+)
 from tests.server import eventually
 from tests.webhook import Webhook
 
@@ -52,7 +60,7 @@ def test_a_lost_cage_raises_an_alert_that_reaches_a_webhook_and_then_clears(page
 
         page.goto("/#/subjects")
         board.unplug()
-        expect(page.get_by_role("alert")).to_contain_text("cage: The device is lost")
+        expect_alert(page, "cage: The device is lost")
         eventually(lambda: "ALERT cage: The device is lost" in hook.text)
         page.get_by_role("navigation").get_by_role("link", name="Alerts 1").click()
         standing = page.get_by_role("region", name="Standing")
@@ -72,5 +80,5 @@ def test_a_lost_cage_raises_an_alert_that_reaches_a_webhook_and_then_clears(page
 
         card(page, "target-1").get_by_role("link", name="Change").click()
         button(page, "Delete alert target").click()
-        button(page.get_by_role("dialog"), "Delete alert target").click()
+        answer(page, "Delete alert target")
         expect(page.get_by_text("alerts show only here")).to_be_visible()

@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.browser.dashboard import button, card, sign_in
+from tests.browser.dashboard import button, card, expect_alert, sign_in
 from tests.browser.test_accessibility import AXE, violations
 from tests.recordings import batches_of, sealed
 
@@ -11,7 +11,7 @@ def test_a_share_is_prepared_and_retention_asks_first(page, server, tmp_path):
     sign_in(page, "/archive")
     page.get_by_label("Destination").fill("share")
     button(page, "Save changes").click()
-    expect(page.get_by_role("alert")).to_contain_text("whole path")
+    expect_alert(page, "whole path")
     page.get_by_label("Destination").fill(str(share))
     button(page, "Save changes").click()
     expect(page.get_by_label("State of the archive")).to_contain_text("may not be mounted")

@@ -46,5 +46,5 @@ def test_a_frozen_server(page, server, cage):
     os.killpg(server.process.pid, signal.SIGSTOP)
     expect_nothing_live(page, cage)
     os.killpg(server.process.pid, signal.SIGCONT)
+    expect(page.get_by_text("All stimulation stopped")).to_be_visible()  # for 6 s only
     expect_live(page, cage)
-    expect(page.get_by_text("All stimulation stopped")).to_be_visible()

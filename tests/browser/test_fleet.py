@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.broker import Broker, fleet
-from tests.browser.dashboard import button, card, expect_moving_trace
+from tests.browser.dashboard import answer, button, card, expect_alert, expect_moving_trace
 from tests.browser.test_accessibility import AXE, violations
 from tests.server import TOKEN, eventually
 
@@ -86,7 +86,7 @@ def test_a_cage_is_watched_and_switched_in_its_own_room_only(page, nodes):
     expect(page.get_by_role("dialog")).to_contain_text("In room south: Stop recording south-mouse")
     assert south.get("/devices/cage")["recording_wanted"]
     assert north.get("/recordings") == []
-    button(page.get_by_role("dialog"), "Stop recording").click()
+    answer(page, "Stop recording")
 
     page.get_by_label("Search cages").fill("north-mouse")
     expect(section(page, "south")).to_be_hidden()
@@ -98,7 +98,7 @@ def test_a_cage_is_watched_and_switched_in_its_own_room_only(page, nodes):
     button(page, "Idle").click()
     expect(page.get_by_role("dialog")).to_contain_text("In room north: Switch north-mouse")
     assert violations(page) == []
-    button(page, "Switch mode").click()
+    answer(page, "Switch mode")
     eventually(lambda: north.get("/devices/cage")["controls"]["mode"] == "idle")
     assert south.get("/commands") == []
     north.post("/commands", devices=["cage"], controls={"mode": "stream"})
@@ -160,7 +160,7 @@ def test_a_viewer_can_press_nothing_and_is_signed_out_when_revoked(page, browser
         record = button(section(viewer, "north"), "Record cage")
         expect(record).to_be_disabled()
         record.click(force=True)
-        expect(viewer.get_by_role("alert")).to_contain_text("needs the role operator")
+        expect_alert(viewer, "needs the role operator")
         link(viewer, "north-mouse").click()
         for name in ("Idle", "Arm rule", "Stop stimulation in all rooms"):
             expect(button(viewer, name)).to_be_disabled()
@@ -171,7 +171,7 @@ def test_a_viewer_can_press_nothing_and_is_signed_out_when_revoked(page, browser
         page.get_by_label("Person").fill("vera")
         expect(log.get_by_role("listitem")).to_have_text([re.compile("POST /session")])
         button(card(page, "vera"), "Revoke…").click()
-        button(page.get_by_role("dialog"), "Revoke").click()
+        answer(page, "Revoke")
         expect(button(viewer, "Sign in")).to_be_visible()
     expect(page.get_by_label("Sign-in link", exact=True)).to_be_hidden()
 

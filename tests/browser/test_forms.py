@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.dashboard import button, card, expect_problem_beside, sign_in
+from tests.browser.dashboard import answer, button, card, expect_problem_beside, sign_in
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -78,5 +78,5 @@ def test_any_drivers_options_can_be_given_changed_and_the_device_deleted(page, s
     changed = server.get("/devices/cage-1")["options"]
     assert changed == options | {"wave": {"type": "flat"}, "gaps": None}
     button(page, "Delete device").click()
-    button(page.get_by_role("dialog"), "Delete device").click()
+    answer(page, "Delete device")
     expect(page.get_by_text("No devices yet")).to_be_visible()

@@ -39,8 +39,15 @@ def test_a_dropped_file_asks_for_what_it_lacks_and_a_card_fills_its_recording(
         part.tofile(session / f"data_{number}.bin")
     page.get_by_label("Choose a folder").set_input_files(session.parent)
     page.get_by_label("Rate").fill("")
+    # Neither a failing network nor another dropped file disturbs an import.
+    page.route("**/jobs/*", lambda route: route.abort())
     button(page, "Import").click()
+    for _ in range(2):
+        page.wait_for_event("requestfailed")
+    page.evaluate(_DROP, list(content.getvalue()))
+    page.unroute("**/jobs/*")
     expect(outcome).to_contain_text("2 new recordings")
+    expect(page.get_by_role("region", name="Drop files")).to_contain_text("<b>lfp #1.npy")
 
     page.goto("/#/jobs")
     page.get_by_role("link", name="Merged: 3,000 samples").click()

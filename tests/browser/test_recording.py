@@ -1,7 +1,15 @@
 from playwright.sync_api import expect
 
 import cagelink
-from tests.browser.dashboard import button, card, expect_moving_trace, ink, sign_in
+from tests.browser.dashboard import (
+    answer,
+    button,
+    card,
+    expect_alert,
+    expect_moving_trace,
+    ink,
+    sign_in,
+)
 from tests.server import eventually
 
 
@@ -11,8 +19,9 @@ def test_from_an_empty_server_to_a_recording_with_markers(page, server):
     neural = page.get_by_role("region", name="neural")
     expect_moving_trace(neural)
     page.keyboard.press("m")
-    expect(page.get_by_role("alert")).to_contain_text("press Record first")
+    expect_alert(page, "press Record first")
 
+    page.get_by_label("Time span").select_option("60 s")  # so that a marker stays in view
     button(page, "Record cage-1").click()
     page.get_by_label("Marker text").fill("mouse moved")
     button(page, "Add marker").click()
@@ -30,7 +39,7 @@ def test_from_an_empty_server_to_a_recording_with_markers(page, server):
     expect(page.get_by_role("dialog")).to_have_count(0)
     assert server.get("/devices/cage-1")["recording"]
     button(page, "Stop recording cage-1").click()
-    button(page.get_by_role("dialog"), "Stop recording").click()
+    answer(page, "Stop recording")
     expect(button(page, "Record cage-1")).to_be_enabled()
 
     card(page, "cage-1").get_by_role("link").click()
@@ -46,10 +55,10 @@ def test_a_full_disk_is_shown_and_its_paused_recording_can_be_stopped(page, serv
     server.post("/recordings", device="cage-1")
     sign_in(page)
     server.patch("/settings", min_free_mb=1e12)
-    expect(page.get_by_role("alert")).to_contain_text("recording is paused")
+    expect_alert(page, "recording is paused")
     expect(card(page, "cage-1").get_by_text("Paused", exact=True)).to_be_visible()
     button(page, "Stop recording cage-1").click()
-    button(page.get_by_role("dialog"), "Stop recording").click()
+    answer(page, "Stop recording")
     eventually(lambda: not server.get("/devices/cage-1")["recording_wanted"])
 
 

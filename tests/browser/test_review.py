@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from cagelink.store.journal import StoredEvent
-from tests.browser.dashboard import blank_stretches, button, ink, sign_in
+from tests.browser.dashboard import answer, blank_stretches, button, ink, sign_in
 from tests.recordings import batches_of, counter, sealed
 from tests.server import Server, eventually
 
@@ -143,7 +143,7 @@ def test_jumping_notes_and_deleting(page, server):
     expect(notes.get_by_text("grooming")).to_be_visible()
     assert stored() == [(1000, "grooming")]
     button(notes, "Delete").click()
-    button(page.get_by_role("dialog"), "Delete note").click()
+    answer(page, "Delete note")
     expect(notes).to_contain_text("None yet")
     assert stored() == []
 
@@ -158,10 +158,10 @@ def test_jumping_notes_and_deleting(page, server):
     region(page, "All recordings").get_by_role("link").click()
 
     button(page, "Delete recording").click()
-    button(page.get_by_role("dialog"), "Cancel").click()
+    answer(page, "Cancel")
     assert path.exists()
     button(page, "Delete recording").click()
-    button(page.get_by_role("dialog"), "Delete for good").click()
+    answer(page, "Delete for good")
     expect(region(page, "Deleted")).to_contain_text("spare · 23:59:59")
     assert not path.exists()
 

@@ -31,7 +31,7 @@ def test_filters_change_the_display_and_not_the_recording(page, server):
     button(page, "Spectrum").click()
     spectrum = page.get_by_role("region", name="Spectrum")
     expect(spectrum).to_contain_text(re.compile(r"Peak at (49\.8|50\.\d) Hz"))
-    hum = band_power(page, "Gamma")
+    hum = eventually(lambda: np.nan_to_num(band_power(page, "Gamma")))
 
     button(page, "Filters").click()
     page.get_by_label("Notch").select_option("50 Hz")
@@ -84,8 +84,10 @@ def test_pause_freezes_traces_that_are_on_a_phones_first_screen(page, server):
     sign_in(page, "/devices/cage-1?span_s=1")
     expect(page.locator("canvas")).to_be_in_viewport(ratio=0.4)
     expect_moving_trace(page)
+    moving = page.locator("canvas").element_handle()
     button(page, "Pause").click()
     expect(page.get_by_text("Paused")).to_be_visible()
+    moving.wait_for_element_state("hidden")  # another canvas takes its place
     frozen = eventually(lambda: (now := ink(page)).any() and (now == ink(page)).all() and [now])[0]
     server.post("/recordings", device="cage-1")
     server.recorded("cage-1", 1)

@@ -1,33 +1,21 @@
-import json
-
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.dashboard import blank_stretches, card, expect_moving_trace, ink, sign_in
+from tests.browser.dashboard import (
+    blank_stretches,
+    card,
+    expect_moving_trace,
+    ink,
+    sign_in,
+    watch_subscriptions,
+)
 from tests.server import eventually
 
 
 @pytest.fixture
 def server(server_with_generator):
     return server_with_generator
-
-
-def watch_subscriptions(page):
-    """Gives a function for what the page is subscribed to now."""
-    sent = [[]]
-    page.on(
-        "websocket",
-        lambda socket: socket.on(
-            "framesent", lambda text: sent.append(json.loads(text)["streams"])
-        ),
-    )
-
-    def latest():
-        page.evaluate("0")  # Playwright delivers events only during a call
-        return sent[-1]
-
-    return latest
 
 
 def test_every_channel_is_drawn_and_only_those_in_sight_are_sent(page, server):

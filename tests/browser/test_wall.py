@@ -2,7 +2,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.browser.dashboard import button, card, sign_in
+from tests.browser.dashboard import answer, button, card, expect_alert, sign_in
 from tests.server import eventually
 
 PLACES = {
@@ -48,7 +48,7 @@ def test_cages_are_grouped_and_found_and_trouble_comes_first(page, server):
     server.patch("/alert-settings", high_loss={"hold_off_s": 0, "above_percent": 20})
     server.patch("/devices/c", options={"channels": 2, "loss_percent": 70})
     expect(card(page, "c")).to_contain_text("of the samples are being lost")
-    expect(page.get_by_role("alert")).to_contain_text("1 alert: c:")
+    expect_alert(page, "1 alert: c:")
     assert button(page, "Record a").bounding_box() == aimed_at
     page.mouse.move(0, 0)
     expect_order(page, ["In trouble", "c", "North · Rack 2", "b", *north[3:], "South", "d"])
@@ -71,6 +71,6 @@ def test_many_cages_are_recorded_and_stopped_but_none_that_is_hidden(page, serve
     page.keyboard.type("north")
     button(page, "Stop 2 cages…").click()
     expect(page.get_by_role("dialog")).to_contain_text("b, c")
-    button(page.get_by_role("dialog"), "Stop recording").click()
+    answer(page, "Stop recording")
     expect(page.get_by_text("Stopped recording 2 cages.")).to_be_visible()
     assert recorded() == {"d"}

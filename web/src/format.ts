@@ -22,6 +22,8 @@ export const timeOfDay = (at: Date) =>
 export const dateAndTime = (at: Date) =>
   `${at.getFullYear()}-${two(at.getMonth() + 1)}-${two(at.getDate())} ${timeOfDay(at)}`;
 
+export const unitName = (unit: string) => (unit === "uV" ? "µV" : unit);
+
 export function amplitude(value: number, unit: string): string {
   if (unit !== "uV") return `${figures(value)} ${unit}`;
   return value >= 1000 ? `${figures(value / 1000)} mV` : `${figures(value)} µV`;
@@ -30,8 +32,15 @@ export function amplitude(value: number, unit: string): string {
 export const rate = (hz: number) =>
   hz >= 1000 ? `${figures(hz / 1000, 4)} kHz` : `${figures(hz, 4)} Hz`;
 
+export const band = (edges: number[]) => `${edges.join("–")} Hz`;
+
 export const diskSpace = (mb: number) =>
   mb >= 1e6 ? `${figures(mb / 1e6)} TB` : `${figures(mb / 1e3)} GB`;
+
+export function fileSize(mb: number): string {
+  if (mb >= 1000) return diskSpace(mb);
+  return mb >= 1 ? `${figures(mb)} MB` : `${figures(mb * 1000)} kB`;
+}
 
 export const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 

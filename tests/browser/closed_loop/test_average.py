@@ -1,4 +1,3 @@
-import json
 import re
 
 import numpy as np
@@ -6,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.closed_loop.bench import PATIENT, add_output, add_rule
-from tests.browser.dashboard import button, sign_in
+from tests.browser.dashboard import button, sign_in, watch_subscriptions
 from tests.browser.test_accessibility import AXE, violations
 from tests.server import eventually
 
@@ -20,7 +19,7 @@ def drawn_uv(panel, channel, outcome):
 
 def test_the_average_builds_up_during_a_series_and_begins_anew(page, server, cage):
     add_output(server, cage)
-    series = {"type": "sequence", "count": 13, "interval_s": 0.35}
+    series = {"type": "sequence", "count": 200, "interval_s": 0.35}
     rule = add_rule(
         server,
         cage,
@@ -28,34 +27,33 @@ def test_the_average_builds_up_during_a_series_and_begins_anew(page, server, cag
         sham={"type": "blocks", "block_size": 1},
         limits=PATIENT | {"min_interval_ms": 1},
     )
-    asked = [[]]
-    page.on(
-        "websocket",
-        lambda socket: socket.on(
-            "framesent", lambda sent: asked.append(json.loads(sent)["streams"])
-        ),
-    )
+    subscribed = watch_subscriptions(page)
 
     def takes_every_sample():
-        page.wait_for_timeout(20)  # lets Playwright tell of frames
-        return any(each["bucket_ms"] is None for each in asked[-1])
+        return any(each["bucket_ms"] is None for each in subscribed())
+
+    def tally(label):
+        """Used and dropped."""
+        shown = re.search(rf"{label}: (\d+) used, (\d+) dropped", panel.inner_text())
+        return (int(shown[1]), int(shown[2])) if shown else (0, 0)
 
     page.add_init_script(path=AXE)
     sign_in(page, f"/devices/{cage}?span_s=60")
     panel = page.get_by_role("region", name=f"Average around {rule}")
-    eventually(lambda: takes_every_sample() or asked[-1])
+    eventually(subscribed)
     assert not panel.count()
     assert not takes_every_sample()
 
     server.post(f"/rules/{rule}/arm")
-    expect(panel).to_contain_text(re.compile("Stimuli: [12] used"))
+    eventually(lambda: tally("Stimuli")[0])
     server.post("/recordings", device=cage)  # announces the rule again, which is no new arming
-    eventually(lambda: not server.get(f"/rules/{rule}")["armed"])
+    eventually(lambda: min(tally("Stimuli")[0], tally("Sham")[0]) >= 5)
+    server.post(f"/rules/{rule}/disarm")
     eventually(lambda: not takes_every_sample())
     counts = server.get(f"/rules/{rule}")["counts"]
-    for label, outcome in (("Stimuli", "delivered"), ("Sham", "sham")):
-        shown = re.search(rf"{label}: (\d+) used, (\d+) dropped", panel.inner_text())
-        assert int(shown[1]) + int(shown[2]) == counts[outcome]
+    given = counts["delivered"], counts["sham"]
+    eventually(lambda: (sum(tally("Stimuli")), sum(tally("Sham"))) == given)
+
     n1, p1 = (200 + 36) // 2, (200 + 60) // 2
     delivered, sham = (drawn_uv(panel, "ch1", outcome) for outcome in ("delivered", "sham"))
     assert delivered[:101].mean() == pytest.approx(0, abs=1)
@@ -63,7 +61,7 @@ def test_the_average_builds_up_during_a_series_and_begins_anew(page, server, cag
     assert abs(sham[p1] - sham[n1]) < 140
     assert not violations(page)
 
-    server.patch(f"/rules/{rule}", trigger=series | {"count": 200, "interval_s": 60})
+    server.patch(f"/rules/{rule}", trigger=series | {"interval_s": 60})
     server.post(f"/rules/{rule}/arm")
     expect(panel).to_contain_text(re.compile(r"(Stimuli|Sham): (1 used, 0|0 used, 1) dropped"))
     button(panel, "Reset").click()
@@ -74,7 +72,7 @@ def test_the_average_builds_up_during_a_series_and_begins_anew(page, server, cag
 
     server.post(f"/rules/{rule}/disarm")
     server.patch(f"/devices/{cage}", options={"channels": 4, "loss_percent": 50})
-    server.patch(f"/rules/{rule}", trigger=series | {"count": 200, "interval_s": 0.1})
+    server.patch(f"/rules/{rule}", trigger=series | {"interval_s": 0.1})
     eventually(lambda: server.get(f"/outputs/to-{cage}")["state"] == "ready")
     server.post(f"/rules/{rule}/arm")
     button(panel, "Show").click()

@@ -4,7 +4,7 @@ import re
 from playwright.sync_api import expect
 
 from tests.browser.closed_loop.bench import add_output, add_rule
-from tests.browser.dashboard import button, card, expect_problem_beside, group, sign_in
+from tests.browser.dashboard import answer, button, card, expect_problem_beside, group, sign_in
 from tests.server import eventually
 
 
@@ -38,7 +38,7 @@ def test_an_output_is_added_with_a_calibration_and_test_fired(page, server, peer
     page.get_by_label("Level (mW)").fill("4")
     button(page, "Test-fire").click()
     expect(page.get_by_role("dialog")).to_contain_text(re.compile("laser.*Pulse, 20 ms.*4 mW"))
-    button(page.get_by_role("dialog"), "Fire").click()
+    answer(page, "Fire")
     expect(page.get_by_text("laser fired")).to_be_visible()
     assert json.loads(peer.recv(2048))["stimulus"]["level_mw"] == 4
 
@@ -48,7 +48,7 @@ def test_an_output_is_added_with_a_calibration_and_test_fired(page, server, peer
     expect(card(page, "laser")).to_contain_text("LimitsNone")
     card(page, "laser").get_by_role("link", name="Change").click()
     button(page, "Delete output").click()
-    button(page.get_by_role("dialog"), "Delete output").click()
+    answer(page, "Delete output")
     eventually(lambda: server.http.get("/outputs/laser").status_code == 404)
 
 
@@ -62,7 +62,7 @@ def test_a_measured_delay_is_stored(page, server, cage):
     page.get_by_label("Count").fill("3")
     button(page, "Measure").click()
     expect(page.get_by_role("dialog")).to_contain_text("3 in a row")
-    button(page.get_by_role("dialog"), "Fire and measure").click()
+    answer(page, "Fire and measure")
     button(page, "Store as the output's delay").click()
     expect(page.get_by_text("This is its delay now")).to_be_visible()
     delay_ms = server.get(f"/outputs/to-{cage}")["delay_ms"]
@@ -71,12 +71,13 @@ def test_a_measured_delay_is_stored(page, server, cage):
 
 
 def test_a_lost_output_and_the_rule_it_disarms_are_shown(page, server, cage):
-    server.patch("/alert-settings", output_lost={"hold_off_s": 0})
-    sign_in(page)
-    server.patch(f"/devices/{cage}", options={"battery_life_h": 4 / 3600})
     add_output(server, cage)
     rule = add_rule(server, cage)
-    server.post(f"/rules/{rule}/arm")
+    sign_in(page)
+    server.patch(f"/devices/{cage}", options={"battery_life_h": 4 / 3600})
+    eventually(lambda: server.get(f"/devices/{cage}")["state"] == "streaming")
+    eventually(lambda: server.http.post(f"/rules/{rule}/arm").is_success)
+    server.patch("/alert-settings", output_lost={"hold_off_s": 0})
     expect(card(page, cage)).to_contain_text(f"The output to-{cage} is lost.")
     expect(card(page, cage)).to_contain_text(f"{rule} is disarmed. Its output was lost.")
     page.goto("/#/alerts")

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.closed_loop.bench import PATIENT, add_output, add_rule
-from tests.browser.dashboard import button, card, expect_problem_beside, sign_in
+from tests.browser.dashboard import button, card, expect_problem_beside, record_up_to_now, sign_in
 
 
 def test_calls_are_counted_and_a_running_recording_gives_their_latency(page, server, cage):
@@ -20,7 +20,7 @@ def test_calls_are_counted_and_a_running_recording_gives_their_latency(page, ser
     button(page, f"Disarm {rule}").click()
     expect(card(page, rule)).to_contain_text("Disarmed by a user.")
 
-    server.recorded(cage, server.get(f"/devices/{cage}")["recorded_s"] + 1.5)
+    record_up_to_now(server, cage)
     page.get_by_role("link", name="How did it go?").click()
     report = page.get_by_role("region", name=rule)
     expect(report).to_contain_text("1 delivered · 1 suppressed")

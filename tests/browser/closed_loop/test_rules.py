@@ -4,7 +4,16 @@ from playwright.sync_api import expect
 
 import cagelink
 from tests.browser.closed_loop.bench import add_output, add_rule
-from tests.browser.dashboard import button, card, expect_problem_beside, group, ink, sign_in
+from tests.browser.dashboard import (
+    answer,
+    button,
+    card,
+    expect_alert,
+    expect_problem_beside,
+    group,
+    ink,
+    sign_in,
+)
 from tests.server import eventually
 
 
@@ -37,7 +46,7 @@ def test_from_a_preset_to_stimuli_to_stopping_all_behind_a_question(page, server
         expect(dialog).to_contain_text(fact)
     expect(dialog).to_contain_text("ShamHalf, in blocks of 1")
     assert not server.get("/rules/flash-series-1")["armed"]
-    button(dialog, "Arm").click()
+    answer(page, "Arm")
     expect(card(page, "flash-series-1")).to_contain_text(re.compile(r"\d+ delivered · \d+ sham"))
     eventually(lambda: ink(page, "stimulus").any())
 
@@ -61,6 +70,6 @@ def test_only_the_rule_that_was_shown_is_armed(page, server, cage):
     dialog = page.get_by_role("dialog")
     expect(dialog).to_contain_text(re.compile("is not recording.*This is a dry run"))
     server.patch(f"/rules/{rule}", dry_run=False)
-    button(dialog, "Arm dry run").click()
-    expect(page.get_by_role("alert")).to_contain_text("has been changed since")
+    answer(page, "Arm dry run")
+    expect_alert(page, "has been changed since")
     assert not server.get(f"/rules/{rule}")["armed"]

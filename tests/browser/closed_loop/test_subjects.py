@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.browser.dashboard import button, card, sign_in
+from tests.browser.dashboard import answer, button, card, sign_in
 
 
 def test_a_subject_is_changed_and_deleted(page, server):
@@ -14,6 +14,6 @@ def test_a_subject_is_changed_and_deleted(page, server):
     expect(card(page, "rat #7 50%")).to_have_text("rat #7 50%cage B2 · RattusChange")
     change.click()
     button(page, "Delete subject").click()
-    button(page.get_by_role("dialog"), "Delete subject").click()
+    answer(page, "Delete subject")
     expect(page.get_by_role("heading", name="Subjects")).to_be_visible()
     assert "rat #7 50%" not in [subject["id"] for subject in server.get("/subjects")]

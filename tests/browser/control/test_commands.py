@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from cagelink.store.verify import verify
 from cagelink_drivers.cyton.emulator import CytonEmulator, counting
-from tests.browser.dashboard import button, card, sign_in
+from tests.browser.dashboard import answer, button, card, record_up_to_now, sign_in
 from tests.recordings import plain
 from tests.server import eventually
 
@@ -24,7 +24,7 @@ def mode(page, name):
 
 def ask_for(page, name):
     mode(page, name).click()
-    button(page.get_by_role("dialog"), "Switch mode").click()
+    answer(page, "Switch mode")
 
 
 def switch(page, name):
@@ -45,18 +45,13 @@ def record(page, server, device):
     sign_in(page, f"/devices/{device}")
     expect(page.get_by_text("Streaming", exact=True)).to_be_visible()
     button(page, f"Record {device}").click()
-    more_is_recorded(server, device)
-
-
-def more_is_recorded(server, device):
-    eventually(lambda: server.get(f"/devices/{device}")["state"] == "streaming")
-    server.recorded(device, (server.get(f"/devices/{device}")["recorded_s"] or 0) + 0.3)
+    record_up_to_now(server, device)
 
 
 def whole_chain(page, server, device):
     """Stops recording, and gives the stored arrays, oldest first."""
     button(page, f"Stop recording {device}").click()
-    button(page.get_by_role("dialog"), "Stop recording").click()
+    answer(page, "Stop recording")
     eventually(
         lambda: {r["state"] for r in server.get("/recordings", device=device)} == {"complete"}
     )
@@ -85,11 +80,11 @@ def test_a_cyton_goes_to_its_card_and_back_and_takes_another_gain(page, server):
         expect(page.get_by_text("Card left")).to_be_visible()
         switch(page, "Stream")
         assert board.commands[before:] == b"sjDKb" + b"sjDb"
-        more_is_recorded(server, "cyton")
+        record_up_to_now(server, "cyton")
         set_gain(page, 8)
         gain_8 = b"".join(b"x%d040110X" % channel for channel in range(1, 9))
         assert board.commands[before:] == b"sjDKb" + b"sjDb" + b"sjD" + gain_8 + b"b"
-        more_is_recorded(server, "cyton")
+        record_up_to_now(server, "cyton")
         first, second, third = whole_chain(page, server, "cyton")
 
     # The board counts from 0 in each run. Recording began within the first, and ended in the last.
@@ -125,9 +120,9 @@ def test_a_ble_logger_goes_to_its_card_and_back_and_takes_another_gain(page, ser
     expect(page.get_by_text("in trouble")).to_have_count(0)
     page.goto("/#/devices/ble")
     switch(page, "Stream")
-    more_is_recorded(server, "ble")
+    record_up_to_now(server, "ble")
     set_gain(page, 48)
-    more_is_recorded(server, "ble")
+    record_up_to_now(server, "ble")
     first, second = whole_chain(page, server, "ble")
 
     assert settings_written(logger) == [
@@ -200,6 +195,6 @@ def test_many_cages_switch_at_once_but_stock_firmware_cannot(page, server, room)
     page.goto("/#/devices/a")
     switch(page, "Stream")
     button(page, "Test impedance…").click()
-    button(page.get_by_role("dialog"), "Test impedance").click()
+    answer(page, "Test impedance")
     results = page.get_by_role("region", name="Impedance").get_by_role("term")
     expect(results).to_have_text(["ch1", "ch2"])

@@ -1,7 +1,15 @@
 from playwright.sync_api import expect
 
 from tests.browser.closed_loop.bench import add_output, add_rule
-from tests.browser.dashboard import button, card, expect_problem_beside, group, sign_in
+from tests.browser.dashboard import (
+    answer,
+    button,
+    card,
+    expect_alert,
+    expect_problem_beside,
+    group,
+    sign_in,
+)
 from tests.server import eventually
 
 
@@ -46,14 +54,14 @@ def test_a_schedule_arms_only_the_rule_that_a_person_saw_and_confirmed(page, ser
     expect(question.get_by_role("term")).to_contain_text(["Animal", "Output", "Level", "When"])
     expect(question).to_contain_text("to-loop")
     server.patch(f"/rules/{rule}", stimulus={"type": "pulse", "width_ms": 20})
-    button(question, "Confirm").click()
+    answer(page, "Confirm")
     expect(page.get_by_text("tones was not confirmed.")).to_be_visible()
     assert not server.get(f"/rules/{rule}")["armed"]
 
     page.reload()
     button(page, "Confirm tones").click()
     expect(question).to_contain_text("20 ms")
-    button(question, "Confirm").click()
+    answer(page, "Confirm")
     expect(card(page, "tones")).to_contain_text("Confirmed to arm")
     eventually(lambda: server.get(f"/rules/{rule}")["armed"])
     button(page, "Stop all stimulation").click()
@@ -68,5 +76,5 @@ def test_a_subjects_limit_ends_its_recording_and_says_so(page, server):
     button(page, "Save changes").click()
     card(page, "rat").get_by_role("link", name="limited").click()
     button(page, "Record limited").click()
-    expect(page.get_by_role("alert")).to_contain_text("limit of 0.0001 h")
+    expect_alert(page, "limit of 0.0001 h")
     expect(page.get_by_role("region", name="Recordings")).to_contain_text("limit of 0.0001 h")

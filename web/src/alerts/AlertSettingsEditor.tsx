@@ -1,26 +1,27 @@
 import { useState } from "preact/hooks";
 import { answer, api } from "../api/client";
 import type { Alert, Overview } from "../api/types";
-import { useFetched } from "../api/useFetched";
 import { Form } from "../forms/Form";
 import { Group, Switch } from "../forms/Group";
 import { SchemaFields } from "../forms/SchemaFields";
 import { fieldsOf, replacing, resolve, reworded, type Values } from "../forms/schema";
-import { type Model, useModel } from "../forms/useModel";
+import { type Model, useModelWith } from "../forms/useModel";
 import { go, href } from "../route";
+import { ProblemNote } from "../shell/ProblemNote";
 import { KINDS } from "./wording";
 
 const HOLD_OFF =
   "A cause must last for the hold-off to raise its alert, and be gone as long to clear it.";
 
 export function AlertSettingsEditor({ status }: { status: Overview }) {
-  const { model, problem } = useModel("AlertSettings");
-  const stored = useFetched(() => answer(api.GET("/api/v1/alert-settings")));
+  const { model, stored, problem } = useModelWith("AlertSettings", () =>
+    answer(api.GET("/api/v1/alert-settings")),
+  );
   const [edited, setEdited] = useState<Values>();
-  const failure = problem ?? stored.problem;
-  if (!model || !stored.value) return failure ? <p class="problem">{failure.message}</p> : null;
+
+  if (!model || !stored) return <ProblemNote problem={problem} />;
   const { schema } = model;
-  const values: Values = edited ?? stored.value;
+  const values: Values = edited ?? stored;
 
   async function submit() {
     await answer(api.PATCH("/api/v1/alert-settings", { body: replacing(schema, values) }));

@@ -4,6 +4,7 @@ import type { Overview } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { ofRoom } from "../fleet/fleet";
 import { PageLink } from "../people/Permitted";
+import { ProblemNote } from "../shell/ProblemNote";
 import { AlertEntry } from "./AlertEntry";
 import { StandingAlerts } from "./StandingAlerts";
 import { Targets } from "./Targets";
@@ -41,7 +42,7 @@ function History({ status }: { status: Overview }) {
       <header>
         <h2>{ofRoom("History")}</h2>
       </header>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       <div class="list panel">
         {cleared?.length === 0 && <p class="muted">No alert has cleared yet.</p>}
         {cleared?.map((alert) => (

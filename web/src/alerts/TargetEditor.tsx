@@ -1,16 +1,15 @@
 import { useState } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Schemas } from "../api/types";
-import { useFetched } from "../api/useFetched";
 import { inFleet } from "../fleet/fleet";
-import { Form } from "../forms/Form";
+import { Editor } from "../forms/Editor";
 import { Group } from "../forms/Group";
 import { Offered, SchemaFields } from "../forms/SchemaFields";
 import { freeId, reworded, type Values } from "../forms/schema";
-import { useModel } from "../forms/useModel";
+import { useModelWith } from "../forms/useModel";
 import { go, href } from "../route";
-import { EditorHeading } from "../shell/EditorHeading";
 import { Facts } from "../shell/Facts";
+import { ProblemNote } from "../shell/ProblemNote";
 import { loadTargets } from "./Targets";
 import { KINDS } from "./wording";
 
@@ -18,12 +17,11 @@ const URL_HINT = "An Apprise URL. It may hold secrets, so it is never shown agai
 
 /** Adds a target, or changes the one with this id. */
 export function TargetEditor({ id }: { id: string }) {
-  const { model, problem } = useModel("Target");
-  const stored = useFetched(loadTargets);
+  const { model, stored, problem } = useModelWith("Target", loadTargets);
   const [edited, setEdited] = useState<Values>();
-  const failure = problem ?? stored.problem;
-  if (!model || !stored.value) return failure ? <p class="problem">{failure.message}</p> : null;
-  const target = stored.value.find((each) => each.id === id);
+
+  if (!model || !stored) return <ProblemNote problem={problem} />;
+  const target = stored.find((each) => each.id === id);
   if (id && !target) {
     return (
       <p>
@@ -35,7 +33,7 @@ export function TargetEditor({ id }: { id: string }) {
     edited ??
     (target
       ? { kinds: target.kinds, other_rooms: target.other_rooms }
-      : { id: freeId("target", stored.value) });
+      : { id: freeId("target", stored) });
   const schema = reworded(target ? { ...model.schema, required: [] } : model.schema, {
     url: { description: target ? `Leave it empty to keep the ${target.service} URL.` : URL_HINT },
     other_rooms: { description: "Also sends the alerts of every other room." },
@@ -52,17 +50,12 @@ export function TargetEditor({ id }: { id: string }) {
   const own = { schema, root: model.root, values, onChange: setEdited };
   return (
     <div class="narrow target">
-      <EditorHeading
-        adding="Add a target"
+      <Editor
         kind="alert-target"
-        id={target && id}
+        id={id}
         consequence="It gets no more alerts, and those that wait for it are dropped."
         leaveTo={href("alerts")}
-      />
-      <Form
-        action={target ? "Save changes" : "Add target"}
         submit={submit}
-        cancelHref={href("alerts")}
       >
         <Group legend="Where to">
           <SchemaFields {...own} only={target ? ["url"] : ["id", "url"]} />
@@ -81,7 +74,7 @@ export function TargetEditor({ id }: { id: string }) {
             {inFleet.value && <SchemaFields {...own} only={["other_rooms"]} />}
           </Offered.Provider>
         </Group>
-      </Form>
+      </Editor>
     </div>
   );
 }

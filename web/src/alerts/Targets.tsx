@@ -5,6 +5,7 @@ import { ofRoom } from "../fleet/fleet";
 import { byId, counted, joined, lasting } from "../format";
 import { Button, PageLink } from "../people/Permitted";
 import { notify, useAction } from "../shell/Notices";
+import { ProblemNote } from "../shell/ProblemNote";
 import { KINDS } from "./wording";
 
 const REFRESH_S = 3; // no status holds the targets
@@ -24,7 +25,7 @@ export function Targets({ status }: { status: Overview }) {
         <h2>{ofRoom("Targets")}</h2>
         <PageLink page="addTarget">Add a target</PageLink>
       </header>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       <div class="list panel">
         {targets?.length === 0 && (
           <p class="muted">

@@ -1,7 +1,8 @@
 import { useMemo, useState } from "preact/hooks";
-import { answer, api, Problem, withId } from "../api/client";
+import { answer, api, Problem } from "../api/client";
 import type { Recording, Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
+import { asChoices, leadsOf } from "../devices/choices";
 import { roomName } from "../fleet/fleet";
 import { Form } from "../forms/Form";
 import { Offered, SchemaFields } from "../forms/SchemaFields";
@@ -10,8 +11,10 @@ import { FileDrop } from "../jobs/FileDrop";
 import { JobProgress } from "../jobs/JobProgress";
 import { isUnfinished, useJob } from "../jobs/useJob";
 import { useUpload } from "../jobs/useUpload";
+import { loadRecording } from "../review/loading";
 import { RecordingHeading } from "../review/RecordingHeading";
 import { dashboardOf, href } from "../route";
+import { ProblemNote } from "../shell/ProblemNote";
 import { changeSettings, setting } from "../viewSettings";
 import "./analysis.css";
 import { MoreRecordings } from "./MoreRecordings";
@@ -21,10 +24,7 @@ type Kind = Schemas["KindView"];
 
 export function AnalysisPage({ id }: { id: string }) {
   const { value, problem } = useFetched(() =>
-    Promise.all([
-      answer(api.GET("/api/v1/recordings/{id}", withId(id))),
-      answer(api.GET("/api/v1/analyses")),
-    ]),
+    Promise.all([loadRecording(id), answer(api.GET("/api/v1/analyses"))]),
   );
   const [recording, kinds = []] = value ?? [];
   const kind = kinds.find(({ name }) => name === setting("kind")) ?? kinds[0];
@@ -35,7 +35,7 @@ export function AnalysisPage({ id }: { id: string }) {
           Back
         </a>
       </RecordingHeading>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       <div class="row kinds">
         {kinds.map(({ name, title }) => (
           <button
@@ -54,11 +54,9 @@ export function AnalysisPage({ id }: { id: string }) {
 }
 
 /** A parameter that names channels gets the recording's own to choose from. */
-function channelsFor(schema: Schema, { streams }: Recording) {
-  const neural = streams.find(({ name }) => name === "neural");
-  const names = [...(neural?.channels ?? []), ...(neural?.pairs ?? [])].map(({ name }) => name);
+function channelsFor(schema: Schema, recording: Recording) {
   const fields = fieldsOf(schema).filter((name) => /(^|_)channels?$/.test(name));
-  const choices = Object.fromEntries(names.map((name) => [name, name]));
+  const choices = asChoices(leadsOf(recording));
   return Object.fromEntries(fields.map((name) => [`parameters.${name}`, choices]));
 }
 
@@ -105,7 +103,7 @@ function Run({ recording, kind }: { recording: Recording; kind: Kind }) {
               onChange={setParameters}
             />
             {kind.file && <p class="hint">{kind.file}</p>}
-            {kind.file && <FileDrop upload={upload} what="your own file" />}
+            {kind.file && !running && <FileDrop upload={upload} what="your own file" />}
           </details>
         </Offered.Provider>
         <MoreRecordings besides={recording.id} chosen={others} choose={setOthers} />

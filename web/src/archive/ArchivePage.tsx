@@ -1,12 +1,13 @@
-import { useEffect, useState } from "preact/hooks";
+import { useState } from "preact/hooks";
 import { answer, api } from "../api/client";
 import { me } from "../api/session";
 import type { Schemas } from "../api/types";
-import { useFetched } from "../api/useFetched";
+import { useFetched, usePolling } from "../api/useFetched";
 import { counted, joined } from "../format";
 import { confirmed } from "../shell/Confirmation";
 import { Facts } from "../shell/Facts";
 import { useAction } from "../shell/Notices";
+import { ProblemNote } from "../shell/ProblemNote";
 import { ArchivedList, STATES } from "./ArchivedList";
 import { ArchiveSettingsForm } from "./ArchiveSettingsForm";
 import "./archive.css";
@@ -25,31 +26,26 @@ const STEPS: Record<Schemas["Progress"]["step"], string> = {
 };
 
 export function ArchivePage() {
-  const [polls, setPolls] = useState(0);
   const [search, setSearch] = useState("");
   const [limit, setLimit] = useState(PAGE);
-  const poll = () => setPolls((count) => count + 1);
-  const { value: archive, problem } = useFetched(
+  const fetched = useFetched(
     () => answer(api.GET("/api/v1/archive", { params: { query: { search, limit } } })),
-    `${polls} ${limit} ${search}`,
+    `${limit} ${search}`,
   );
+  const { value: archive, problem, reload } = fetched;
+  usePolling(fetched, archive?.progress ? BUSY_POLL_MS : IDLE_POLL_MS);
   const admin = me.value?.role === "admin";
-  useEffect(() => {
-    const timer = setTimeout(poll, archive?.progress ? BUSY_POLL_MS : IDLE_POLL_MS);
-    return () => clearTimeout(timer);
-  }, [archive, problem]);
-
   return (
     <div class="archive narrow stack">
       <div class="heading">
         <h1>Archive</h1>
-        {admin && archive?.destination && <Actions archive={archive} begun={poll} />}
+        {admin && archive?.destination && <Actions archive={archive} begun={reload} />}
       </div>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       {archive && (
         <>
           <Standing archive={archive} />
-          {admin && <ArchiveSettingsForm saved={poll} />}
+          {admin && <ArchiveSettingsForm saved={reload} />}
           <input
             type="search"
             aria-label="Search the archive"

@@ -7,6 +7,7 @@ import { Field } from "../forms/Field";
 import { Form } from "../forms/Form";
 import { confirmed } from "../shell/Confirmation";
 import { notify } from "../shell/Notices";
+import { ProblemNote } from "../shell/ProblemNote";
 
 type Settings = Schemas["ArchiveSettingsView"];
 type Name = keyof Schemas["ArchiveSettingsChanges"];
@@ -35,7 +36,7 @@ export function ArchiveSettingsForm({ saved }: { saved: () => void }) {
   const [replied, setReplied] = useState<Settings>();
   const [edited, setEdited] = useState<Partial<Record<Name, string>>>({});
   const stored = replied ?? fetched.value;
-  if (!stored) return fetched.problem ? <p class="problem">{fetched.problem.message}</p> : null;
+  if (!stored) return <ProblemNote problem={fetched.problem} />;
   const shown = (name: Name) => edited[name] ?? String(stored[name as keyof Settings] ?? "");
 
   async function submit() {

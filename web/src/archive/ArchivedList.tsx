@@ -1,5 +1,5 @@
 import type { Schemas } from "../api/types";
-import { dateAndTime, diskSpace, figures } from "../format";
+import { dateAndTime, fileSize } from "../format";
 import { href } from "../route";
 import { Facts } from "../shell/Facts";
 
@@ -14,7 +14,6 @@ export const STATES: Record<Archived["state"], [words: string, tone: string]> = 
 };
 
 const when = (time: string | null) => time && dateAndTime(new Date(time));
-const size = (mb: number) => (mb < 1000 ? `${figures(mb)} MB` : diskSpace(mb));
 
 export function ArchivedList({ recordings }: { recordings: Archived[] }) {
   return (
@@ -41,7 +40,7 @@ function Entry({ recording }: { recording: Archived }) {
       {location && (
         <Facts
           facts={[
-            ["Copy", `${location} (${size(size_mb ?? 0)})`],
+            ["Copy", `${location} (${fileSize(size_mb ?? 0)})`],
             ["Verified", when(recording.archived_time)],
             [removed ? "Removed" : "Kept until", when(recording.removal_time)],
             ["To restore", removed && `cagelink archive restore ${id} --data DIR`],

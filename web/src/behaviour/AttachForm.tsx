@@ -10,6 +10,7 @@ import { FileDrop } from "../jobs/FileDrop";
 import { JobProgress } from "../jobs/JobProgress";
 import { isUnfinished, problemOf, useJob } from "../jobs/useJob";
 import { useUpload } from "../jobs/useUpload";
+import { ProblemNote } from "../shell/ProblemNote";
 
 const USUAL = ["pixels_per_cm", "frame_rate_hz", "body_part", "offset_s"];
 const SYNC = [
@@ -48,7 +49,7 @@ export function AttachForm({ id, replaced, attached }: Props) {
     if (job?.state === "done") attached();
     if ([...SYNC, ...READING].includes(job?.field ?? "")) setMore(true);
   }, [job]);
-  if (!model) return problem ? <p class="problem">{problem.message}</p> : null;
+  if (!model) return <ProblemNote problem={problem} />;
 
   function submit() {
     const files = { track: track.id ?? "", codes: codes.id, zones: zones.id };
@@ -68,7 +69,7 @@ export function AttachForm({ id, replaced, attached }: Props) {
         givenProblem={refusal}
         submit={submit}
       >
-        <div class="files">
+        <div class="files" inert={Boolean(working)}>
           <Group path="track" legend="Track" hint="From ANY-maze, EthoVision or DeepLabCut.">
             <FileDrop upload={track} what="the tracker's export" />
           </Group>

@@ -2,11 +2,13 @@ import { useState } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import { useFetched } from "../api/useFetched";
 import { Button } from "../people/Permitted";
+import { loadRecording } from "../review/loading";
 import { RecordingHeading } from "../review/RecordingHeading";
 import { isUnfinished } from "../review/wording";
 import { href } from "../route";
 import { confirmed } from "../shell/Confirmation";
 import { useAction } from "../shell/Notices";
+import { ProblemNote } from "../shell/ProblemNote";
 import { AttachForm } from "./AttachForm";
 import "./behaviour.css";
 import { FitPanel } from "./FitPanel";
@@ -16,21 +18,14 @@ import { ZonePanel } from "./ZonePanel";
 const ROUTE = "/api/v1/recordings/{id}/behaviour";
 
 export function BehaviourPage({ id }: { id: string }) {
-  const [changes, setChanges] = useState(0);
   const [replacing, setReplacing] = useState(false);
-  const { value: recording } = useFetched(
-    () => answer(api.GET("/api/v1/recordings/{id}", withId(id))),
-    id,
-  );
-  const { value, problem } = useFetched(
-    () => answer(api.GET(ROUTE, withId(id))),
-    `${id}/${changes}`,
-  );
+  const { value: recording } = useFetched(() => loadRecording(id));
+  const { value, problem, reload } = useFetched(() => answer(api.GET(ROUTE, withId(id))));
   const { busy, run } = useAction();
   const attachment = value?.attachment;
   function changed() {
     setReplacing(false);
-    setChanges((count) => count + 1);
+    reload();
   }
   async function remove() {
     const consequence = "Its positions and zone events go. What was recorded stays.";
@@ -70,7 +65,7 @@ export function BehaviourPage({ id }: { id: string }) {
         </div>
       </RecordingHeading>
       <div class="stack">
-        {problem && <p class="problem">{problem.message}</p>}
+        <ProblemNote problem={problem} />
         {unfinished && <p class="panel muted">Stop the recording before you attach a track.</p>}
         {value && !unfinished && (!attachment || replacing) && (
           <AttachForm id={id} replaced={attachment ?? null} attached={changed} />

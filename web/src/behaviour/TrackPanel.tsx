@@ -3,6 +3,7 @@ import type { Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { duration, figures, joined } from "../format";
 import { Facts } from "../shell/Facts";
+import { ProblemNote } from "../shell/ProblemNote";
 import { nearestStep } from "../traces/steps";
 
 const [SIDE, MARGIN, BELOW] = [360, 10, 24];
@@ -18,7 +19,7 @@ export function TrackPanel({ id, attachment }: { id: string; attachment: Attachm
   return (
     <section class="panel stack" aria-label="Track">
       <h2>Track</h2>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       {value && <Drawing runs={value.runs} attachment={attachment} />}
       <Facts
         facts={[

@@ -47,7 +47,7 @@ export function CagePage({ device, status }: { device: Device; status: Overview 
           </div>
           <p class="muted">{details.filter(Boolean).join(" · ")}</p>
         </div>
-        <Vitals device={device} detailed />
+        <Vitals device={device} />
         <div class="row">
           <RecordButton device={device} />
           <PageLink page="addRuleTo" id={device.id}>

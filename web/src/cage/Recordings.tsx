@@ -1,38 +1,32 @@
-import { useEffect, useState } from "preact/hooks";
+import { useState } from "preact/hooks";
 import { answer, api } from "../api/client";
 import type { Device, Recording } from "../api/types";
-import { useFetched } from "../api/useFetched";
+import { useFetched, usePolling } from "../api/useFetched";
 import { capitalised, dateAndTime, duration } from "../format";
 import { isLive } from "../live/connection";
 import { PageLink } from "../people/Permitted";
+import { pollWhileEnding, SEALING_POLL_MS } from "../review/loading";
 import { TONES } from "../review/wording";
 import { href } from "../route";
+import { ProblemNote } from "../shell/ProblemNote";
 
 const PAGE = 20;
-const SEALING_POLL_MS = 1000;
 
 export function Recordings({ device }: { device: Device }) {
   const [shown, setShown] = useState(PAGE);
-  const [polls, setPolls] = useState(0);
   const query = { device: device.id, limit: shown + 1 };
-  const { value: recordings, problem } = useFetched(
+  const fetched = useFetched(
     () => answer(api.GET("/api/v1/recordings", { params: { query } })),
-    `${device.recording}/${shown}/${polls}`,
+    `${device.recording}/${shown}`,
   );
 
-  // Nothing announces the end of sealing.
-  useEffect(() => {
-    const ending = ({ id, state }: Recording) =>
-      state === "sealing" || (state === "recording" && id !== device.recording);
-    if (!problem && !recordings?.some(ending)) return;
-    const timer = setTimeout(() => setPolls((count) => count + 1), SEALING_POLL_MS);
-    return () => clearTimeout(timer);
-  }, [recordings, problem]);
+  const { value: recordings, problem } = fetched;
+  usePolling(fetched, problem ? SEALING_POLL_MS : pollWhileEnding(recordings, [device.recording]));
 
   return (
     <section class="recordings panel" aria-label="Recordings">
       <h2>Recordings</h2>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       {recordings?.length === 0 && <p class="muted">None yet.</p>}
       {Boolean(recordings?.length) && (
         <table>

@@ -10,6 +10,8 @@ const MOST_VALUES_PER_S = 1_000_000;
 const IN_SIGHT = 32;
 const HIGHEST_SHARE_OF_RATE = 0.45;
 
+const OFF_BRAIN = ["EMG", "other"];
+
 export const AVERAGE = "*";
 
 export function offerFor(stream: Stream) {
@@ -45,7 +47,9 @@ export function chosenFilters(stream: Stream) {
   const notchHz = edge("notch_hz", offer.notchHz);
   const name = offer.refusal ? null : setting("reference");
   // Muscle would leak into every channel through the average.
-  const brain = offer.positions.filter((at) => !/^e[mc]g$/i.test(stream.channels[at]?.type ?? ""));
+  const brain = offer.positions.filter(
+    (at) => !OFF_BRAIN.includes(stream.channels[at]?.type ?? ""),
+  );
   const averaged = name === AVERAGE && !offer.averageRefusal;
   const reference = averaged
     ? brain

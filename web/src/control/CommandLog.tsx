@@ -4,6 +4,7 @@ import type { Command } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { capitalised, dateAndTime } from "../format";
 import { lastCommands } from "../live/connection";
+import { ProblemNote } from "../shell/ProblemNote";
 import { commandInWords } from "./wording";
 
 const FIRST = 5;
@@ -28,7 +29,7 @@ export function CommandLog({ commands, problem, showOlder }: ReturnType<typeof u
   return (
     <section class="recordings panel" aria-label="Commands">
       <h2>Commands</h2>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       <table>
         <thead>
           <tr>

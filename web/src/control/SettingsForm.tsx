@@ -1,12 +1,12 @@
 import { useState } from "preact/hooks";
 import type { Capabilities, Controls, Device } from "../api/types";
-import { rate } from "../format";
+import { band, rate } from "../format";
 import { Field } from "../forms/Field";
 import { Form } from "../forms/Form";
 import { Group } from "../forms/Group";
 import { caption, written } from "../forms/schema";
 import { sendCommand } from "./send";
-import { bandwidth, choiceInWords, DISTURBS, settingsOf } from "./wording";
+import { choiceInWords, DISTURBS, settingsOf } from "./wording";
 
 interface Props {
   device: Device;
@@ -64,7 +64,7 @@ export function SettingsForm({ device, offer, onSent }: Props) {
           choices={offer.bandwidths_hz}
           now={now.bandwidth_hz}
           chosen={changes.bandwidth_hz}
-          words={bandwidth}
+          words={band}
           onChange={(bandwidth_hz) => change({ bandwidth_hz })}
         />
         {other}

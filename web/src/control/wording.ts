@@ -1,7 +1,7 @@
 /** Modes, controls and commands in words. */
 
 import type { Command, Controls, Mode } from "../api/types";
-import { inWords, joined, rate } from "../format";
+import { band, inWords, joined, rate } from "../format";
 import { caption } from "../forms/schema";
 
 export const MODES: Record<Mode, { name: string; effect: string }> = {
@@ -21,10 +21,8 @@ export const MODES: Record<Mode, { name: string; effect: string }> = {
 export const DISTURBS =
   "A change other than mode disarms the device's rules and starts a new recording.";
 
-export const bandwidth = (edges: number[]) => `${edges.join("–")} Hz`;
-
 /** Such as "1–4, 7". */
-export function numbersInWords(numbers: number[]): string {
+function numbersInWords(numbers: number[]): string {
   const firsts = numbers.filter((number) => !numbers.includes(number - 1));
   const lasts = numbers.filter((number) => !numbers.includes(number + 1));
   return joined(firsts.map((first, at) => [...new Set([first, lasts[at]])].join("–")));
@@ -39,7 +37,7 @@ export function settingsOf(controls: Controls): [name: string, value: string][] 
   const settings: [string, string][] = [];
   if (rate_hz != null) settings.push(["Rate", rate(rate_hz)]);
   if (gain != null) settings.push(["Gain", `× ${gain}`]);
-  if (bandwidth_hz) settings.push(["Bandwidth", bandwidth(bandwidth_hz)]);
+  if (bandwidth_hz) settings.push(["Bandwidth", band(bandwidth_hz)]);
   if (active_channels) settings.push(["Active channels", numbersInWords(active_channels)]);
   for (const [name, value] of Object.entries(other)) {
     settings.push([caption(name, {}).label, choiceInWords(name, value)]);

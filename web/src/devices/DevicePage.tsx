@@ -3,15 +3,15 @@ import { answer, api, withId } from "../api/client";
 import type { Device } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { DriverChoice } from "../forms/DriverChoice";
+import { Editor } from "../forms/Editor";
 import { Field } from "../forms/Field";
-import { Form } from "../forms/Form";
 import { Group } from "../forms/Group";
 import { SchemaFields } from "../forms/SchemaFields";
 import { fieldsOf, type Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
 import { show } from "../live/connection";
 import { go, href } from "../route";
-import { EditorHeading } from "../shell/EditorHeading";
+import { ProblemNote } from "../shell/ProblemNote";
 import { addDevice, suggestedId } from "./addDevice";
 import { Discovery } from "./Discovery";
 import { type ChosenSubject, SubjectChoice, settleSubject } from "./SubjectChoice";
@@ -61,20 +61,16 @@ export function DevicePage({ device }: { device?: Device }) {
 
   return (
     <div class="narrow">
-      <EditorHeading
-        adding="Add a device"
+      <Editor
         kind="device"
         id={device?.id}
         consequence="The device is disconnected. Its recordings and its subject stay."
         leaveTo={href("wall")}
-      />
-      <Form
-        action={device ? "Save changes" : "Add device"}
         submit={submit}
         ready={Boolean(driver)}
         cancelHref={device ? href("cage", device.id) : href("wall")}
       >
-        {drivers.problem && <p class="problem">{drivers.problem.message}</p>}
+        <ProblemNote problem={drivers.problem} />
         <DriverChoice drivers={drivers.value?.sources} chosen={driver} onChange={setDriver} />
         {chosen && (
           <fieldset class="panel" key={driver}>
@@ -131,7 +127,7 @@ export function DevicePage({ device }: { device?: Device }) {
             continues a running recording in a new one.
           </p>
         )}
-      </Form>
+      </Editor>
     </div>
   );
 }

@@ -5,6 +5,7 @@ import { Field } from "../forms/Field";
 import { SchemaFields } from "../forms/SchemaFields";
 import type { Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
+import { ProblemNote } from "../shell/ProblemNote";
 import { loadSubjects } from "../subjects/subjects";
 
 /** An existing subject's id, the fields of a new one, or none. */
@@ -63,7 +64,7 @@ export function SubjectChoice({ chosen, onChange }: Props) {
 
 function NewSubject(props: { values: Values; onChange: (values: Values) => void }) {
   const { model, problem } = useModel("Subject");
-  if (!model) return problem ? <p class="problem">{problem.message}</p> : null;
+  if (!model) return <ProblemNote problem={problem} />;
   return (
     <fieldset>
       <legend>New subject</legend>

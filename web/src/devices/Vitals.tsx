@@ -74,7 +74,7 @@ export function BriefVitals({ device }: { device: Device }) {
   );
 }
 
-export function Vitals({ device, detailed }: { device: Device; detailed?: boolean }) {
+export function Vitals({ device }: { device: Device }) {
   const hasAlert = useHasAlert(device);
   return (
     <dl class="vitals">
@@ -82,19 +82,19 @@ export function Vitals({ device, detailed }: { device: Device; detailed?: boolea
       <Vital name="Battery" warn={hasAlert("low_battery")}>
         {percent(device.battery_percent, 0)}
       </Vital>
-      {detailed && device.battery_left_h !== null && (
+      {device.battery_left_h !== null && (
         <Vital name="Battery left">{hoursLeft(device.battery_left_h)}</Vital>
       )}
-      {detailed && device.card_left_h !== null && (
+      {device.card_left_h !== null && (
         <Vital name="Card left">{hoursLeft(device.card_left_h)}</Vital>
       )}
       <Recording device={device} />
-      {detailed && device.temperature_c !== null && (
+      {device.temperature_c !== null && (
         <Vital name="Temperature" warn={hasAlert("temperature")}>
           {device.temperature_c.toFixed(1)} °C
         </Vital>
       )}
-      {detailed && device.firmware && <Vital name="Firmware">{device.firmware}</Vital>}
+      {device.firmware && <Vital name="Firmware">{device.firmware}</Vital>}
     </dl>
   );
 }

@@ -13,7 +13,18 @@ export function animalOn(id: string): string {
 export const deviceChoices = (devices: Device[]) =>
   Object.fromEntries(devices.map(({ id }) => [id, animalOn(id)]));
 
-export const neuralOf = (device?: Device) => device?.streams.find(({ name }) => name === "neural");
+type WithStreams = Pick<Device, "streams">;
+
+export const neuralOf = (of?: WithStreams) => of?.streams.find(({ name }) => name === "neural");
+
+/** The channels and pairs of a device or a recording. */
+export function leadsOf(of?: WithStreams): { name: string }[] {
+  const neural = neuralOf(of);
+  return neural ? [...neural.channels, ...neural.pairs] : [];
+}
+
+export const asChoices = (named: { name: string }[]) =>
+  Object.fromEntries(named.map(({ name }) => [name, name]));
 
 /** As its montage names the channel that the device knows by this number. */
 export function channelName(device: Device, number: number): string {
@@ -23,8 +34,7 @@ export function channelName(device: Device, number: number): string {
 
 /** None until the device has streamed: then the name must be typed. */
 export function channelChoices(id: unknown, { pairs = false } = {}) {
-  const neural = neuralOf(findDevice(id));
-  if (!neural) return undefined;
-  const offered = [...neural.channels, ...(pairs ? neural.pairs : [])];
-  return Object.fromEntries(offered.map(({ name }) => [name, name]));
+  const device = findDevice(id);
+  const neural = neuralOf(device);
+  return neural && asChoices(pairs ? leadsOf(device) : neural.channels);
 }

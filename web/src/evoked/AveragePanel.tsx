@@ -1,5 +1,6 @@
 import { useMemo, useState } from "preact/hooks";
 import type { Device, Rule, Stream } from "../api/types";
+import { neuralOf } from "../devices/choices";
 import { amplitude, joined } from "../format";
 import { isLive } from "../live/connection";
 import { nearestStep } from "../traces/steps";
@@ -16,7 +17,7 @@ interface Props {
 
 /** The running average around a rule's stimuli. Nothing shows until it gives some. */
 export function AveragePanel(props: Props) {
-  const stream = props.device.streams.find(({ name }) => name === "neural");
+  const stream = neuralOf(props.device);
   if (!stream) return null;
   const shape = `${stream.nominal_rate_hz}/${stream.channels.map(({ name }) => name)}`;
   return <Panel key={shape} {...props} stream={stream} />;

@@ -1,6 +1,7 @@
 import { useState } from "preact/hooks";
 import type { Problem } from "../api/client";
 import type { Recording, Schemas } from "../api/types";
+import { asChoices } from "../devices/choices";
 import { rate } from "../format";
 import { Field } from "../forms/Field";
 import { Form } from "../forms/Form";
@@ -16,8 +17,6 @@ interface Props {
   ready: boolean;
   submit: (choice: Asked) => Promise<void>;
 }
-
-const asNamed = (names: string[]) => Object.fromEntries(names.map((name) => [name, name]));
 
 export function ExportForm({ recording, problem, ready, submit }: Props) {
   const [chosen, setChosen] = useState(FORMATS[0]);
@@ -88,7 +87,7 @@ export function ExportForm({ recording, problem, ready, submit }: Props) {
                 <SchemaInput
                   control={control}
                   schema={{ type: "string", nullable: true }}
-                  offered={asNamed(recording.streams.map(({ name }) => name))}
+                  offered={asChoices(recording.streams)}
                   value={given.stream}
                   onChange={(name) =>
                     setGiven({ ...given, stream: name as string | null, channels: null })
@@ -110,7 +109,7 @@ export function ExportForm({ recording, problem, ready, submit }: Props) {
                 <SchemaInput
                   control={control}
                   schema={{ type: "array", nullable: true }}
-                  offered={asNamed(names.map(({ name }) => name))}
+                  offered={asChoices(names)}
                   value={given.channels}
                   onChange={(ticked) => setGiven({ ...given, channels: ticked as string[] | null })}
                 />

@@ -2,21 +2,18 @@ import { useEffect, useMemo, useRef } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
-import { diskSpace, figures } from "../format";
+import { fileSize } from "../format";
 import { fileHref } from "../jobs/files";
 import { JobProgress } from "../jobs/JobProgress";
 import { isUnfinished, type Job, problemOf, useJob } from "../jobs/useJob";
+import { loadRecording } from "../review/loading";
 import { RecordingHeading } from "../review/RecordingHeading";
 import { href } from "../route";
+import { ProblemNote } from "../shell/ProblemNote";
 import { ExportForm } from "./ExportForm";
 import "./exporting.css";
 
 type Exported = Schemas["Exported"];
-
-function size(bytes: number): string {
-  if (bytes >= 1e9) return diskSpace(bytes / 1e6);
-  return bytes >= 1e6 ? `${figures(bytes / 1e6)} MB` : `${figures(bytes / 1e3)} kB`;
-}
 
 /** So that whoever comes back finds the export that they left. */
 async function latestExport(id: string) {
@@ -27,10 +24,7 @@ async function latestExport(id: string) {
 }
 
 export function ExportPage({ id }: { id: string }) {
-  const { value: recording, problem } = useFetched(
-    () => answer(api.GET("/api/v1/recordings/{id}", withId(id))),
-    id,
-  );
+  const { value: recording, problem } = useFetched(() => loadRecording(id));
   const { job, start, cancel } = useJob<Exported>({ lasting: true });
   const failure = useMemo(() => problemOf(job), [job]);
   const busy = job !== null && isUnfinished(job);
@@ -55,7 +49,7 @@ export function ExportPage({ id }: { id: string }) {
         </a>
       </RecordingHeading>
       <div class="stack">
-        {problem && <p class="problem">{problem.message}</p>}
+        <ProblemNote problem={problem} />
         {recording && <ExportForm {...{ recording, submit }} problem={failure} ready={!busy} />}
         {busy && (
           <div class="panel stack">
@@ -83,7 +77,7 @@ function Download({ job, result }: { job: Job; result: Exported }) {
       ))}
       <div class="row">
         <a class="button primary" ref={link} href={fileHref(job, result.file)} download>
-          Download {size(result.size_bytes)}
+          Download {fileSize(result.size_bytes / 1e6)}
         </a>
       </div>
     </section>

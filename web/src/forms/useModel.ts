@@ -21,3 +21,10 @@ export function useModel(name: keyof Schemas): { model?: Model; problem?: Proble
   if (!root) return { problem };
   return { model: { schema: resolve({ $ref: `#/components/schemas/${name}` }, root), root } };
 }
+
+/** With what the server has stored, which a form starts from or chooses among. */
+export function useModelWith<T>(name: keyof Schemas, load: () => Promise<T>) {
+  const { model, problem } = useModel(name);
+  const fetched = useFetched(load);
+  return { model, stored: fetched.value, problem: problem ?? fetched.problem };
+}

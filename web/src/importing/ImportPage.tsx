@@ -3,13 +3,14 @@ import { answer, api } from "../api/client";
 import type { Schemas } from "../api/types";
 import { Form } from "../forms/Form";
 import { SchemaFields } from "../forms/SchemaFields";
-import type { Values } from "../forms/schema";
+import { fieldsOf, type Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
 import { FileDrop } from "../jobs/FileDrop";
 import { JobProgress } from "../jobs/JobProgress";
 import { isUnfinished, type Job, problemOf, useJob } from "../jobs/useJob";
 import { useUpload } from "../jobs/useUpload";
 import { href } from "../route";
+import { ProblemNote } from "../shell/ProblemNote";
 import { droppedElsewhere } from "./dropping";
 import { ImportOutcome } from "./ImportOutcome";
 
@@ -25,10 +26,6 @@ export function ImportPage() {
   const running = Boolean(job && isUnfinished(job));
 
   useEffect(() => {
-    if (droppedElsewhere.value) upload.send(droppedElsewhere.value);
-    droppedElsewhere.value = null;
-  }, [droppedElsewhere.value]);
-  useEffect(() => {
     upload.keep(running);
     if (running || !job) return setFailure(null);
     setAsked([...asked, ...wantedBy(job)]);
@@ -36,7 +33,14 @@ export function ImportPage() {
     if (job.result && !job.result.refusals.length) upload.clear();
   }, [job?.id, job?.state]);
 
-  const all = Object.keys(model?.schema.properties ?? {});
+  // Sending other files would delete those that a running import reads, so they wait for it.
+  useEffect(() => {
+    if (running || !droppedElsewhere.value) return;
+    upload.send(droppedElsewhere.value);
+    droppedElsewhere.value = null;
+  }, [droppedElsewhere.value, running]);
+
+  const all = fieldsOf(model?.schema ?? null);
   const shown = all.filter((name) => EVERYDAY.includes(name) || asked.includes(name));
   const fields = (only: string[]) =>
     model && (
@@ -60,7 +64,7 @@ export function ImportPage() {
         </a>
       </div>
       <div class="stack">
-        {problem && <p class="problem">{problem.message}</p>}
+        <ProblemNote problem={problem} />
         {running && <JobProgress job={job} cancel={cancel} />}
         {job?.result && <ImportOutcome report={job.result} />}
         {!running && <FileDrop upload={upload} what="files or a folder" many />}

@@ -1,12 +1,12 @@
-import { useEffect, useState } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Schemas } from "../api/types";
-import { useFetched } from "../api/useFetched";
+import { useFetched, usePolling } from "../api/useFetched";
 import { capitalised, dateAndTime, inWords } from "../format";
 import { ImportOutcome } from "../importing/ImportOutcome";
 import { Button } from "../people/Permitted";
 import { href } from "../route";
 import { useAction } from "../shell/Notices";
+import { ProblemNote } from "../shell/ProblemNote";
 import { fileHref } from "./files";
 import { JobProgress } from "./JobProgress";
 import { isUnfinished, type Job } from "./useJob";
@@ -14,13 +14,10 @@ import { isUnfinished, type Job } from "./useJob";
 const POLL_MS = 1000;
 
 export function JobsPage() {
-  const [polls, setPolls] = useState(0);
-  const poll = () => setPolls((count) => count + 1);
-  const { value: jobs, problem } = useFetched(() => answer(api.GET("/api/v1/jobs")), `${polls}`);
-  useEffect(() => {
-    const timer = setTimeout(poll, POLL_MS);
-    return () => clearTimeout(timer);
-  }, [jobs, problem]);
+  const fetched = useFetched(() => answer(api.GET("/api/v1/jobs")));
+  const { value: jobs, problem, reload } = fetched;
+  usePolling(fetched, POLL_MS);
+
   return (
     <div class="narrow">
       <div class="heading">
@@ -29,11 +26,11 @@ export function JobsPage() {
           <p class="muted">They are kept, with their files, until the server restarts.</p>
         </div>
       </div>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       <section class="panel list" aria-label="All jobs">
         {jobs?.length === 0 && <p class="muted">None. Imports and exports appear here.</p>}
         {[...(jobs ?? [])].reverse().map((job) => (
-          <Entry key={job.id} job={job} changed={poll} />
+          <Entry key={job.id} job={job} changed={reload} />
         ))}
       </section>
     </div>

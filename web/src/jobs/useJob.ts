@@ -12,6 +12,16 @@ export const isUnfinished = ({ state }: Job) => state === "waiting" || state ===
 export const problemOf = (job: Job | null) =>
   job?.problem ? new Problem(job.problem, job.field) : null;
 
+/** A job goes on while its server is out of reach, so it then stays as it was. */
+async function askAgain<Result>(job: Job<Result>): Promise<Job<Result>> {
+  try {
+    return (await answer(api.GET("/api/v1/jobs/{id}", withId(job.id)))) as Job<Result>;
+  } catch (error) {
+    const { status, message } = Problem.from(error);
+    return status === null || status >= 500 ? job : { ...job, state: "failed", problem: message };
+  }
+}
+
 /**
  * Follows one job at a time. Starting another, or leaving the page, cancels an unfinished one,
  * unless it is `lasting`: then it goes on, and is found on the page of jobs.
@@ -32,16 +42,12 @@ export function useJob<Result>({ lasting = false } = {}) {
   async function follow(started: Job<Result>, mine: number) {
     let latest = started;
     if (turn.current !== mine && !lasting) forget(latest.id);
-    try {
-      while (isUnfinished(latest) && turn.current === mine) {
-        unfinished.current = latest.id;
-        setJob(latest);
-        await new Promise((wake) => setTimeout(wake, POLL_MS));
-        if (turn.current !== mine) return;
-        latest = (await answer(api.GET("/api/v1/jobs/{id}", withId(latest.id)))) as Job<Result>;
-      }
-    } catch (error) {
-      latest = { ...latest, state: "failed", problem: Problem.from(error).message };
+    while (isUnfinished(latest) && turn.current === mine) {
+      unfinished.current = latest.id;
+      setJob(latest);
+      await new Promise((wake) => setTimeout(wake, POLL_MS));
+      if (turn.current !== mine) return;
+      latest = await askAgain(latest);
     }
     if (turn.current !== mine) return;
     unfinished.current = null;

@@ -3,7 +3,7 @@
 import type { Frame, Subscription } from "./frame";
 
 /** `follows` is false when something may be missing before this frame. */
-type Receive = (frame: Frame, follows: boolean) => void;
+export type Receive = (frame: Frame, follows: boolean) => void;
 
 interface Taker {
   key: string;
@@ -26,7 +26,10 @@ export class Subscriptions {
     setTimeout(() => {
       this.sending = false;
       if (this.socket?.readyState !== WebSocket.OPEN) return;
-      const streams = [...this.takers].map((taker) => taker.subscription);
+      const distinct = new Map(
+        [...this.takers].map(({ key, subscription }) => [key, subscription]),
+      );
+      const streams = [...distinct.values()];
       this.socket.send(JSON.stringify({ type: "subscribe", streams }));
     }, 20);
   }

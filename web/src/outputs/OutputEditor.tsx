@@ -1,17 +1,16 @@
 import { useState } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Output, Overview, Schemas } from "../api/types";
-import { useFetched } from "../api/useFetched";
 import { deviceChoices } from "../devices/choices";
 import { DriverChoice } from "../forms/DriverChoice";
-import { Form } from "../forms/Form";
+import { Editor } from "../forms/Editor";
 import { Group } from "../forms/Group";
 import { Offered, SchemaFields } from "../forms/SchemaFields";
 import { freeId, replacing, reworded, type Schema, type Values } from "../forms/schema";
-import { useModel } from "../forms/useModel";
+import { useModelWith } from "../forms/useModel";
 import { show } from "../live/connection";
 import { go, href } from "../route";
-import { EditorHeading } from "../shell/EditorHeading";
+import { ProblemNote } from "../shell/ProblemNote";
 import { limitsInWords } from "./wording";
 
 const LIMITS = "They hold across all rules that share it. An empty field takes the driver's limit.";
@@ -21,11 +20,14 @@ const CALIBRATION =
 
 /** Adds an output, or changes the one given. */
 export function OutputEditor({ status, output }: { status: Overview; output?: Output }) {
-  const { model, problem } = useModel("OutputSpec");
-  const drivers = useFetched(() => answer(api.GET("/api/v1/drivers")));
+  const {
+    model,
+    stored: drivers,
+    problem,
+  } = useModelWith("OutputSpec", () => answer(api.GET("/api/v1/drivers")));
   const [values, setValues] = useState<Values>(output ?? { id: freeId("output", status.outputs) });
-  const failure = problem ?? drivers.problem;
-  if (!model || !drivers.value) return failure ? <p class="problem">{failure.message}</p> : null;
+
+  if (!model || !drivers) return <ProblemNote problem={problem} />;
 
   const submit = async () => {
     const body = replacing(model.schema, values);
@@ -37,7 +39,7 @@ export function OutputEditor({ status, output }: { status: Overview; output?: Ou
     go(href("outputs"));
   };
 
-  const driver = drivers.value.outputs.find(({ name }) => name === values.driver);
+  const driver = drivers.outputs.find(({ name }) => name === values.driver);
   const options: Schema = driver?.options_schema ?? {};
   // An optional `device`, as in the audio driver, is a sound card and not an animal's device.
   const devices = options.required?.includes("device") ? deviceChoices(status.devices) : undefined;
@@ -48,21 +50,16 @@ export function OutputEditor({ status, output }: { status: Overview; output?: Ou
   const own = { schema, root: model.root, values, onChange: setValues };
   return (
     <div class="narrow">
-      <EditorHeading
-        adding="Add an output"
+      <Editor
         kind="output"
         id={output?.id}
         consequence="Its limits and its calibration are deleted with it."
         leaveTo={href("outputs")}
-      />
-      <Form
-        action={output ? "Save changes" : "Add output"}
         submit={submit}
         ready={Boolean(driver)}
-        cancelHref={href("outputs")}
       >
         <DriverChoice
-          drivers={drivers.value.outputs}
+          drivers={drivers.outputs}
           chosen={driver?.name ?? ""}
           onChange={(name) =>
             setValues({
@@ -89,7 +86,7 @@ export function OutputEditor({ status, output }: { status: Overview; output?: Ou
           </Offered.Provider>
         )}
         {output && <p class="muted">Saving disarms the output's rules.</p>}
-      </Form>
+      </Editor>
     </div>
   );
 }

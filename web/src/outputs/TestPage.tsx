@@ -12,6 +12,7 @@ import { Button } from "../people/Permitted";
 import { confirmed } from "../shell/Confirmation";
 import type { Fact } from "../shell/Facts";
 import { notify, useAction } from "../shell/Notices";
+import { ProblemNote } from "../shell/ProblemNote";
 import { StimulusFields } from "./StimulusFields";
 import { levelInWords, reachedBy, stimulusInWords } from "./wording";
 
@@ -31,7 +32,7 @@ export function TestPage({ status, output }: Props) {
   const [mode, setMode] = useState("fire");
   const [values, setValues] = useState<Values>({ device: reachedBy(output, status)[0] });
   const [delay, setDelay] = useState<Schemas["Delay"] | "measuring" | null>(null);
-  if (!model) return problem ? <p class="problem">{problem.message}</p> : null;
+  if (!model) return <ProblemNote problem={problem} />;
   const { id } = output;
   const stimulus = values.stimulus as Stimulus;
 

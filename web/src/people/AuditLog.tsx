@@ -4,6 +4,7 @@ import type { Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { dateAndTime, joined } from "../format";
 import { useAction } from "../shell/Notices";
+import { ProblemNote } from "../shell/ProblemNote";
 
 const PAGE = 50;
 
@@ -64,7 +65,7 @@ function Entries({ who }: { who: string }) {
     );
   return (
     <>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       {newest && !entries.length && (
         <p class="muted">{who ? `Nothing by “${who}”. Give the whole name.` : "Nothing yet."}</p>
       )}

@@ -2,6 +2,7 @@ import { useState } from "preact/hooks";
 import { answer, home } from "../api/client";
 import { useFetched } from "../api/useFetched";
 import { homeName } from "../fleet/fleet";
+import { ProblemNote } from "../shell/ProblemNote";
 import { AuditLog } from "./AuditLog";
 import { Tokens } from "./Tokens";
 
@@ -20,7 +21,7 @@ export function PeoplePage() {
           <p class="muted">They sign in at {homeName.value}, and their roles hold in every room.</p>
         )}
       </div>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       <Tokens tokens={tokens} changed={changed} />
       <AuditLog names={tokens?.map(({ id }) => id) ?? []} revision={revision} refresh={changed} />
     </div>

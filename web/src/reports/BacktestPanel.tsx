@@ -13,6 +13,7 @@ import { useJob } from "../jobs/useJob";
 import { PageLink } from "../people/Permitted";
 import { backToRules } from "../route";
 import { triggerInWords } from "../rules/wording";
+import { ProblemNote } from "../shell/ProblemNote";
 import { Findings } from "./Findings";
 import { TimeLine } from "./TimeLine";
 
@@ -80,7 +81,7 @@ export function BacktestPanel({ rule, device, onRefusal }: Props) {
   const [given, setGiven] = useState<Values>({});
   const [tested, setTested] = useState("");
   const { job, start, cancel } = useJob<Backtest>();
-  if (!model || !recordings) return problem ? <p class="problem">{problem.message}</p> : null;
+  if (!model || !recordings) return <ProblemNote problem={problem} />;
   if (!recordings.length) return <p class="panel muted">There is no recording to run it over.</p>;
   const recording = String(given.recording ?? recordings[0]?.id);
   const body = { ...given, recording, rule };

@@ -5,6 +5,7 @@ import { useFetched } from "../api/useFetched";
 import { JobProgress } from "../jobs/JobProgress";
 import { useJob } from "../jobs/useJob";
 import { Button } from "../people/Permitted";
+import { loadRecording } from "../review/loading";
 import { RecordingHeading } from "../review/RecordingHeading";
 import { href } from "../route";
 import { useAction } from "../shell/Notices";
@@ -13,10 +14,7 @@ import { Findings } from "./Findings";
 /** How stimulation went in a recording, judged afterwards from its samples. */
 export function ReportPage({ id }: { id: string }) {
   const { job, start, cancel } = useJob<Schemas["StimulationReport"]>();
-  const { value: recording } = useFetched(
-    () => answer(api.GET("/api/v1/recordings/{id}", withId(id))),
-    job?.id,
-  );
+  const { value: recording } = useFetched(() => loadRecording(id), job?.id);
   const { run } = useAction();
   const judge = () =>
     run("The recording was not judged.", () =>
@@ -43,12 +41,8 @@ export function ReportPage({ id }: { id: string }) {
         {job?.result?.rules.length === 0 && (
           <p class="panel muted">No rule was armed in this recording, and no output was tested.</p>
         )}
-        {job?.result?.rules.map((report) => (
-          <section
-            key={`${report.rule}/${report.version}`}
-            class="panel stack"
-            aria-label={report.rule ?? "Test stimuli"}
-          >
+        {job?.result?.rules.map((report, at) => (
+          <section key={at} class="panel stack" aria-label={report.rule ?? "Test stimuli"}>
             <h2>
               {report.rule ?? "Test stimuli"}
               {report.version !== null && <small class="muted"> version {report.version}</small>}

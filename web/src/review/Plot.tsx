@@ -1,6 +1,7 @@
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import type { Channel, Recording, Stream } from "../api/types";
-import { amplitude } from "../format";
+import { amplitude, unitName } from "../format";
+import { ProblemNote } from "../shell/ProblemNote";
 import { freshContext } from "../traces/canvas";
 import { drawEventLines } from "../traces/eventLines";
 import { Gain } from "../traces/gain";
@@ -87,7 +88,7 @@ export function Plot({ recording, stream, channels, events, steer, clock }: Prop
   const atCursor = [after - 1, after]
     .filter((point) => point >= from && point < to && away(point) <= nearS)
     .sort((a, b) => away(a) - away(b))[0];
-  const unit = first.unit === "uV" ? "µV" : first.unit;
+  const unit = unitName(first.unit);
   const noteClass = (cursorS ?? 0) < span.startS + span.spanS / 2 ? "lane-note right" : "lane-note";
   const margins = { paddingTop: `${LABELS_PX}px`, paddingBottom: `${AXIS_PX}px` };
   const size = {
@@ -96,7 +97,7 @@ export function Plot({ recording, stream, channels, events, steer, clock }: Prop
   };
   return (
     <>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       <div class="traces" style={size} aria-busy={loading}>
         <ol class="channel-names" style={margins}>
           {names.map((name) => (

@@ -1,12 +1,13 @@
-import { useEffect, useState } from "preact/hooks";
-import { answer, api, withId } from "../api/client";
+import { answer, api } from "../api/client";
 import type { Recording } from "../api/types";
-import { useFetched } from "../api/useFetched";
+import { useFetched, usePolling } from "../api/useFetched";
 import { findDevice } from "../devices/choices";
 import { capitalised, duration, joined } from "../format";
 import { pageRefusal } from "../people/roles";
 import { href, parse } from "../route";
+import { ProblemNote } from "../shell/ProblemNote";
 import { About } from "./About";
+import { loadRecording } from "./loading";
 import { shownOf } from "./shown";
 import { Viewer } from "./Viewer";
 import { isUnfinished, startOf, TONES } from "./wording";
@@ -14,17 +15,9 @@ import { isUnfinished, startOf, TONES } from "./wording";
 const POLL_MS = 1000;
 
 export function RecordingPage({ id }: { id: string }) {
-  const [loads, setLoads] = useState(0);
-  const reload = () => setLoads((count) => count + 1);
-  const { value: recording, problem } = useFetched(
-    () => answer(api.GET("/api/v1/recordings/{id}", withId(id))),
-    String(loads),
-  );
-  useEffect(() => {
-    if (!recording || !isUnfinished(recording)) return;
-    const timer = setTimeout(reload, POLL_MS);
-    return () => clearTimeout(timer);
-  }, [recording, problem]);
+  const fetched = useFetched(() => loadRecording(id));
+  const { value: recording, problem, reload } = fetched;
+  usePolling(fetched, recording && isUnfinished(recording) && POLL_MS);
 
   if (!recording) {
     return (
@@ -53,7 +46,7 @@ export function RecordingPage({ id }: { id: string }) {
         </div>
         <Related recording={recording} />
       </div>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       {recording.problem && <p class="problem">{recording.problem}</p>}
       {shown ? <Viewer {...{ recording, shown }} /> : <p class="no-samples panel">No samples</p>}
       <About recording={recording} changed={reload} />

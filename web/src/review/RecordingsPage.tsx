@@ -1,17 +1,18 @@
-import { useEffect, useState } from "preact/hooks";
+import { useState } from "preact/hooks";
 import { answer, api } from "../api/client";
-import type { Overview, Recording } from "../api/types";
-import { useFetched } from "../api/useFetched";
+import type { Overview } from "../api/types";
+import { useFetched, usePolling } from "../api/useFetched";
 import { capitalised, dateAndTime, duration, joined } from "../format";
 import { PageLink } from "../people/Permitted";
 import { href } from "../route";
+import { ProblemNote } from "../shell/ProblemNote";
 import { changeSettings, setting } from "../viewSettings";
+import { pollWhileEnding } from "./loading";
 import { useNewest } from "./useNewest";
 import { startOf, TONES } from "./wording";
 
 const PAGE = 100;
 const MOST = 9900;
-const SEALING_POLL_MS = 1000;
 
 export function RecordingsPage({ status }: { status: Overview }) {
   const search = setting("search") ?? "";
@@ -23,14 +24,11 @@ export function RecordingsPage({ status }: { status: Overview }) {
     (signal) => answer(api.GET("/api/v1/recordings", { params: { query }, signal })),
     JSON.stringify([query, [...running.keys()], polls]),
   );
-  // Nothing announces the end of sealing.
-  useEffect(() => {
-    const ending = ({ id, state }: Recording) =>
-      state === "sealing" || (state === "recording" && !running.has(id));
-    if (!recordings?.some(ending)) return;
-    const timer = setTimeout(() => setPolls((count) => count + 1), SEALING_POLL_MS);
-    return () => clearTimeout(timer);
-  }, [recordings]);
+  const reload = () => setPolls((count) => count + 1);
+  usePolling(
+    { value: recordings, problem, reload },
+    pollWhileEnding(recordings, [...running.keys()]),
+  );
 
   return (
     <div class="review wide">
@@ -54,7 +52,7 @@ export function RecordingsPage({ status }: { status: Overview }) {
           </a>
         </div>
       </div>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       <section class="catalogue panel" aria-label="All recordings">
         {recordings?.length === 0 && (
           <p class="muted">

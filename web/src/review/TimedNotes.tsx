@@ -4,6 +4,7 @@ import { useFetched } from "../api/useFetched";
 import { Button } from "../people/Permitted";
 import { confirmed } from "../shell/Confirmation";
 import { useAction } from "../shell/Notices";
+import { ProblemNote } from "../shell/ProblemNote";
 import type { Clock } from "./clockTime";
 import { loadEvents, type RecordedEvent } from "./events";
 import { rounded, type Steering } from "./span";
@@ -56,7 +57,7 @@ export function TimedNotes(props: Props) {
           </Button>
         </form>
       </header>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       {notes?.length === 0 && <p class="muted">None yet. Click the traces to choose a moment.</p>}
       <ol>
         {notes?.map((note) => (

@@ -1,6 +1,7 @@
 import { useState } from "preact/hooks";
 import type { Recording } from "../api/types";
 import { duration } from "../format";
+import { ProblemNote } from "../shell/ProblemNote";
 import { Choice } from "../traces/Choice";
 import { ScaleChoice } from "../traces/ScaleChoice";
 import { changeSettings, setting } from "../viewSettings";
@@ -66,7 +67,7 @@ export function Viewer({ recording, shown }: { recording: Recording; shown: Show
         {choosing && <ChannelChoice shown={shown} />}
         <Plot {...{ recording, stream, channels, events, steer, clock }} />
         <Position steer={steer} words={from} />
-        {problem && <p class="problem">{problem.message}</p>}
+        <ProblemNote problem={problem} />
         {cut && (
           <p class="problem caution">
             Events are drawn only up to {clock.dateAndTime(events.at(-1)?.time_s ?? 0)}. Zoom in, or

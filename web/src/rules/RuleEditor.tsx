@@ -4,7 +4,7 @@ import type { Device, Overview, Rule, RuleSpec, Schemas } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { animalOn, channelChoices, deviceChoices } from "../devices/choices";
 import { joined } from "../format";
-import { Form } from "../forms/Form";
+import { Editor } from "../forms/Editor";
 import { Group } from "../forms/Group";
 import { Offered, SchemaFields } from "../forms/SchemaFields";
 import { freeId, replacing, reworded, type Values } from "../forms/schema";
@@ -14,7 +14,7 @@ import { StimulusFields } from "../outputs/StimulusFields";
 import { hostOf } from "../outputs/wording";
 import { BacktestPanel } from "../reports/BacktestPanel";
 import { backToRules, go, href } from "../route";
-import { EditorHeading } from "../shell/EditorHeading";
+import { ProblemNote } from "../shell/ProblemNote";
 import { GateFields } from "./GateFields";
 
 const SHAM =
@@ -34,7 +34,7 @@ export function RuleEditor({ status, rule, device }: Props) {
     rule ?? { id: freeId("rule", status.rules), device: device?.id },
   );
   const [refusal, setRefusal] = useState<Problem | null>(null);
-  if (!model) return problem ? <p class="problem">{problem.message}</p> : null;
+  if (!model) return <ProblemNote problem={problem} />;
   const body = replacing(model.schema, values);
   const spec = { ...body, id: values.id } as RuleSpec;
 
@@ -68,17 +68,12 @@ export function RuleEditor({ status, rule, device }: Props) {
   const own = { schema, root: model.root, values, onChange: setValues };
   return (
     <div class="narrow">
-      <EditorHeading
-        adding="Add a rule"
+      <Editor
         kind="rule"
         id={rule?.id}
         consequence="It is disarmed. Recordings keep what it decided."
         leaveTo={backToRules()}
-      />
-      <Form
-        action={rule ? "Save changes" : "Add rule"}
         submit={submit}
-        cancelHref={backToRules()}
         givenProblem={refusal}
       >
         {!rule && <Presets onChoose={startFrom} />}
@@ -109,7 +104,7 @@ export function RuleEditor({ status, rule, device }: Props) {
           </div>
         </Offered.Provider>
         <p class="muted">{rule ? "Saving a change disarms the rule." : "It starts disarmed."}</p>
-      </Form>
+      </Editor>
       <h2 class="section">Backtest it as it stands above</h2>
       <BacktestPanel rule={spec} device={spec.device} onRefusal={setRefusal} />
     </div>

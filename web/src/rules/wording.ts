@@ -1,7 +1,7 @@
 /** Rules and their decisions in words. */
 
 import type { Rule } from "../api/types";
-import { figures, inWords, joined, lasting } from "../format";
+import { band, figures, inWords, joined, lasting } from "../format";
 import { caption } from "../forms/schema";
 
 export const OUTCOMES = ["delivered", "sham", "dry_run", "suppressed"];
@@ -36,8 +36,6 @@ const LANDMARKS: Record<number, string> = {
   180: "trough",
   270: "rising",
 };
-
-const band = (edges: number[]) => `${edges.join("–")} Hz`;
 
 export function phaseInWords(degrees: number): string {
   const landmark = LANDMARKS[(degrees + 360) % 360];

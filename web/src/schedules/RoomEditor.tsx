@@ -1,21 +1,22 @@
 import { useState } from "preact/hooks";
 import { answer, api } from "../api/client";
-import { useFetched } from "../api/useFetched";
 import { Form } from "../forms/Form";
 import { Group } from "../forms/Group";
 import { SchemaFields } from "../forms/SchemaFields";
 import { replacing, reworded, type Values } from "../forms/schema";
-import { useModel } from "../forms/useModel";
+import { useModelWith } from "../forms/useModel";
 import { go, href } from "../route";
+import { ProblemNote } from "../shell/ProblemNote";
 
 /** The node's settings. */
 export function RoomEditor() {
-  const { model, problem } = useModel("Settings");
-  const stored = useFetched(() => answer(api.GET("/api/v1/settings")));
+  const { model, stored, problem } = useModelWith("Settings", () =>
+    answer(api.GET("/api/v1/settings")),
+  );
   const [edited, setEdited] = useState<Values>();
-  const failure = problem ?? stored.problem;
-  if (!model || !stored.value) return failure ? <p class="problem">{failure.message}</p> : null;
-  const values = edited ?? stored.value;
+
+  if (!model || !stored) return <ProblemNote problem={problem} />;
+  const values = edited ?? stored;
   const schema = reworded(model.schema, { min_free_mb: { title: "Minimum free space" } });
 
   async function submit() {

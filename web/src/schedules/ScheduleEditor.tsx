@@ -5,13 +5,13 @@ import { sharedModes } from "../control/modes";
 import { MODES } from "../control/wording";
 import { animalOn, deviceChoices } from "../devices/choices";
 import { byId } from "../format";
-import { Form } from "../forms/Form";
+import { Editor } from "../forms/Editor";
 import { Offered, SchemaFields } from "../forms/SchemaFields";
 import { freeId, replacing, type Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
 import { show } from "../live/connection";
 import { go, href } from "../route";
-import { EditorHeading } from "../shell/EditorHeading";
+import { ProblemNote } from "../shell/ProblemNote";
 
 /** Adds a schedule, or changes the one given. */
 export function ScheduleEditor({ status, schedule }: { status: Overview; schedule?: Schedule }) {
@@ -23,7 +23,7 @@ export function ScheduleEditor({ status, schedule }: { status: Overview; schedul
       when: { type: "daily" },
     },
   );
-  if (!model) return problem ? <p class="problem">{problem.message}</p> : null;
+  if (!model) return <ProblemNote problem={problem} />;
   const body = replacing(model.schema, values);
 
   async function submit() {
@@ -51,17 +51,12 @@ export function ScheduleEditor({ status, schedule }: { status: Overview; schedul
   const own = { ...model, values, onChange: setValues };
   return (
     <div class="narrow">
-      <EditorHeading
-        adding="Add a schedule"
+      <Editor
         kind="schedule"
         id={schedule?.id}
         consequence="An open window is closed first, which ends what the schedule started."
         leaveTo={href("schedules")}
-      />
-      <Form
-        action={schedule ? "Save changes" : "Add schedule"}
         submit={submit}
-        cancelHref={href("schedules")}
       >
         <Offered.Provider value={offered}>
           <SchemaFields {...own} only={["action", "when"]} />
@@ -76,7 +71,7 @@ export function ScheduleEditor({ status, schedule }: { status: Overview; schedul
             ? "Saving closes an open window first, and withdraws a confirmation to arm."
             : "It takes effect at once, but arms no rule until a person confirms it."}
         </p>
-      </Form>
+      </Editor>
     </div>
   );
 }

@@ -4,6 +4,7 @@ import { useFetched } from "../api/useFetched";
 import { byId, diskSpace } from "../format";
 import { PageLink } from "../people/Permitted";
 import { Facts } from "../shell/Facts";
+import { ProblemNote } from "../shell/ProblemNote";
 import { ScheduleEntry } from "./ScheduleEntry";
 import { awaitsPerson, clockTime } from "./wording";
 
@@ -29,7 +30,7 @@ export function SchedulesPage({ status }: { status: Overview }) {
             <ScheduleEntry key={schedule.id} {...{ schedule, status }} />
           ))}
         </div>
-        {problem && <p class="problem">{problem.message}</p>}
+        <ProblemNote problem={problem} />
         {room && (
           <div class="list panel">
             <article class="entry" aria-label="The room">

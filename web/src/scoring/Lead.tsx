@@ -3,6 +3,7 @@ import type { Schemas } from "../api/types";
 import { amplitude } from "../format";
 import type { Span } from "../review/span";
 import { useNewest } from "../review/useNewest";
+import { ProblemNote } from "../shell/ProblemNote";
 
 interface Props extends Span {
   id: string;
@@ -50,7 +51,7 @@ export function Lead({ id, title, stream, channel, startS, spanS, reach }: Props
       <figcaption>
         {title} <span class="muted">±{amplitude(top, unit)}</span>
       </figcaption>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       <svg viewBox={view} preserveAspectRatio="none" role="img" aria-label={title}>
         {value?.channels.map(({ name }, n) => (
           <path key={name} d={outline(value, n)} />

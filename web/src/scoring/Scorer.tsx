@@ -19,7 +19,7 @@ import { Lead } from "./Lead";
 import type { Correcting } from "./useCorrections";
 
 const GAINS = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20];
-const MICROVOLTS: Record<string, number> = { mV: 1e3, V: 1e6 };
+const MICROVOLTS: Record<string, number> = { nV: 1e-3, mV: 1e3, V: 1e6 };
 const [EEG_UV, EMG_UV, MOVEMENT_G] = [500, 300, 0.5];
 
 interface Props {

@@ -2,11 +2,14 @@ import { useEffect } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Recording } from "../api/types";
 import { useFetched } from "../api/useFetched";
+import { leadsOf } from "../devices/choices";
 import { JobProgress } from "../jobs/JobProgress";
 import { useJob } from "../jobs/useJob";
+import { loadRecording } from "../review/loading";
 import { RecordingHeading } from "../review/RecordingHeading";
 import { href } from "../route";
 import { useAction } from "../shell/Notices";
+import { ProblemNote } from "../shell/ProblemNote";
 import { Choice } from "../traces/Choice";
 import { changeSettings, chosenSetting, setting } from "../viewSettings";
 import type { Correction, Hypnogram } from "./epochs";
@@ -19,7 +22,7 @@ const EPOCHS_S = [2, 2.5, 4, 5, 8, 10, 20, 30];
 export function ScoringPage({ id }: { id: string }) {
   const { value, problem } = useFetched(() =>
     Promise.all([
-      answer(api.GET("/api/v1/recordings/{id}", withId(id))),
+      loadRecording(id),
       answer(api.GET("/api/v1/recordings/{id}/sleep-corrections", withId(id))),
     ]),
   );
@@ -36,14 +39,14 @@ export function ScoringPage({ id }: { id: string }) {
           </a>
         </div>
       </RecordingHeading>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       {recording && stored && <Scoring {...{ recording, stored }} />}
     </div>
   );
 }
 
 function Scoring({ recording, stored }: { recording: Recording; stored: Correction[] }) {
-  const { id, streams } = recording;
+  const { id } = recording;
   const correcting = useCorrections(id, stored);
   const { job, start, cancel } = useJob<Hypnogram>();
   const { run } = useAction();
@@ -58,9 +61,7 @@ function Scoring({ recording, stored }: { recording: Recording; stored: Correcti
     );
   useEffect(() => void score(), [JSON.stringify(body)]);
 
-  const neural = streams.find(({ name }) => name === "neural");
-  const leads = [...(neural?.channels ?? []), ...(neural?.pairs ?? [])];
-  const options = leads.map(({ name }) => [name, name] as const);
+  const options = leadsOf(recording).map(({ name }) => [name, name] as const);
   return (
     <div class="stack">
       <div class="row">

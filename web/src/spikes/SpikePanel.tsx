@@ -1,6 +1,6 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { Device, Stream } from "../api/types";
-import { channelName } from "../devices/choices";
+import { channelName, neuralOf } from "../devices/choices";
 import { amplitude, figures } from "../format";
 import { serverNow } from "../live/clock";
 import { isLive } from "../live/connection";
@@ -53,7 +53,7 @@ export function SpikePanel({ device, stream, paused }: Props) {
   const unit = stream.channels[1]?.unit ?? "";
   const widthMs =
     stream.nominal_rate_hz && (1000 * (stream.channels.length - 1)) / stream.nominal_rate_hz;
-  const neural = device.streams.find(({ name }) => name === "neural")?.channels ?? [];
+  const neural = neuralOf(device)?.channels ?? [];
   const numbers = device.controls?.active_channels ?? neural.map((_, at) => at + 1);
   return (
     <section class="stream panel" aria-label={stream.name}>

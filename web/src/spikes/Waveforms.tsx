@@ -1,4 +1,5 @@
 import { useEffect, useRef } from "preact/hooks";
+import { freshContext } from "../traces/canvas";
 import { palette } from "../traces/palette";
 
 interface Props {
@@ -15,10 +16,8 @@ export function Waveforms({ name, waveforms, range, live }: Props) {
   const colours = palette.value;
   useEffect(() => {
     const canvas = ref.current;
-    const context = canvas?.getContext("2d");
-    if (!canvas || !context) return;
-    canvas.width = canvas.clientWidth * devicePixelRatio;
-    canvas.height = canvas.clientHeight * devicePixelRatio;
+    if (!canvas) return;
+    const context = freshContext(canvas);
     const { width, height } = canvas;
     context.fillStyle = colours.grid;
     context.fillRect(0, Math.floor(height / 2), width, 1);

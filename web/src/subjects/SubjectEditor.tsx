@@ -1,25 +1,23 @@
 import { useState } from "preact/hooks";
 import { answer, api, withId } from "../api/client";
 import type { Subject } from "../api/types";
-import { useFetched } from "../api/useFetched";
-import { Form } from "../forms/Form";
+import { Editor } from "../forms/Editor";
 import { SchemaFields } from "../forms/SchemaFields";
-import { replacing, type Values } from "../forms/schema";
-import { useModel } from "../forms/useModel";
+import { fieldsOf, replacing, type Values } from "../forms/schema";
+import { useModelWith } from "../forms/useModel";
 import { go, href } from "../route";
-import { EditorHeading } from "../shell/EditorHeading";
+import { ProblemNote } from "../shell/ProblemNote";
 import { loadSubjects } from "./subjects";
 
 const KEPT = "Recordings keep the copy of its details that they took at their start.";
 
 /** Changes a subject, or adds one if there is no id. */
 export function SubjectEditor({ id }: { id: string }) {
-  const { model, problem } = useModel("Subject");
-  const subjects = useFetched(loadSubjects);
+  const { model, stored: subjects, problem } = useModelWith("Subject", loadSubjects);
   const [edited, setEdited] = useState<Values>();
-  const failure = problem ?? subjects.problem;
-  if (!model || !subjects.value) return failure ? <p class="problem">{failure.message}</p> : null;
-  const values = edited ?? (id ? subjects.value.find((each) => each.id === id) : {});
+
+  if (!model || !subjects) return <ProblemNote problem={problem} />;
+  const values = edited ?? (id ? subjects.find((each) => each.id === id) : {});
   if (!values) return <p>There is no subject {id}.</p>;
 
   const submit = async () => {
@@ -29,26 +27,15 @@ export function SubjectEditor({ id }: { id: string }) {
     go(href("subjects"));
   };
 
-  const fields = Object.keys(model.schema.properties ?? {}).filter((name) => !id || name !== "id");
+  const fields = fieldsOf(model.schema).filter((name) => !id || name !== "id");
   return (
     <div class="narrow">
-      <EditorHeading
-        adding="Add a subject"
-        kind="subject"
-        id={id && id}
-        consequence={KEPT}
-        leaveTo={href("subjects")}
-      />
-      <Form
-        action={id ? "Save changes" : "Add subject"}
-        submit={submit}
-        cancelHref={href("subjects")}
-      >
+      <Editor kind="subject" id={id} consequence={KEPT} leaveTo={href("subjects")} submit={submit}>
         <div class="panel">
           <SchemaFields {...model} only={fields} values={values} onChange={setEdited} />
         </div>
         {id && <p class="muted">{KEPT}</p>}
-      </Form>
+      </Editor>
     </div>
   );
 }

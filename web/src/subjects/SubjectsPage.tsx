@@ -3,6 +3,7 @@ import { useFetched } from "../api/useFetched";
 import { byId } from "../format";
 import { PageLink } from "../people/Permitted";
 import { href } from "../route";
+import { ProblemNote } from "../shell/ProblemNote";
 import { loadSubjects } from "./subjects";
 
 export function SubjectsPage({ status }: { status: Overview }) {
@@ -13,7 +14,7 @@ export function SubjectsPage({ status }: { status: Overview }) {
         <h1>Subjects</h1>
         <PageLink page="addSubject">Add a subject</PageLink>
       </div>
-      {problem && <p class="problem">{problem.message}</p>}
+      <ProblemNote problem={problem} />
       <div class="list panel">
         {subjects?.length === 0 && <p class="muted">None yet.</p>}
         {subjects?.toSorted(byId).map(({ id, cage, species, strain, sex, birth_date }) => {

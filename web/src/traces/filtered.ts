@@ -1,31 +1,8 @@
 /** Subscribes to every sample of some channels, and filters them in the browser. */
 
 import type { Frame, Subscription } from "../live/frame";
-import { subscribe } from "../live/subscriptions";
+import { type Receive, subscribe } from "../live/subscriptions";
 import { ChannelFilter, design, type Filters } from "./filters";
-
-type Receive = (frame: Frame, follows: boolean) => void;
-
-const shared = new Map<string, { receivers: Set<Receive>; stop: () => void }>();
-
-/** With a common average every bank needs the same channels, which should be sent once. */
-function subscribeOnce(wanted: Subscription, receive: Receive): () => void {
-  const key = JSON.stringify([wanted.device, wanted.stream, wanted.channels]);
-  const receivers = shared.get(key)?.receivers ?? new Set<Receive>();
-  const stop =
-    shared.get(key)?.stop ??
-    subscribe(wanted, (frame, follows) => {
-      for (const each of receivers) each(frame, follows);
-    });
-  shared.set(key, { receivers, stop });
-  receivers.add(receive);
-  return () => {
-    receivers.delete(receive);
-    if (receivers.size) return;
-    shared.delete(key);
-    stop();
-  };
-}
 
 export function subscribeFiltered(wanted: Subscription, filters: Filters, receive: Receive) {
   const sent = [...new Set([...wanted.channels, ...filters.reference])].sort((a, b) => a - b);
@@ -37,10 +14,8 @@ export function subscribeFiltered(wanted: Subscription, filters: Filters, receiv
     filter: new ChannelFilter(sections, !filters.highPassHz),
   }));
   const reduce = wanted.bucket_ms ? reducer(wanted.bucket_ms / 1000, lanes.length) : undefined;
-  let begun = false;
-  return subscribeOnce({ ...wanted, channels: sent, bucket_ms: null }, (frame, sequent) => {
-    const follows = begun && sequent;
-    begun = true;
+
+  return subscribe({ ...wanted, channels: sent, bucket_ms: null }, (frame, follows) => {
     const restarts = new Set(follows ? frame.breaks : [0, ...frame.breaks]);
     const values = new Float32Array(frame.count * lanes.length);
     for (let point = 0, out = 0; point < frame.count; point++) {

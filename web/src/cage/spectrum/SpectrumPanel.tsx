@@ -1,6 +1,6 @@
 import { useEffect, useMemo, useRef, useState } from "preact/hooks";
 import type { Device, Stream } from "../../api/types";
-import { figures, rate } from "../../format";
+import { figures, rate, unitName } from "../../format";
 import { serverNow } from "../../live/clock";
 import { Choice } from "../../traces/Choice";
 import { subscribeFiltered } from "../../traces/filtered";
@@ -34,7 +34,7 @@ export function SpectrumPanel({ device, stream, positions, filters, words, pause
   const names = positions.map((at) => stream.channels[at]?.name ?? "");
   const position = positions[Math.max(0, names.indexOf(setting("spectrum") ?? ""))] ?? 0;
   const { name = "", unit: own = "" } = stream.channels[position] ?? {};
-  const unit = own === "uV" ? "µV" : own;
+  const unit = unitName(own);
   const nyquistHz = filters.rateHz / 2;
   const tops = [...new Set([30, 100, 300, 1000, 5000].map((hz) => Math.min(hz, nyquistHz)))];
   const topHz = chosenSetting("top_hz", tops) ?? Math.min(100, nyquistHz);

@@ -1,0 +1,24 @@
+import type { ComponentProps } from "preact";
+import { DeleteButton } from "../shell/DeleteButton";
+import { Form } from "./Form";
+
+type Props = Omit<ComponentProps<typeof DeleteButton>, "id"> &
+  Omit<ComponentProps<typeof Form>, "action"> & {
+    /** Of what is being changed; none for something new. */
+    id?: string;
+  };
+
+/** The heading and the form that add something, or change or delete it. */
+export function Editor({ kind, id, consequence, leaveTo, ...form }: Props) {
+  const noun = kind.replace("alert-", "");
+  const adding = `Add ${/^[aeiou]/.test(noun) ? "an" : "a"} ${noun}`;
+  return (
+    <>
+      <div class="heading">
+        <h1>{id ? `Change ${id}` : adding}</h1>
+        {id && <DeleteButton {...{ kind, id, consequence, leaveTo }} />}
+      </div>
+      <Form action={id ? "Save changes" : `Add ${noun}`} cancelHref={leaveTo} {...form} />
+    </>
+  );
+}
