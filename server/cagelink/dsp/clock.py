@@ -12,6 +12,8 @@ _SLIP_BINS = 5
 _SLIP_SPREAD_S = 0.08  # a backlog grows or shrinks; a slipped clock is late by a steady amount
 _LINK_GAP_S = 0.6
 _MISMATCH_S = 2.0
+_MOST_SLEW = 0.05
+_MOST_HIDDEN_S = 0.4
 
 
 class ClockFit:
@@ -77,6 +79,29 @@ def _envelope_slope(points: list[tuple[float, float]]) -> float:
         hull.append((x, y))
     middle = sum(x for x, _ in points) / len(points)
     return next((y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(hull) if x1 >= middle)
+
+
+class Slewing:
+    """Follows a fit without its jumps: each correction is spread over `settle_s`."""
+
+    def __init__(self, settle_s: float) -> None:
+        self._settle_s = settle_s
+        self._device_s: float | None = None
+        self.host_s = 0.0
+        self.slope = 1.0
+        """Of the host's time against the device's, up to `host_s`."""
+
+    def advance(self, device_s: float, fitted_s: float, skew: float) -> bool:
+        """Says whether it had to jump after all, the correction being too great to hide."""
+        before, self._device_s, self.slope = self._device_s, device_s, 1 + skew
+        span = 0.0 if before is None else device_s - before
+        error = fitted_s - (self.host_s + self.slope * span)
+        if before is None or error > _MOST_HIDDEN_S:
+            self.host_s = fitted_s
+            return before is not None
+        self.slope += min(max(error / max(span, self._settle_s), -_MOST_SLEW), _MOST_SLEW)
+        self.host_s += self.slope * span
+        return False
 
 
 class Rebooted(Exception):

@@ -16,13 +16,18 @@ async def load(registry: Registry[DriverT], name: str) -> type[DriverT]:
         # A first import takes long enough to make other cages' stimuli late.
         return await asyncio.to_thread(registry.load, name)
     except DriverError as error:
-        cause, _, remedy = str(error).rpartition(". ")
-        raise Invalid(f"{cause}.", remedy, "driver") from error
+        raise refusal(error, "driver") from error
 
 
 async def build(registry: Registry[DriverT], spec: DriverSpec) -> DriverT:
     driver = await load(registry, spec.driver)
     return driver(validated(driver.options_model, spec.options, "options"))
+
+
+def refusal(error: DriverError, field: str) -> Invalid:
+    """Its last sentence is the remedy."""
+    cause, _, remedy = str(error).rpartition(". ")
+    return Invalid(f"{cause}.", remedy, field)
 
 
 def explain(error: BaseException) -> str:

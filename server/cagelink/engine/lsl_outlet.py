@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cagelink.dsp.clock import Slewing
+from cagelink.engine.drivers import refusal
 from cagelink.engine.events import Event
 from cagelink.engine.timeline import Timeline
-from cagelink.errors import Invalid
 from cagelink.store.streams import StreamInfo
 from cagelink_drivers import DriverError, host_time
 from cagelink_drivers.lsl.library import load_pylsl
@@ -26,7 +27,7 @@ log = logging.getLogger(__name__)
 _MOST_WAITING = 1024  # blocks and events; beyond that, new ones are dropped
 _BUFFER_S = 30  # what liblsl keeps for each consumer that falls behind
 _MEASURING_S = 2.0  # an outlet cannot change its rate, so an unknown one is measured first
-_SETTLE_S, _MOST_SLEW, _SLIP_S = 1.0, 0.05, 0.4
+_SETTLE_S = 1.0  # a consumer would take a jump of the time for lost samples
 _TYPES = {"neural": "EEG", "accel": "Accelerometer", SPIKES: "Spikes"}
 
 
@@ -34,8 +35,7 @@ async def open_outlets(device: str) -> "Outlets":
     try:
         publisher = await asyncio.to_thread(_Publisher, device)
     except DriverError as error:
-        cause, _, remedy = str(error).rpartition(". ")
-        raise Invalid(f"{cause}.", remedy, "lsl_outlet") from error
+        raise refusal(error, "lsl_outlet") from error
     return Outlets(publisher)
 
 
@@ -110,26 +110,6 @@ class Outlets:
         self._publisher.close()
 
 
-class _Times:
-    """Follows the fitted clock without its jumps, which a consumer would take for lost samples."""
-
-    def __init__(self, tick_hz: float) -> None:
-        self._tick_hz = tick_hz
-        self._last: tuple[int, float] | None = None
-
-    def of(self, ticks: NDArray[np.int64], fitted: float, skew: float) -> NDArray[np.float64]:
-        """`fitted` is the host time of the last tick."""
-        slope, end = 1 + skew, fitted
-        if self._last:
-            span = (int(ticks[-1]) - self._last[0]) / self._tick_hz
-            error = fitted - (self._last[1] + slope * span)
-            if error <= _SLIP_S:
-                slope += min(max(error / max(span, _SETTLE_S), -_MOST_SLEW), _MOST_SLEW)
-                end = self._last[1] + slope * span
-        self._last = int(ticks[-1]), end
-        return end + (ticks - int(ticks[-1])) * (slope / self._tick_hz)
-
-
 class _Publisher:
     """Holds the outlets. pylsl closes one when its last reference goes."""
 
@@ -138,7 +118,7 @@ class _Publisher:
         self._pylsl = load_pylsl()
         self._shift_s = self._lsl_minus_host_s()
         self._outlets: dict[str, tuple[StreamInfo, Any]] = {}
-        self._times: dict[str, _Times] = {}
+        self._slewed: dict[str, Slewing] = {}
         try:
             self._markers = self._pylsl.StreamOutlet(
                 self._describe("events", "Markers", 1, 0.0, "string")
@@ -153,7 +133,7 @@ class _Publisher:
         self._outlets = {
             name: kept for name, kept in self._outlets.items() if kept[0] == streams.get(name)
         }
-        self._times = {name: _Times(info.tick_hz) for name, info in streams.items()}
+        self._slewed = {name: Slewing(_SETTLE_S) for name in streams}
 
     def open(self, stream: str, info: StreamInfo, rate_hz: float) -> None:
         if stream in self._outlets:
@@ -178,11 +158,12 @@ class _Publisher:
         fitted: float,
         skew: float,
     ) -> None:
-        times = self._times[stream].of(ticks, fitted, skew)
         if stream not in self._outlets:
             return
-        info, outlet = self._outlets[stream]
+        (info, outlet), slewed, last = self._outlets[stream], self._slewed[stream], int(ticks[-1])
+        slewed.advance(last / info.tick_hz, fitted, skew)
         if outlet.have_consumers():
+            times = slewed.host_s + (ticks - last) * (slewed.slope / info.tick_hz)
             scale, offset = np.array([(c.scale, c.offset) for c in info.channels]).T
             dtype = np.float32 if np.can_cast(info.dtype, np.float32) else np.float64
             values = np.ascontiguousarray(counts * scale + offset, dtype)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink.dsp.clock import StampTracker
+from cagelink.dsp.clock import Slewing, StampTracker
 from cagelink.dsp.gaps import GapFinder, strictly_increasing
 from cagelink.store.journal import Samples
 from cagelink.store.streams import Pair, StreamInfo, Tally
@@ -15,9 +15,7 @@ from cagelink_drivers import DeviceClock, Stream
 
 Block = tuple[NDArray[Any], NDArray[np.int64]]
 
-_SETTLE_S = 4.0  # a correction of the fit is spread over this long, so that time never jumps
-_MOST_SLEW = 0.05
-_SLIP_S = 0.4  # more than slewing should hide: it is shown as a gap
+_SETTLE_S = 4.0
 _LOSS_WINDOW_S = 10.0
 
 
@@ -43,7 +41,7 @@ class Timeline:
         step = self.streams["neural"].ticks_per_sample or 1
         self.stamps = StampTracker(clock.tick_hz, clock.wraps_at, clock.tolerance_ppm, step)
         self._tracks = {name: _Track(info) for name, info in self.streams.items()}
-        self._knot: tuple[float, float] | None = None  # device and host time of the last sample
+        self._slewed = Slewing(_SETTLE_S)
         self._recent: deque[tuple[int, int, int]] = deque()  # last tick, samples and gaps so far
 
     @property
@@ -77,9 +75,10 @@ class Timeline:
         """All that waits, timed in microseconds on the host's clock."""
         if self.stamps.last is None or not any(track.pending for track in self._tracks.values()):
             return {}
-        slope, slipped = self._advance_knot(self.stamps.last / self.stamps.tick_hz)
+        device_s, fit = self.stamps.last / self.stamps.tick_hz, self.stamps.fit
+        slipped = self._slewed.advance(device_s, fit.host(device_s), fit.skew)
         taken = {
-            name: self._time(name, self.stamps.last, slope, slipped)
+            name: self._time(name, self.stamps.last, slipped)
             for name, track in self._tracks.items()
             if track.pending
         }
@@ -90,28 +89,15 @@ class Timeline:
             self._recent.popleft()
         return taken
 
-    def _advance_knot(self, device_s: float) -> tuple[float, bool]:
-        fit = self.stamps.fit
-        slope, fitted = 1 + fit.skew, fit.host(device_s)
-        previous, self._knot = self._knot, (device_s, fitted)
-        if previous is None:
-            return slope, False
-        span = device_s - previous[0]
-        error = fitted - (previous[1] + slope * span)
-        if error > _SLIP_S:
-            return slope, True
-        slope += min(max(error / max(span, _SETTLE_S), -_MOST_SLEW), _MOST_SLEW)
-        self._knot = (device_s, previous[1] + slope * span)
-        return slope, False
-
-    def _time(self, name: str, knot_tick: int, slope: float, slipped: bool) -> Samples:
-        assert self._knot
+    def _time(self, name: str, last_tick: int, slipped: bool) -> Samples:
         track = self._tracks[name]
         blocks, track.pending = track.pending, []
         data = np.concatenate([counts for counts, _ in blocks], dtype=self.streams[name].dtype)
         ticks = np.concatenate([ticks for _, ticks in blocks], dtype=np.int64)
-        time = ((ticks - knot_tick) * (slope * 1e6 / self.stamps.tick_hz)).astype(np.int64)
-        time += round(self._knot[1] * 1e6)
+        time = ((ticks - last_tick) * (self._slewed.slope * 1e6 / self.stamps.tick_hz)).astype(
+            np.int64
+        )
+        time += round(self._slewed.host_s * 1e6)
         time = strictly_increasing(time, track.tally.last_us if track.tally.samples else None)
         samples = Samples(data, time, ticks, track.gaps.find(ticks))
         if slipped:
