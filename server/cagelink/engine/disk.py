@@ -17,7 +17,7 @@ class Disk:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._free_mb: float | None = None
-        self._mb_per_s = 0.0
+        self._mb_per_s = self._floor_mb = 0.0
         self._measured = (host_time(), 0)
         self.written_bytes = 0
         self.obstacle: str | None = None

@@ -234,9 +234,8 @@ class Node:
         await self._loop.rules.remove(command.id)
 
     async def _confirm_schedule(self, command: m.ConfirmSchedule) -> ScheduleView:
-        self._planner.confirm(
-            command.id, command.version
-        )  # before waiting, so a later stop overrules it
+        # Before waiting, so that a later stop overrules it.
+        self._planner.confirm(command.id, command.version)
         async with self._turn():
             await self._planner.tick(self._settings, duties.now())
         return self._planner.view(command.id)

@@ -17,9 +17,8 @@ class Dispatch:
         for key, remote in remotes.items():
             require_offered(key, remote.capabilities, command.controls)
         sent = [remote.send(command.controls, command.by) for remote in remotes.values()]
-        return [
-            await self._log.find(each.id) for each in sent
-        ]  # so that the reply means it is stored
+        # Read back, so that the reply means they are stored.
+        return [await self._log.find(each.id) for each in sent]
 
     async def cancel(self, command: m.CancelCommand) -> CommandRecord:
         record = await self._log.find(command.id)

@@ -166,9 +166,8 @@ class _BrainState(Gate):
             recent, self._activity = np.concatenate(self._activity), []
             if self._emg:
                 tone = self.readings["emg_uv"] = muscle_tone(recent, self._trace.rate_hz or 0)
-                activity = (
-                    tone / spec.wake_emg_uv if tone > 1e-6 else None
-                )  # a dead lead is no sleep
+                if tone > 1e-6:  # a dead lead is no sleep
+                    activity = tone / spec.wake_emg_uv
             else:
                 moved = self.readings["movement_g"] = float(recent.mean())
                 activity = moved / spec.wake_movement_g

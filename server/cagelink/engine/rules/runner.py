@@ -245,9 +245,8 @@ class Runner:
             and cause < self._stimulated_until + gates.blanking_ms / 1e3
         ):
             return "blanking"
-        if (blocks := gates.blocks) and (onset - self.armed_at) % (
-            blocks.on_s + blocks.off_s
-        ) >= blocks.on_s:
+        blocks, armed_s = gates.blocks, onset - self.armed_at
+        if blocks and armed_s % (blocks.on_s + blocks.off_s) >= blocks.on_s:
             return "off_block"
         if hours := gates.time_of_day:
             time = self.clock.local().time()

@@ -44,10 +44,9 @@ class Actions:
         self._confirmed.pop(key, None)
 
     def lacks_confirmation(self, spec: ScheduleSpec) -> bool:
-        action = spec.action
-        return isinstance(action, ArmRule) and self._confirmed.get(
-            spec.id
-        ) != self._rules.disarmings(action.rule)
+        if not isinstance(spec.action, ArmRule):
+            return False
+        return self._confirmed.get(spec.id) != self._rules.disarmings(spec.action.rule)
 
     async def open(self, spec: ScheduleSpec, started: list[str]) -> None:
         """Adds what it starts to `started`. It may be called again after a failure."""
@@ -86,9 +85,8 @@ class Actions:
                 self._switch(spec, started, Controls(mode=mode))
             case Record():
                 for key in started:
-                    if (
-                        device := self._devices.all[key]
-                    ).recorder.scheduled and device.recorder.wanted:
+                    device = self._devices.all[key]
+                    if device.recorder.scheduled and device.recorder.wanted:
                         device.stop_recording(because)
             case ArmRule():
                 for rule in started:

@@ -66,9 +66,8 @@ class SeriesTrigger(Trigger):
             owner.finish("The sequence is complete.")
             return
         planned = cue.planned + spec.interval_s + self._random.uniform(-1, 1) * spec.jitter_s
-        if (
-            behind := owner.clock.now() + owner.notice_s - planned
-        ) > 0:  # never catch up in a burst
+        behind = owner.clock.now() + owner.notice_s - planned
+        if behind > 0:  # never catch up in a burst
             planned += (behind // spec.interval_s + 1) * spec.interval_s
         self._plan(planned)
 
