@@ -1,10 +1,9 @@
-"""The peak memory and the time of `cagelink export`, for a day of 16 channels at 1 kHz."""
+"""The peak memory and the CPU time of `cagelink export`, for a day of 16 channels at 1 kHz."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -36,7 +35,7 @@ edfio.Edf([edfio.EdfSignal(each[:3_590_000], 1000) for each in window.values.T])
 """
 
 
-def write_day(data):
+def _write(data, hours):
     """On a clock 37 ppm slow, with a loss and a stimulus about every second."""
     options = SimulatedOptions(channels=CHANNELS, rate_hz=RATE_HZ)
     counts = Animal(options).counts(0, PART_S * RATE_HZ)
@@ -45,7 +44,7 @@ def write_day(data):
     catalogue.folder.mkdir(parents=True)
     writer = GroupWriter(draft := catalogue.draft(described), described)
     stimulus = {"rule": "theta", "output": "speaker", "outcome": "delivered", "duration_ms": 20}
-    for part in range(86_400 // PART_S):
+    for part in range(3600 * hours // PART_S):
         numbers = kept + part * len(counts)
         time_us = np.round(numbers * 1000.037).astype(np.int64)
         samples = Samples(counts[kept], time_us, numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
@@ -55,23 +54,26 @@ def write_day(data):
     return catalogue.publish(draft, "day")
 
 
+def write(data, hours):
+    with ProcessPoolExecutor(1) as pool:  # a child's peak starts from its parent's size
+        return pool.submit(_write, data, hours).result()
+
+
 def measure(*command):
-    """Its peak resident memory in MB, and its seconds."""
-    began = time.perf_counter()
+    """Its peak resident memory in MB, and its CPU seconds."""
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
         complaints = process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, complaints.decode()
     peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return peak_bytes / 1e6, time.perf_counter() - began
+    return peak_bytes / 1e6, usage.ru_utime + usage.ru_stime
 
 
 def run(_):
     """It needs about 15 GB of temporary space."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        with ProcessPoolExecutor(1) as pool:  # a child's peak starts from its parent's size
-            day = pool.submit(write_day, folder).result()
+        day = write(folder, 24)
         peer_mb, peer_s = measure(sys.executable, "-c", PEER, day, folder / "hour.edf")
         print(f"Peer, ONE HOUR read whole and written by edfio: {peer_mb:.0f} MB, {peer_s:.0f} s")
         for title, (file, *flags) in CASES.items():
