@@ -1,4 +1,8 @@
-"""One source on its way in: what an importer is given to work with."""
+"""One source on its way in: what an importer is given to work with.
+
+A new importer is a `Format`, which `detection` must know by its content. It begins a draft for each
+recording and appends to it; `formats.import_path` sees to duplicates, progress and publishing.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
