@@ -147,16 +147,12 @@ class Hub:
 async def _send(socket: WebSocket, outbox: Outbox) -> None:
     with suppress(WebSocketDisconnect, RuntimeError):  # the receiving side notices it too
         for number in itertools.count():
-            if not number % 4:
-                await asyncio.sleep(
-                    0
-                )  # a backlog must not hold up requests, nor hide a lost client
-            message = await outbox.get()
-            await (
-                socket.send_text(message)
-                if isinstance(message, str)
-                else socket.send_bytes(message)
-            )
+            if not number % 4:  # a backlog must not hold up requests, nor hide a lost client
+                await asyncio.sleep(0)
+            if isinstance(message := await outbox.get(), str):
+                await socket.send_text(message)
+            else:
+                await socket.send_bytes(message)
 
 
 async def _receive(socket: WebSocket, outbox: Outbox, hub: Hub) -> None:
