@@ -77,8 +77,8 @@ class Database:
             self._thread.submit(self._catch_up)
 
     def close(self) -> None:
-        self._thread.submit(self._catch_up)
         self._thread.shutdown()
+        self._catch_up()
         self._connection.close()
 
     def _run(self, row: Row | None, statement: str, values: Values) -> list[Any]:
