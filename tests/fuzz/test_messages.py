@@ -8,16 +8,25 @@ from types import SimpleNamespace as Fake
 import numpy as np
 import pytest
 
+from cagelink.api.access.audit import Audit
+from cagelink.api.access.guard import Guard
+from cagelink.api.access.person import IN_SCOPE, Person
+from cagelink.api.app import create_app
 from cagelink.api.frames import Subscription
 from cagelink.api.live import Hub, Outbox
+from cagelink.api.site import Site
+from cagelink.api.space import Space
+from cagelink.api.uploads import Uploads
 from cagelink.engine import messages as m
+from cagelink.engine.specs import Settings
 from cagelink.engine.views import LiveEvent, Summary
 from cagelink.fleet import history, tunnel
 from cagelink.fleet.answering import Answers, responder
-from cagelink.fleet.asking import envelope, opened, stop_everyone
-from cagelink.fleet.broker import pack, unpack
+from cagelink.fleet.asking import opened, stop_everyone
+from cagelink.fleet.broker import pack
 from cagelink.fleet.peers import Peer, Presence
 from cagelink.fleet.presence import Roll, _parsed
+from cagelink.fleet.requests import CommandRequest, HttpRequest
 from cagelink.fleet.watching import live_block
 from tests.fuzz.cases import fuzz
 from tests.fuzz.mutation import damaged, damaged_json, reshaped
@@ -32,7 +41,9 @@ PRESENCE = Presence(node="north", boot="b", started=NOW, time=NOW, version="1", 
 
 class Engine:
     async def ask(self, command):
-        return [] if isinstance(command, m.StopAll) else None
+        if isinstance(command, m.AddSubject):
+            return command.spec
+        return {m.StopAll: [], m.GetSettings: Settings(min_free_mb=0)}.get(type(command))
 
 
 @pytest.fixture
@@ -60,6 +71,7 @@ def test_a_subscription(run):
     fuzz(lambda chance: watch(damaged_json(content, chance)), 200)
 
 
+@pytest.mark.filterwarnings("error")
 def test_another_rooms_samples(run):
     hub, outbox = Hub(Engine()), Outbox()
     outbox.subscriptions = {
@@ -87,17 +99,18 @@ def test_a_presence_and_a_clock(run):
     fuzz(case, 300)
 
 
-def test_a_request_and_its_reply(run):
+def test_a_request_and_its_reply(run, caplog):
     async def answer(content):
         replies, answers = asyncio.Queue(), Answers("south", Engine(), lambda *_: None)
-        await responder(answers.command, "south")(
+        await responder(CommandRequest, answers.command, "south")(
             Fake(data=content, reply="r", respond=replies.put)
         )
         return opened(await replies.get())
 
-    content = envelope(CALLER, command="StopAll", body="{}")
-    assert run(answer(content)) == b"[]"
-    fuzz(lambda chance: run(answer(garbled(unpack(content), chance))), 50)
+    request = {"id": "1", "caller": CALLER, "command": "StopAll", "body": "{}"}
+    assert run(answer(pack(request))) == b"[]"
+    fuzz(lambda chance: run(answer(garbled(request, chance))), 50)
+    assert not caplog.records
     replies = [{"reply": b"[]"}, {"error": ["Invalid", "A cause.", "A remedy.", None]}]
     fuzz(lambda chance: opened(garbled(chance.choice(replies), chance)), 200)
 
@@ -141,3 +154,53 @@ def test_history_and_the_pieces_of_a_tunnel():
         p["type"] for p in pieces
     ]
     fuzz(piece, 100)
+
+
+@pytest.mark.parametrize(
+    ("method", "route", "status"),
+    [("POST", "/subjects", 201), ("PUT", "/uploads/{}/a.bin", 204), ("POST", "/uploads", 201)],
+)
+def test_a_request_through_the_tunnel(run, tmp_path, caplog, method, route, status):
+    app, engine = create_app(), Engine()
+    app.state.engine, app.state.uploads = engine, Uploads(tmp_path, Space(tmp_path, engine))
+    guarded = Guard(app, None, Audit(engine), Site())
+    head = {
+        "method": method,
+        "path": "/api/v1" + route.format(run(app.state.uploads.begin())),
+        "query_string": b"limit=1",
+        "scheme": "http",
+        "headers": [[b"content-type", b"application/json"], [b"content-length", b"12"]],
+    }
+    sound = [
+        {"id": "1", "caller": CALLER, "head": head, "inbox": "_INBOX.a", "expires_at": 1.0},
+        {"type": "http.request", "body": b'{"id":', "more_body": True},
+        {"type": "http.request", "body": b'"rat"}'},
+    ]
+
+    async def answer(request, *body):
+        pieces, replies, handed_over = iter(body), asyncio.Queue(), []
+
+        async def call(inbox, content, patience_s):
+            if piece := tunnel.reply_piece(content):
+                handed_over.append(piece)
+            return Fake(data=next(pieces, pack({"type": "http.disconnect"})))
+
+        async def serve(request):
+            person = Person(request.caller.name, request.caller.role, "north")
+            await tunnel.serve(
+                guarded, Fake(client=Fake(request=call)), request, {IN_SCOPE: person}
+            )
+
+        message = Fake(data=request, reply="r", respond=replies.put)
+        await responder(HttpRequest, serve, "south")(message)
+        opened(await asyncio.wait_for(replies.get(), 30))
+        return handed_over[0]["status"]
+
+    def case(chance):
+        messages, which = list(map(pack, sound)), chance.choice([0, 0, 1, 2])
+        messages[which] = garbled(sound[which], chance)
+        assert run(answer(*messages)) != 500
+
+    assert run(answer(*map(pack, sound))) == status
+    fuzz(case, 100)
+    assert not caplog.records

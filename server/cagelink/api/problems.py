@@ -8,6 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from cagelink.api.bodies import MOST_BODY_BYTES
 from cagelink.errors import CagelinkError, DiskFailure, Invalid
@@ -57,6 +58,10 @@ def answer_errors_with_problems(app: FastAPI) -> None:
     @app.exception_handler(OSError)
     async def disk(_: Request, error: OSError) -> Response:
         return from_error(DiskFailure.from_os(error))
+
+    @app.exception_handler(ClientDisconnect)
+    async def cut_short(_: Request, error: ClientDisconnect) -> Response:
+        return from_error(Invalid("The body was cut short.", "Send it again."))
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -15,14 +14,13 @@ from cagelink.api.access.audit import Audit
 from cagelink.api.access.person import IN_SCOPE, Person
 from cagelink.api.live import Hub
 from cagelink.api.problems import from_error
-from cagelink.engine.people import Role
 from cagelink.engine.wire import EngineLink
 from cagelink.errors import CagelinkError
 from cagelink.fleet import tunnel
-from cagelink.fleet.answering import Caller
 from cagelink.fleet.broker import Broker, end
 from cagelink.fleet.member import Member
 from cagelink.fleet.options import FleetOptions
+from cagelink.fleet.requests import Caller, HttpRequest
 from cagelink.fleet.watching import Window
 from cagelink.fleet.whole import Fleet
 
@@ -37,8 +35,8 @@ _OF_THE_ENGINE = (
 
 
 def _visitor(caller: Caller) -> Person:
-    role, source = cast(Role, caller["role"]), f"{caller['source']} at {caller['node']}"
-    return Person(caller["name"], role, source, claims=caller["claims"])
+    source = f"{caller.source} at {caller.node}"
+    return Person(caller.name, caller.role, source, claims=caller.claims)
 
 
 class Rooms:
@@ -53,8 +51,7 @@ class Rooms:
         self._viewers: Counter[str] = Counter()
 
     def caller(self, person: Person) -> Caller:
-        known = {name: getattr(person, name) for name in ("name", "role", "source", "claims")}
-        return known | {"node": self.member.node}
+        return Caller.model_validate(vars(person) | {"node": self.member.node})
 
     async def route(self, app: ASGIApp, scope: Scope, receive: Receive, send: Send) -> None:
         if not (found := _ELSEWHERE.fullmatch(scope["path"])):
@@ -123,5 +120,5 @@ class Rooms:
         person = _visitor(caller)
         self._audit.enter(person, person.source, action, status, body)
 
-    async def _serve(self, broker: Broker, request: dict[str, Any]) -> None:
-        await tunnel.serve(self.app, broker, request, {IN_SCOPE: _visitor(request["caller"])})
+    async def _serve(self, broker: Broker, request: HttpRequest) -> None:
+        await tunnel.serve(self.app, broker, request, {IN_SCOPE: _visitor(request.caller)})

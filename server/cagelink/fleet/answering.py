@@ -5,15 +5,16 @@ import logging
 from collections import Counter, OrderedDict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from nats.aio.msg import Msg
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from cagelink.engine import messages as m
 from cagelink.engine.wire import EngineLink
 from cagelink.errors import CagelinkError, Conflict, Invalid
-from cagelink.fleet.broker import FAILURES, Broker, live_of, pack, unpack
+from cagelink.fleet.broker import FAILURES, Broker, live_of, pack, unpack_as
+from cagelink.fleet.requests import Caller, CommandRequest, Request
 from cagelink_drivers import host_time
 
 log = logging.getLogger(__name__)
@@ -22,8 +23,7 @@ LEASE_S = 5.0
 _REMEMBERED, _MOST_WAITING = 10_000, 512
 READS = ("Get", "List")
 
-Caller = dict[str, str]
-"""The `name`, `role` and `source` of the person behind a request."""
+RequestT = TypeVar("RequestT", bound=Request)
 Note = Callable[[Caller, str, int, str], None]
 """Enters an action, its status and its body in the audit log."""
 
@@ -79,21 +79,21 @@ class Answers:
         self._node, self._engine, self._note = node, engine, note
         self._seen: OrderedDict[str, None] = OrderedDict()
 
-    def admit(self, request: dict[str, Any]) -> None:
+    def admit(self, request: Request) -> None:
         """We never send a request twice, but a network may."""
-        if request["id"] in self._seen:
+        if request.id in self._seen:
             raise Conflict("This request has come before.", "It is not carried out again.")
-        self._seen[request["id"]] = None
+        self._seen[request.id] = None
         if len(self._seen) > _REMEMBERED:
             self._seen.popitem(last=False)
 
-    async def command(self, request: dict[str, Any]) -> bytes:
+    async def command(self, request: CommandRequest) -> bytes:
         self.admit(request)
-        name, status = request["command"], 200
+        name, status = request.command, 200
         try:
             if name not in m.BY_NAME or issubclass(m.BY_NAME[name], m.Internal):
                 raise Invalid(f"{self._node} takes no command {name}.", "Upgrade it.")
-            reply = await self._engine.ask(m.BY_NAME[name].model_validate_json(request["body"]))
+            reply = await self._engine.ask(m.BY_NAME[name].model_validate_json(request.body))
             return m.reply_adapter(m.BY_NAME[name]).dump_json(reply)
         except ValidationError as error:
             status = Invalid.status
@@ -103,18 +103,19 @@ class Answers:
             raise
         finally:
             if not name.startswith(READS):
-                self._note(request["caller"], name, status, request["body"])
+                self._note(request.caller, name, status, request.body)
 
 
 def responder(
-    handle: Callable[[Any], Awaitable[Any]], node: str
+    kind: type[RequestT], handle: Callable[[RequestT], Awaitable[bytes | None]], node: str
 ) -> Callable[[Msg], Awaitable[None]]:
     """Each request has a task, so that a stop never waits behind a slow command."""
+    shape = TypeAdapter(kind)
 
     async def answer(message: Msg) -> None:
         reply: dict[str, Any] = {"node": node}
         try:
-            reply["reply"] = await handle(unpack(message.data))
+            reply["reply"] = await handle(unpack_as(shape, message.data))
         except CagelinkError as error:
             reply["error"] = [type(error).__name__, *error.args]
         except Exception as error:

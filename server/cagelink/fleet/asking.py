@@ -1,7 +1,6 @@
 """Requests to other nodes. Each is sent once, and never again."""
 
 import asyncio
-import secrets
 from collections.abc import Awaitable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,9 +12,10 @@ from pydantic import TypeAdapter, ValidationError
 
 from cagelink.engine import messages as m
 from cagelink.errors import CagelinkError, Unavailable, named
-from cagelink.fleet.answering import READS, Caller
+from cagelink.fleet.answering import READS
 from cagelink.fleet.broker import FAILURES, STOP_ALL, Broker, end, inbox_of, pack, unpack_as
 from cagelink.fleet.peers import Peer
+from cagelink.fleet.requests import Caller, CommandRequest, Request
 
 T = TypeVar("T")
 
@@ -34,10 +34,6 @@ _WITHIN_S: dict[type[m.Command[Any]], float | None] = {
     m.StopAll: None,
 }
 _SLOW = {m.MeasureDelay, m.MeasureImpedance}
-
-
-def envelope(caller: Caller, **content: Any) -> bytes:
-    return pack({"id": secrets.token_hex(8), "caller": caller} | content)
 
 
 @dataclass(frozen=True)
@@ -65,10 +61,10 @@ class Line:
     peer: Peer
     caller: Caller
 
-    async def request(self, service: str, patience_s: float = _QUICK_S, **content: Any) -> Any:
+    async def request(self, service: str, request: Request, patience_s: float = _QUICK_S) -> Any:
         presence = self.peer.presence
         subject = inbox_of(presence.node, presence.boot, service)
-        sending = self.broker.client.request(subject, envelope(self.caller, **content), patience_s)
+        sending = self.broker.client.request(subject, pack(request.model_dump()), patience_s)
         return opened((await self.while_there(sending)).data)
 
     async def while_there(self, waiting: Awaitable[T]) -> T:
@@ -96,9 +92,8 @@ class Line:
         name, body = type(command).__name__, command.model_dump_json()
         # A request is lost if the other's link is reset, though the node stays within reach.
         quick = name.startswith(READS) or type(command) in _WITHIN_S.keys() - _SLOW
-        reply = await self.request(
-            "command", _QUICK_S if quick else LONGEST_S, command=name, body=body
-        )
+        request = CommandRequest(caller=self.caller, command=name, body=body)
+        reply = await self.request("command", request, _QUICK_S if quick else LONGEST_S)
         try:
             result: m.ReplyT = m.reply_adapter(type(command)).validate_json(reply)
         except ValidationError:
@@ -111,7 +106,7 @@ class Line:
 async def stop_everyone(broker: Broker, caller: Caller, known: set[str]) -> dict[str, list[str]]:
     """One message to all, so that it also reaches a node that we have not heard of."""
     confirmed: dict[str, list[str]] = {}
-    whole = asyncio.Event()
+    request, whole = pack(Request(caller=caller).model_dump()), asyncio.Event()
 
     async def hear(message: Msg) -> None:
         with suppress(Unavailable, ValidationError):  # that node stays unconfirmed
@@ -123,7 +118,7 @@ async def stop_everyone(broker: Broker, caller: Caller, known: set[str]) -> dict
     async def send() -> None:
         replies = await broker.client.subscribe(inbox := broker.client.new_inbox(), cb=hear)
         try:
-            await broker.client.publish(STOP_ALL, envelope(caller), reply=inbox)
+            await broker.client.publish(STOP_ALL, request, reply=inbox)
             await whole.wait()
         finally:
             await replies.unsubscribe()

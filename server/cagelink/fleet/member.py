@@ -8,7 +8,6 @@ from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from nats.aio.msg import Msg
 
@@ -17,7 +16,7 @@ from cagelink.engine.alerts.spec import Alert
 from cagelink.engine.views import LiveEvent
 from cagelink.engine.wire import EngineLink
 from cagelink.errors import CagelinkError, NotFound, Unavailable
-from cagelink.fleet.answering import Answers, Caller, Note, Watchers, responder
+from cagelink.fleet.answering import Answers, Note, Watchers, responder
 from cagelink.fleet.asking import Line
 from cagelink.fleet.broker import STOP_ALL, Broker, connected, end, inbox_of
 from cagelink.fleet.history import Chronicle, end_of_history, follow_history
@@ -25,11 +24,12 @@ from cagelink.fleet.options import FleetOptions
 from cagelink.fleet.outbox import Outbox
 from cagelink.fleet.peers import SILENT_S, clocks
 from cagelink.fleet.presence import Roll
+from cagelink.fleet.requests import Caller, CommandRequest, HttpRequest, Request, WatchRequest
 from cagelink_drivers import host_time
 
 log = logging.getLogger(__name__)
 
-ServeHttp = Callable[[Broker, dict[str, Any]], Awaitable[None]]
+ServeHttp = Callable[[Broker, HttpRequest], Awaitable[None]]
 _RETRY_S, _REPORT_S = 1.0, 1.0
 _ALERTS_READ = "alerts read"
 
@@ -119,25 +119,30 @@ class Member:
         async def tell_clocks(message: Msg) -> None:
             await message.respond(clocks())
 
-        async def watch(request: dict[str, Any]) -> None:
-            await self.engine.lease(request["watcher"], request["devices"])
+        async def watch(request: WatchRequest) -> None:
+            await self.engine.lease(request.watcher, request.devices)
 
-        async def http(request: dict[str, Any]) -> None:
+        async def http(request: HttpRequest) -> None:
             self._answers.admit(request)
-            m.require_in_time(request["expires_at"])
+            m.require_in_time(request.expires_at)
             self._serving.add(serving := asyncio.ensure_future(self._http(broker, request)))
             serving.add_done_callback(self._serving.discard)
 
         ours, subscribe = partial(inbox_of, self.node, self.roll.boot), broker.client.subscribe
         await subscribe(ours("clock"), cb=tell_clocks)
-        await subscribe(STOP_ALL, cb=responder(self._stop_for_another, self.node))
-        for name, handle in (("command", self._answers.command), ("watch", watch), ("http", http)):
-            await subscribe(ours(name), cb=responder(handle, self.node))
+        for subject, answer in (
+            (STOP_ALL, responder(Request, self._stop_for_another, self.node)),
+            (ours("command"), responder(CommandRequest, self._answers.command, self.node)),
+            (ours("watch"), responder(WatchRequest, watch, self.node)),
+            (ours("http"), responder(HttpRequest, http, self.node)),
+        ):
+            await subscribe(subject, cb=answer)
 
-    async def _stop_for_another(self, request: dict[str, Any]) -> bytes | None:
-        if request["caller"].get("node") == self.node:
+    async def _stop_for_another(self, request: Request) -> bytes | None:
+        if request.caller.node == self.node:
             return None
-        return await self._answers.command(request | {"command": "StopAll", "body": "{}"})
+        stop = CommandRequest(**dict(request), command=m.StopAll.__name__, body="{}")
+        return await self._answers.command(stop)
 
     async def _pass_on_alerts(self, broker: Broker) -> None:
         """To this node's targets that want other rooms' too."""

@@ -8,14 +8,15 @@ import asyncio
 import logging
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, TypeAdapter
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from cagelink.errors import Unavailable
 from cagelink.fleet.asking import LONGEST_S, USUAL_WITHIN_S, Line
-from cagelink.fleet.broker import FAILURES, Broker, pack, unpack, unpack_as
+from cagelink.fleet.broker import FAILURES, Broker, pack, unpack_as
+from cagelink.fleet.requests import HttpHead, HttpRequest
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,14 @@ class _Body:
     more_body: bool = False
 
 
+@dataclass(frozen=True)
+class _Sent:
+    type: Literal["http.request", "http.disconnect"]
+    body: bytes = b""
+    more_body: bool = False
+
+
+_SENT = TypeAdapter(_Sent)
 _PIECE: TypeAdapter[_Start | _Body | None] = TypeAdapter(_Start | _Body | None)
 
 
@@ -57,13 +66,14 @@ def _pieces(message: Message) -> list[Message]:
 
 
 async def forward(line: Line, scope: Scope, receive: Receive, send: Send) -> None:
-    request = {name: scope[name] for name in ("method", "path", "query_string", "scheme")}
-    request["headers"] = [each for each in scope["headers"] if each[0] in _PASSED_ON]
+    headers = [each for each in scope["headers"] if each[0] in _PASSED_ON]
+    head = HttpHead.model_validate({**scope, "headers": headers})
     client, unsent = line.broker.client, list[Message]()
     calls = await line.while_there(client.subscribe(inbox := client.new_inbox()))
     try:
         expires_at = line.peer.deadline(USUAL_WITHIN_S)
-        await line.request("http", scope=request, inbox=inbox, expires_at=expires_at)
+        request = HttpRequest(caller=line.caller, head=head, inbox=inbox, expires_at=expires_at)
+        await line.request("http", request)
         while True:
             call = await line.while_there(calls.next_msg(LONGEST_S))
             if message := reply_piece(call.data):
@@ -87,11 +97,11 @@ class _Far:
         if self._body_ended:  # the application listens for a disconnection, which sending shows
             await asyncio.Future()
         try:
-            message: Message = unpack(await self._call(None))
-        except FAILURES:
+            sent = unpack_as(_SENT, await self._call(None))
+        except (*FAILURES, Unavailable):
             return {"type": "http.disconnect"}
-        self._body_ended = message["type"] == "http.request" and not message.get("more_body")
-        return message
+        self._body_ended = sent.type == "http.request" and not sent.more_body
+        return dict(vars(sent))
 
     async def send(self, message: Message) -> None:
         try:
@@ -104,10 +114,9 @@ class _Far:
         return (await self._client.request(self._inbox, pack(message, False), _PATIENCE_S)).data
 
 
-async def serve(app: ASGIApp, broker: Broker, request: dict[str, Any], more: Scope) -> None:
-    scope = request["scope"] | {"type": "http", "asgi": {"spec_version": "2.4"}, "root_path": ""}
-    scope["headers"] = list(map(tuple, scope["headers"]))
-    far = _Far(broker, request["inbox"])
+async def serve(app: ASGIApp, broker: Broker, request: HttpRequest, more: Scope) -> None:
+    scope = dict(request.head) | {"type": "http", "asgi": {"spec_version": "2.4"}, "root_path": ""}
+    far = _Far(broker, request.inbox)
     try:
         await app({**scope, **more}, far.receive, far.send)
     except Exception as error:

@@ -18,9 +18,11 @@ from cagelink.fleet.answering import LEASE_S
 from cagelink.fleet.asking import Line
 from cagelink.fleet.broker import FAILURES, Broker, garbled, live_of, unpack_as
 from cagelink.fleet.history import end_of_history, follow_history
+from cagelink.fleet.requests import WatchRequest
 
 Published = Callable[[m.LiveBlock | LiveEvent], None]
 _RETRY_S = 0.5
+_LARGEST_SCALE = 1e18  # times any count, it still fits the float32 of a frame
 _NUMBERED = TypeAdapter(tuple[int, m.LiveBlock])
 _VALUE_BYTES = {np.dtype(code).name: np.dtype(code).itemsize for code in "bBhHiIqQefd"}
 
@@ -35,6 +37,7 @@ def live_block(message: bytes) -> tuple[int, m.LiveBlock]:
         and all(0 <= row < rows for row in block.breaks)
         and all(len(pair) == 2 and 0 <= min(pair) <= max(pair) < width for pair in block.pairs)
         and np.all(np.abs(np.frombuffer(block.time_s, "<f8")) < 1e12)
+        and np.all(np.abs(block.scale + block.offset) < _LARGEST_SCALE)
     ):
         raise garbled()
     return number, block
@@ -98,7 +101,8 @@ class Window:
                     for device in wanted - taken.keys():
                         subject = live_of(self._node, device)
                         taken[device] = await line.broker.client.subscribe(subject, cb=hear)
-                    await line.request("watch", watcher=self._id, devices=list(wanted))
+                    lease = WatchRequest(caller=line.caller, watcher=self._id, devices=list(wanted))
+                    await line.request("watch", lease)
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._changed.wait(), LEASE_S / 3)
         finally:

@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 
 from cagelink.engine import messages as m
 from cagelink.errors import CagelinkError, Conflict, NotFound, Unavailable
-from cagelink.fleet.answering import Caller
 from cagelink.fleet.asking import stop_everyone
 from cagelink.fleet.broker import FAILURES
 from cagelink.fleet.history import Kind, read_history
 from cagelink.fleet.member import Member
+from cagelink.fleet.requests import Caller
 from cagelink.fleet.views import FleetStopped, FleetView, History, NodeOverview
 
 

@@ -3,11 +3,9 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Request
-from starlette.requests import ClientDisconnect
 
 from cagelink.api.context import Uploaded
 from cagelink.engine.views import View
-from cagelink.errors import Invalid
 
 router = APIRouter(prefix="/uploads", tags=["uploads"])
 
@@ -33,10 +31,7 @@ async def upload_file(
     content_length: Annotated[int, Header(ge=0, include_in_schema=False)] = 0,
 ) -> None:
     """The body is the file. Its name may hold folders, as `card/session_1/data_0.bin` does."""
-    try:
-        await uploads.receive(id, name, content_length, request.stream())
-    except ClientDisconnect:
-        raise Invalid(f"{name} was cut short.", "Send it again.") from None
+    await uploads.receive(id, name, content_length, request.stream())
 
 
 @router.delete("/{id}", status_code=204)

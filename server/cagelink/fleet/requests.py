@@ -1,0 +1,50 @@
+"""What one node asks of another."""
+
+import secrets
+from typing import Annotated
+
+from pydantic import BaseModel, Field, FiniteFloat
+
+from cagelink.engine.people import Role
+
+
+class Caller(BaseModel):
+    """The person behind a request, and the node that let them in."""
+
+    name: str
+    role: Role
+    source: str
+    claims: str
+    node: str
+
+
+class Request(BaseModel):
+    id: str = Field(default_factory=lambda: secrets.token_hex(8))
+    caller: Caller
+
+
+class CommandRequest(Request):
+    command: str
+    body: str
+
+
+class WatchRequest(Request):
+    watcher: str
+    devices: list[str]
+
+
+class HttpHead(BaseModel):
+    """Named as in an ASGI scope."""
+
+    method: str
+    path: Annotated[str, Field(pattern=r"^/api/")]
+    query_string: bytes
+    scheme: str
+    headers: list[tuple[bytes, bytes]]
+
+
+class HttpRequest(Request):
+    head: HttpHead
+    inbox: Annotated[str, Field(pattern=r"^[\w-]+(\.[\w-]+)*$", max_length=200)]
+    """Where the body is fetched, and the reply is handed over."""
+    expires_at: FiniteFloat
