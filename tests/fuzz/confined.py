@@ -45,8 +45,7 @@ def require_confinement():
 def main(scratch, *command):
     assert INSIDE, __doc__
     (scratch := Path(scratch).resolve()).mkdir(parents=True, exist_ok=True)
-    tool = Path(os.environ.get("SCHEMATHESIS", Path(sys.executable).with_name("schemathesis")))
-    wanted = (*_SYSTEM, sys.base_prefix, sys.prefix, ROOT, tool.parent.parent)
+    wanted = (*_SYSTEM, sys.base_prefix, sys.prefix, ROOT)
     readable = sorted({str(each) for each in wanted if Path(each).exists()})
     environment = {name: value for name, value in os.environ.items() if "_TEST_" in name} | {
         FLAG: "1",
@@ -54,7 +53,6 @@ def main(scratch, *command):
         "HOME": str(scratch),
         "TMPDIR": str(scratch),
         "PYTHONPATH": str(ROOT),
-        "SCHEMATHESIS": str(tool),
     }
     apart = ["unshare", "--mount", "--ipc", "--pid", "--kill-child", "sh", "-ec", _SCRIPT, "sh"]
     with tempfile.TemporaryDirectory() as root:
