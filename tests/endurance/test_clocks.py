@@ -14,6 +14,7 @@ import pytest
 
 from cagelink import open_recording
 from cagelink.engine import messages as m
+from cagelink.engine.chores import in_turn
 from cagelink.engine.rules.spec import RuleSpec
 from cagelink.engine.specs import DeviceSpec
 from cagelink.engine.stimulation.spec import OutputSpec
@@ -131,7 +132,8 @@ async def test_days_of_rollovers_wraps_and_drift_keep_every_sample_and_its_time(
             while now - (current.origin_us + current.writer.committed_us) / 1e6 > 20:
                 assert not current.failure
                 await asyncio.sleep(0.002)
-            await asyncio.sleep(0)
+            in_turn((caught_up := asyncio.Event()).set)  # real batches wait their turn too
+            await caught_up.wait()
         if block % 1000 == 0:
             ledger.note([sink.view().model_dump()])
             footprint.read(engine=psutil.Process())
