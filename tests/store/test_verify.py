@@ -1,6 +1,10 @@
+import json
+
 import pytest
 import zarr
 
+from cagelink import open_recording
+from cagelink.errors import Damaged
 from cagelink.store.journal import Batch, StoredEvent
 from cagelink.store.verify import verify
 from tests.recordings import batches_of, journalled, sealed
@@ -41,6 +45,26 @@ def test_a_changed_shape_or_scale_is_found(path):
     zarr.open_array(path / "streams/neural/time").resize((600,))
     zarr.open_group(path / "streams/neural").attrs["channels"] = []
     assert len(verify(path)) == 2
+
+
+def test_shards_of_no_size_are_found(path):
+    described = json.loads((file := path / "events/kind/zarr.json").read_bytes())
+    described["chunk_grid"]["configuration"]["chunk_shape"] = [0]
+    file.write_text(json.dumps(described))
+    (fault,) = verify(path)
+    assert "events/kind" in fault
+
+
+@pytest.mark.parametrize("text", ["{", "[" * 100_000], ids=["cut", "deep"])
+def test_stored_json_that_does_not_parse_is_damage(tmp_path, text):
+    path = sealed(
+        tmp_path, [*batches_of(range(9), 9), Batch(events=[StoredEvent(5, "call", text)])]
+    )
+    with pytest.raises(Damaged, match="call event at 5e-06 s is unreadable"):
+        open_recording(path).events()
+    (path / "zarr.json").write_text(text)
+    with pytest.raises(Damaged, match=r"zarr\.json is unreadable"):
+        open_recording(path)
 
 
 def test_a_damaged_journal_is_found(tmp_path):

@@ -1,7 +1,6 @@
 """Runs a rule over a stored recording, through the very code that runs it live."""
 
 import heapq
-import json
 from collections.abc import Iterator
 from operator import itemgetter
 from pathlib import Path
@@ -136,7 +135,7 @@ def _inputs(
         (
             event.time_us / 1e6,
             "event",
-            events.Event(None, event.kind, json.loads(event.details), event.time_us / 1e6),
+            events.Event(None, event.kind, event.parsed(), event.time_us / 1e6),
         )
         for event in snapshot.each_event(*span_us)
         if event.kind in _HEARD

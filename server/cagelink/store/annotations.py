@@ -1,7 +1,6 @@
 """Events and gaps as short texts on an even grid, which is how EDF and MNE hold them."""
 
 import heapq
-import json
 import math
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -31,11 +30,6 @@ class Annotation(NamedTuple):
     """The index over the rate."""
     duration_s: float
     text: str
-
-
-def details_of(event: StoredEvent) -> dict[str, Any]:
-    details = json.loads(event.details)
-    return details if isinstance(details, dict) else {"value": details}
 
 
 def label(kind: str, details: dict[str, Any]) -> str:
@@ -78,7 +72,7 @@ def _events(even: EvenSeries, events: Iterator[StoredEvent], length: int) -> Ite
     while batch := list(islice(events, _AT_ONCE)):
         indices = even.index_at([event.time_us / 1e6 for event in batch]).tolist()
         for event, index in zip(batch, indices, strict=True):
-            details = details_of(event)
+            details = event.parsed()
             text, inside = label(event.kind, details), min(max(index, 0), length - 1)
             if abs(index - inside) > 1:  # MNE drops what lies outside the samples
                 side = "earlier" if index < inside else "later"

@@ -64,6 +64,14 @@ class StoredEvent:
     def of(cls, time_us: int, kind: str, details: dict[str, Any]) -> Self:
         return cls(time_us, kind, json.dumps(details, separators=(",", ":")))
 
+    def parsed(self) -> dict[str, Any]:
+        try:
+            details = json.loads(self.details)
+        except (ValueError, RecursionError) as error:
+            cause = f"The {self.kind} event at {self.time_us / 1e6:g} s is unreadable ({error})."
+            raise Damaged(cause, "Restore the recording from a backup.") from error
+        return details if isinstance(details, dict) else {"value": details}
+
 
 @dataclass
 class Batch:

@@ -120,15 +120,13 @@ def recording_id(device: str, start: datetime, distinguisher: str) -> str:
 def read_manifest(path: Path) -> Manifest:
     try:
         attributes = json.loads((path / ROOT_FILE).read_bytes())["attributes"]
-        is_ours, format_version = (
-            attributes.get("format") == FORMAT,
-            attributes.get("format_version"),
-        )
+        is_ours = attributes.get("format") == FORMAT
+        format_version = attributes.get("format_version")
     except (FileNotFoundError, NotADirectoryError):
         raise NotFound(
             f"There is no recording at {path}.", "Give the path of a recording's .zarr folder."
         ) from None
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise _unreadable(path, error) from error
     if not is_ours:
         raise Invalid(f"{path} is not a Cagelink recording.", "Open it with plain zarr instead.")

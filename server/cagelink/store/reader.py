@@ -1,6 +1,5 @@
 """Reading recordings from Python."""
 
-import json
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -56,7 +55,7 @@ def events_between(
         microseconds(start_s, EARLIEST), microseconds(stop_s, LATEST), backwards
     ):
         if kind in (None, event.kind):
-            yield Event(event.time_us / 1e6, event.kind, json.loads(event.details))
+            yield Event(event.time_us / 1e6, event.kind, event.parsed())
 
 
 class Recording:

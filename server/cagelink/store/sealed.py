@@ -46,6 +46,8 @@ class SealedArray:
             self.chunk_rows: int = self._array.chunks[0]
         except Exception as error:  # each wrong field fails in a way of its own
             raise _damaged(root, f"{name} does not open ({error})") from error
+        if not all((*self._array.chunks, *(self._array.shards or ()))):
+            raise _damaged(root, f"the chunks or shards of {name} have no size")
         if self.stored_rows < rows:
             raise _damaged(root, f"{name} has {self.stored_rows} rows of {rows}")
 

@@ -1,6 +1,5 @@
 """Fits the tracker's clock to the recording's, from a channel, from events or as given."""
 
-import json
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -137,7 +136,7 @@ def _events(snapshot: Snapshot, options: AttachOptions) -> tuple[Flashes, str]:
         return wanted is None or str(details.get(_SOURCES[kind])) == wanted
 
     events = (event for event in snapshot.each_event(EARLIEST, LATEST) if event.kind == kind)
-    time_us = [event.time_us for event in events if counts(json.loads(event.details))]
+    time_us = [event.time_us for event in events if counts(event.parsed())]
     which = f"{kind.replace('_', ' ')} events" + (f" of {wanted!r}" if wanted else "")
     if not time_us:
         raise Invalid(f"The recording has no {which}.", "Choose others, or a channel.", "events")

@@ -9,7 +9,6 @@ from pathlib import Path
 from cagelink.errors import Conflict
 from cagelink.exchange.exports.extract import Extract, Progress, stage
 from cagelink.store import attachment, journal
-from cagelink.store.annotations import details_of
 from cagelink.store.journal import Batch, Samples
 from cagelink.store.manifest import Ending, Manifest, read_manifest
 from cagelink.store.seal import GroupWriter
@@ -108,7 +107,7 @@ def _write_part(extract: Extract, group: Path, progress: Progress) -> Manifest:
     events = (
         event
         for event in extract.events()
-        if not (event.kind == "note" and details_of(event).get("id") in notes)
+        if not (event.kind == "note" and event.parsed().get("id") in notes)
     )
     while batch := list(islice(events, _HELD_EVENTS)):
         writer.append(Batch(events=batch))

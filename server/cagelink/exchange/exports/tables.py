@@ -8,7 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from cagelink.exchange.exports.extract import Extract, Progress
-from cagelink.store.annotations import details_of, duration_s, label
+from cagelink.store.annotations import duration_s, label
 from cagelink.store.even import EvenSeries
 from cagelink.store.series import Floats, Series
 from cagelink.tables.spreadsheet import TableWriter
@@ -67,7 +67,7 @@ def _write_events(extract: Extract, file: TextIO, progress: Progress) -> tuple[i
     keys: dict[str, None] = {}
     total = 0
     for event in extract.events():
-        keys |= dict.fromkeys(details_of(event))
+        keys |= dict.fromkeys(event.parsed())
         total += 1
     columns = list(keys)[:_MOST_DETAILS]
     if len(keys) > len(columns):
@@ -75,7 +75,7 @@ def _write_events(extract: Extract, file: TextIO, progress: Progress) -> tuple[i
     header = (f"details.{key}" if key in _FIRST_COLUMNS else key for key in columns)
     table = TableWriter(file, [*_FIRST_COLUMNS, *header])
     for done, event in enumerate(extract.events()):
-        details = details_of(event)
+        details = event.parsed()
         first = event.time_us / 1e6, event.kind, label(event.kind, details), duration_s(details)
         table.write([*first, *(_flat(details.get(key)) for key in columns)])
         if done % 10_000 == 0:

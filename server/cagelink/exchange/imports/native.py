@@ -56,7 +56,7 @@ def import_recording(path: Path, request: Request, progress: Callable[[float], N
             faults = verify(copy, lambda done, total: progress(0.5 + done / total / 2))
         except CagelinkError as error:
             faults = [error.cause.replace(str(copy), label)]
-        except (ValueError, LookupError, TypeError) as error:
+        except (ValueError, LookupError, TypeError, RecursionError) as error:
             faults = [f"Its parts do not fit together ({error})."]
         if faults:
             raise Invalid(f"{path} fails verification: {faults[0]}", _EXPORT_AGAIN)

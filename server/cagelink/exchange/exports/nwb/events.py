@@ -13,7 +13,7 @@ from pynwb.event import EventsTable, TimestampVectorData
 from cagelink.exchange.exports.extract import Extract
 from cagelink.exchange.exports.nwb.datasets import Spool, put, reserved
 from cagelink.exchange.exports.nwb.spikes import Spikes
-from cagelink.store.annotations import details_of, duration_s, label
+from cagelink.store.annotations import duration_s, label
 from cagelink.store.journal import StoredEvent
 from cagelink.store.snapshot import EARLIEST
 
@@ -85,7 +85,7 @@ class Tables:
         start_us, stop_us = extract.span_us
         for event in extract.snapshot.each_event(EARLIEST, start_us):
             if event.kind == "zone":  # a visit may have begun before the window
-                self._cross(start_us / 1e6, details_of(event))
+                self._cross(start_us / 1e6, event.parsed())
         self._visits.clear()
         ends_us = [each.source.tally.last_us for each in extract.streams.values()]
         end_us = min(stop_us, max(ends_us, default=0))
@@ -97,7 +97,7 @@ class Tables:
             self._spools["zones"].add(*visit)
 
     def _take(self, event: StoredEvent) -> None:
-        time_s, details = event.time_us / 1e6, details_of(event)
+        time_s, details = event.time_us / 1e6, event.parsed()
         if event.kind == "stimulus":
             span = time_s, time_s + duration_s(details)
             outcome, rule, output, reason = (
