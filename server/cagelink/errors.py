@@ -93,7 +93,9 @@ def needing_extra(extra: str, purpose: str) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
+        from cagelink_drivers.extras import install_command  # `--help` need not wait for it
+
         raise Unavailable(
             f"{purpose} needs {error.name or 'a library'}, which is not installed.",
-            f'Run pip install ".[{extra}]" in Cagelink\'s folder.',
+            f"Run: {install_command(extra)}",
         ) from error

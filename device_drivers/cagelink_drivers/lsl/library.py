@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from cagelink_drivers import DriverError
+from cagelink_drivers.extras import install_command
 
 
 def load_pylsl() -> Any:
@@ -12,7 +13,7 @@ def load_pylsl() -> Any:
         return import_module("pylsl")
     except ImportError as error:
         raise DriverError(
-            'LSL needs pylsl, which is not installed. Run: pip install ".[lsl]"'
+            f"LSL needs pylsl, which is not installed. Run: {install_command('lsl')}"
         ) from error
     except (RuntimeError, OSError) as error:
         raise DriverError(

@@ -88,8 +88,8 @@ def test_only_the_stamps_that_overlap_are_moved():
 
 async def test_a_missing_extra_gives_its_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "pylsl", None)
-    with pytest.raises(DriverError, match=r'pip install "\.\[lsl\]"'):
+    with pytest.raises(DriverError, match='pip install "pylsl>='):
         await LslSource(LslOptions(name="a")).run(None)
-    with pytest.raises(Invalid, match=r'pip install "\.\[lsl\]"') as refusal:
+    with pytest.raises(Invalid, match='pip install "pylsl>=') as refusal:
         await open_outlets("cage-1")
     assert refusal.value.field == "lsl_outlet"

@@ -185,7 +185,7 @@ async def test_a_cancelled_opening_leaves_the_device_free(card):
 @pytest.mark.parametrize(
     ("sabotage", "remedy"),
     [
-        ("sys.modules['sounddevice'] = None", 'pip install ".[audio]"'),
+        ("sys.modules['sounddevice'] = None", 'pip install "sounddevice>='),
         ("import ctypes.util; ctypes.util.find_library = lambda _: None", "libportaudio2"),
     ],
 )

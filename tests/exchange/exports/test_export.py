@@ -148,7 +148,10 @@ def test_to_xarray(rich):
 
 def test_a_missing_extra_gives_its_command(rich, monkeypatch):
     monkeypatch.setitem(sys.modules, "mne", None)
-    with pytest.raises(Unavailable, match=r"\[analysis\]"):
+    with pytest.raises(
+        Unavailable,
+        match=r'pip install "jinja2[^ ]+ "matplotlib[^ ]+ "mne[^ ]+ "sci[^ ]+ "xarray[^ ]+$',
+    ):
         cagelink.open_recording(rich.path).to_mne()
 
 

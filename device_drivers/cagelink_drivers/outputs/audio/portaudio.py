@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cagelink_drivers.base import DriverError, host_time
+from cagelink_drivers.extras import install_command
 from cagelink_drivers.outputs.audio.mixer import STALLED, Mixer
 from cagelink_drivers.outputs.audio.sound import Samples
 
@@ -122,7 +123,7 @@ def _import() -> Any:
         import sounddevice
     except ImportError as error:
         raise DriverError(
-            'Sound needs the audio extra: run pip install ".[audio]" in Cagelink\'s folder.'
+            f"Sound needs the audio extra. Run: {install_command('audio')}"
         ) from error
     except OSError as error:
         raise DriverError(

@@ -35,7 +35,9 @@ def _notify(order: dict[str, str]) -> str | None:
     try:
         import apprise
     except ImportError:
-        return 'Notices need the alerts extra: run pip install ".[alerts]" in Cagelink\'s folder.'
+        from cagelink_drivers.extras import install_command
+
+        return f"Notices need the alerts extra. Run: {install_command('alerts')}"
     service = apprise.Apprise.instantiate(order["url"])
     if not service:
         return "Apprise does not understand this URL."
