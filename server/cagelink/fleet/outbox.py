@@ -39,9 +39,8 @@ class Outbox:
     def _open(self, path: Path | str) -> None:
         self._database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
         self._database.executescript(_SCHEMA)
-        self._bytes = self._database.execute("SELECT total(length(content)) FROM lots").fetchone()[
-            0
-        ]
+        held = self._database.execute("SELECT total(length(content)) FROM lots")
+        (self._bytes,) = held.fetchone()
 
     def put(self, kind: str, content: bytes) -> None:
         self._database.execute(
