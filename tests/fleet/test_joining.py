@@ -17,6 +17,7 @@ from cagelink.fleet.options import FleetOptions
 from cagelink.fleet.outbox import Outbox
 from tests.broker import Broker
 from tests.engine.puppet import until
+from tests.fleet.accounts import Accounts
 
 
 @asynccontextmanager
@@ -61,6 +62,25 @@ async def test_credentials_never_go_in_the_clear_to_a_broker_without_tls(tmp_pat
             assert "does not use TLS" in joined.problem
         async with member(tmp_path / "a", f"nats://a-token@127.0.0.1:{broker.port}") as joined:
             assert joined.problem is None
+
+
+async def test_a_creds_file_opens_the_broker_however_it_was_saved(tmp_path):
+    accounts, creds = Accounts(), tmp_path / "room.creds"
+    (config := tmp_path / "nats.conf").write_text(accounts.config())
+
+    async def problem(text, encoding="utf-8"):
+        creds.write_bytes(text.encode(encoding))
+        async with member(tmp_path / "a", broker.url, creds=creds) as joined:
+            return joined.problem
+
+    with Broker(tmp_path / "broker", "--config", config) as broker:
+        assert await problem(text := accounts.creds()) is None
+        assert await problem(text.replace("\n", "\r\n"), "utf-16") is None
+        assert "Authorization" in await problem(Accounts().creds())
+        assert "holds no NATS USER JWT" in await problem("password")
+        assert "holds no USER NKEY SEED" in await problem(text[:-50])
+    with pytest.raises(CagelinkError, match="cannot be read"):
+        FleetOptions((broker.url,), "room", tmp_path / "absent").check()
 
 
 async def test_a_name_is_held_only_while_its_node_runs(tmp_path):

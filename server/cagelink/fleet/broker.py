@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from urllib.parse import unquote, urlsplit
 
 import msgpack
-from nats.aio.client import Client
+from nats.aio.client import Client, RawCredentials
 from nats.errors import Error as NatsError
 from nats.js import JetStreamContext
 from nats.js.api import StreamConfig
@@ -130,7 +130,7 @@ async def _connect(client: Client, options: FleetOptions, url: str, lost: asynci
     async def on_error(error: Exception) -> None:
         log.debug("NATS: %r", error)
 
-    parts, tls = urlsplit(url), options.tls(url)
+    parts, tls, credentials = urlsplit(url), options.tls(url), options.credentials()
     user, password = (each and unquote(each) for each in (parts.username, parts.password))
     await client.connect(
         f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}",
@@ -145,7 +145,7 @@ async def _connect(client: Client, options: FleetOptions, url: str, lost: asynci
         user=user if password else None,
         password=password,
         token=None if password else user,
-        user_credentials=options.creds and str(options.creds),
+        user_credentials=RawCredentials(credentials) if credentials else None,
         tls=tls,
     )
 

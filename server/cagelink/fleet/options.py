@@ -9,6 +9,8 @@ from urllib.parse import urlsplit
 from cagelink.errors import Invalid, needing_extra
 
 NODE_NAME = r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}"
+_CREDS_BYTES = 2**20
+_CREDS = {"NATS USER JWT": r"[\w-]+\.[\w-]+\.[\w-]+", "USER NKEY SEED": "SU[A-Z2-7]{56}"}
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,26 @@ class FleetOptions:
             raise Invalid(cause, "Give readable PEM files, with no passphrase.") from None
         return context
 
+    def credentials(self) -> str | None:
+        """Written anew: the library reads a file with no JWT for ever, and misreads CRLF."""
+        if not self.creds:
+            return None
+        from cagelink.tables.decoding import decode_head  # brings NumPy, which would slow the start
+
+        remedy = "Give a user's .creds file, as nsc makes it."
+        try:
+            with self.creds.open("rb") as file:
+                text = decode_head(file.read(_CREDS_BYTES))
+        except OSError as error:
+            cause = f"{self.creds} cannot be read: {error.strerror}."
+            raise Invalid(cause, remedy, "--nats-creds") from None
+        parts = []
+        for title, form in _CREDS.items():
+            if not (found := re.search(rf"BEGIN {title}-+\s+({form})\s", text + "\n")):
+                raise Invalid(f"{self.creds} holds no {title}.", remedy, "--nats-creds")
+            parts.append(f"BEGIN {title}\n{found[1]}\n")
+        return "".join(parts)
+
     def check(self) -> None:
         """Before anything starts. Whether the broker answers is no reason not to record."""
         with needing_extra("fleet", "Joining a fleet"):
@@ -54,5 +76,4 @@ class FleetOptions:
                 remedy = "Write it as nats://host:4222, or tls://user:password@host:4222."
                 raise Invalid("This is not a broker's address.", remedy, "--nats")
             self.tls(url)
-        if self.creds and not self.creds.is_file():
-            raise Invalid(f"{self.creds} is no file.", "Give a .creds file.", "--nats-creds")
+        self.credentials()
