@@ -70,7 +70,10 @@ class Member:
             self._chronicle.hear(message)
 
     async def run(self) -> None:
-        await asyncio.gather(self._keep_joining(), self._chronicle.keep_saving(), self._report())
+        """When this ends, the connection is closed and the node's name is free."""
+        async with asyncio.TaskGroup() as duties:
+            for duty in (self._keep_joining, self._chronicle.keep_saving, self._report):
+                duties.create_task(duty())
 
     async def _keep_joining(self) -> None:
         for url in itertools.cycle(self._options.urls):
