@@ -1,11 +1,14 @@
 """How the engine's child processes behave."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 from contextlib import suppress
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of glibc's malloc.h
 
 
 def become_child(niceness: int) -> None:
@@ -28,6 +31,13 @@ def leave_a_core() -> None:
         del cores[os.getppid() % len(cores)]  # nodes on one machine should not all choose alike
         with suppress(OSError):  # a sandbox may forbid it
             os.sched_setaffinity(0, cores)
+
+
+def return_large_buffers() -> None:
+    """Left alone, glibc keeps ever larger ones after they are freed, which looks like a leak."""
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for threshold in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):
+            tune(threshold, 4_000_000)
 
 
 def end_with_parent() -> None:

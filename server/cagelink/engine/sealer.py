@@ -9,7 +9,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-from cagelink.engine.children import become_child
+from cagelink.engine.children import become_child, return_large_buffers
 from cagelink.errors import CagelinkError, DiskFailure, Unavailable
 from cagelink.store.manifest import Ending
 
@@ -18,6 +18,7 @@ _ATTEMPTS = 3
 
 def _serve(connection: Connection) -> None:
     become_child(niceness=10)
+    return_large_buffers()
     import zarr  # here, to keep it out of the engine
 
     # Each further thread would keep a heap of its own, and take another core from the engine.
