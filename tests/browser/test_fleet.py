@@ -105,6 +105,7 @@ def test_a_cage_is_watched_and_switched_in_its_own_room_only(page, nodes):
 
     page.get_by_title("Go to another room").click()
     link(page, "south").click()
+    expect(page.get_by_role("region", name="Room in view")).to_contain_text("Room south")
     link(page, "Recordings").click()
     page.get_by_role("table").get_by_role("link").first.click()
     link(page, "Analyse").click()

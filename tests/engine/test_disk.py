@@ -65,4 +65,5 @@ def test_a_vanished_folder_is_reported_and_not_made_anew(server, tmp_path):
     assert not server.data.exists()
 
     (tmp_path / "away").rename(server.data)
-    assert assert_continued_whole(server, first)["state"] == "failed"
+    # It is `complete` if the watch on the disk came first and ended it in order, else `failed`.
+    assert "data folder failed" in assert_continued_whole(server, first)["end_reason"]
