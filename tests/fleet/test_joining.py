@@ -122,11 +122,14 @@ async def test_a_node_rejoins_after_a_stall_that_held_up_its_samples(tmp_path):
             before = joined.broker
             await joined.engine.lease("a viewer", ["cage"])
             broker.process.send_signal(signal.SIGSTOP)
-            for _ in range(100):
-                joined.published(
-                    LiveBlock("cage", "neural", "int16", bytes(400_000), b"", *[[]] * 4)
-                )
-            await until(lambda: before.client.pending_data_size > 2**21)
+            block = LiveBlock("cage", "neural", "int16", bytes(400_000), b"", *[[]] * 4)
+
+            def is_held_up():  # blocks from before the first publishing are dropped, so go on
+                for _ in range(20):
+                    joined.published(block)
+                return before.client.pending_data_size > 2**21
+
+            await until(is_held_up)
             before.lost.set()
             await until(lambda: joined.problem)
             broker.process.send_signal(signal.SIGCONT)
