@@ -13,6 +13,14 @@ from tests.server import Server
 _REFUSED = re.compile(r"status of (401|409|422|503)|net::ERR_|WebSocket connection to")
 
 
+def _is_fault(said):
+    """A page may still be asking about a recording or job that a test has just deleted."""
+    is_gone = "status of 404" in said.text and re.search(
+        "/(recordings|jobs)/", said.location["url"]
+    )
+    return said.type == "error" and not (is_gone or _REFUSED.search(said.text))
+
+
 @pytest.fixture(scope="package")
 def browser():
     """No wider in scope: while Playwright's event loop runs, async tests cannot start theirs."""
@@ -28,12 +36,12 @@ def page(browser, server):
     page = context.new_page()
     errors, addresses = [], []
     page.on("pageerror", lambda error: errors.append(str(error)))
-    page.on("console", lambda said: said.type == "error" and errors.append(said.text))
+    page.on("console", lambda said: _is_fault(said) and errors.append((said.text, said.location)))
     page.on("websocket", lambda socket: addresses.append(socket.url.replace("ws:", "http:")))
     context.on("request", lambda request: addresses.append(request.url))
     yield page
     context.close()
-    assert [error for error in errors if not _REFUSED.search(error)] == []
+    assert errors == []
     assert [url for url in addresses if not url.startswith((f"{server.url}/", "data:"))] == []
 
 

@@ -36,7 +36,8 @@ class Catalogue:
             try:
                 found[path.stem] = self._manifest(path)
             except CagelinkError as error:
-                found[path.stem] = error
+                if path.exists():  # else it has just been deleted
+                    found[path.stem] = error
         self._known = {key: known for key, known in self._known.copy().items() if key in found}
         return found
 

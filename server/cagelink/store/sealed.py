@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink.errors import Damaged
+from cagelink.errors import Damaged, NotFound
 
 if TYPE_CHECKING:
     import zarr
@@ -29,7 +29,10 @@ def require_shards(
     return versions
 
 
-def _damaged(root: Path, what: str) -> Damaged:
+def _damaged(root: Path, what: str) -> Damaged | NotFound:
+    if not root.exists():
+        cause = f"{root.name} was deleted or moved while it was being read."
+        return NotFound(cause, "Choose a recording that is still there.")
     return Damaged(f"{root.name} is damaged: {what}.", "Restore the recording from a backup.")
 
 
