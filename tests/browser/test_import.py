@@ -45,7 +45,7 @@ def test_a_dropped_file_asks_for_what_it_lacks_and_a_card_fills_its_recording(
     for _ in range(2):
         page.wait_for_event("requestfailed")
     page.evaluate(_DROP, list(content.getvalue()))
-    page.unroute("**/jobs/*")
+    page.unroute_all(behavior="ignoreErrors")  # a poll may be in its handler
     expect(outcome).to_contain_text("2 new recordings")
     expect(page.get_by_role("region", name="Drop files")).to_contain_text("<b>lfp #1.npy")
 

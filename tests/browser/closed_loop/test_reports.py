@@ -55,7 +55,7 @@ def test_an_unsaved_rule_is_backtested(page, server, cage):
     with page.expect_response(lambda reply: reply.request.method == "DELETE"):
         button(backtest, "Cancel").click()
     assert "backtest" not in [job["kind"] for job in server.get("/jobs")]
-    page.unroute("**/jobs/*")
+    page.unroute_all(behavior="ignoreErrors")  # a poll may be in its handler
     button(page, "Run backtest").click()
     expect(backtest.get_by_role("img", name="Sham on the time line")).to_be_visible()
     expect(backtest).to_contain_text("Target: 90° (falling)")
