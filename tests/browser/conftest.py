@@ -13,12 +13,15 @@ from tests.server import Server
 _REFUSED = re.compile(r"status of (401|409|422|503)|net::ERR_|WebSocket connection to")
 
 
-def _is_fault(said):
-    """A page may still be asking about a recording or job that a test has just deleted."""
-    is_gone = "status of 404" in said.text and re.search(
-        "/(recordings|jobs)/", said.location["url"]
-    )
+def _is_fault(said, deleted):
+    is_gone = "status of 404" in said.text and any(path in said.location["url"] for path in deleted)
     return said.type == "error" and not (is_gone or _REFUSED.search(said.text))
+
+
+@pytest.fixture
+def deleted():
+    """A test adds the path of what it deletes while the page may still be reading it."""
+    return []
 
 
 @pytest.fixture(scope="package")
@@ -30,13 +33,13 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, server):
+def page(browser, server, deleted):
     """Fails its test on any console error, and on any request that leaves the server's origin."""
     context = browser.new_context(base_url=server.url, viewport={"width": 1280, "height": 800})
     page = context.new_page()
     errors, addresses = [], []
     page.on("pageerror", lambda error: errors.append(str(error)))
-    page.on("console", lambda said: _is_fault(said) and errors.append((said.text, said.location)))
+    page.on("console", lambda said: _is_fault(said, deleted) and errors.append(said.text))
     page.on("websocket", lambda socket: addresses.append(socket.url.replace("ws:", "http:")))
     context.on("request", lambda request: addresses.append(request.url))
     yield page

@@ -65,5 +65,7 @@ def test_a_vanished_folder_is_reported_and_not_made_anew(server, tmp_path):
     assert not server.data.exists()
 
     (tmp_path / "away").rename(server.data)
-    # It is `complete` if the watch on the disk came first and ended it in order, else `failed`.
-    assert "data folder failed" in assert_continued_whole(server, first)["end_reason"]
+    ended = assert_continued_whole(server, first)
+    # `complete` if the watch on the disk came before the writer, and ended it in order.
+    assert ended["state"] in ("failed", "complete")
+    assert "data folder failed" in ended["end_reason"]
