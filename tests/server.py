@@ -14,6 +14,7 @@ from websockets.sync.client import connect
 
 CAGELINK = str(Path(sys.executable).with_name("cagelink"))
 TOKEN = "a-token-for-the-tests"
+_held_ports = []
 
 
 def eventually(condition, seconds=30):
@@ -36,8 +37,14 @@ def cagelink(*arguments, **environment):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """Stays bound, without listening: a server can take it, but no other test is given it."""
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    _held_ports.append(holder)
+    if len(_held_ports) > 64:
+        _held_ports.pop(0).close()
+    return holder.getsockname()[1]
 
 
 class Server:
