@@ -194,7 +194,9 @@ def test_without_the_broker_rooms_go_on_and_their_events_come_once_afterwards(no
         stopped = hub.post("/fleet/stop-all")
         assert (stopped["unconfirmed"], bool(stopped["problem"])) == (["north", "south"], True)
         time.sleep(2)
-        north.child(niceness=5).kill()  # what waits for the broker outlasts this too
+        (web := north.child(niceness=5)).suspend()
+        time.sleep(1)
+        web.kill()  # with events in its outbox, and others that it has not yet read
         time.sleep(ends - time.monotonic())
         assert north.get("/rules/series")["counts"]["delivered"] > before + OUTAGE_S
 

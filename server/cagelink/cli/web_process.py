@@ -34,6 +34,7 @@ def _main(
 class WebProcess:
     def __init__(self, listener: socket.socket, data: Path, token: str, launch: Launch) -> None:
         self._listener, self._arguments = listener, (data, token, launch)
+        self._in_fleet = launch.fleet is not None
         self._spawn()
 
     async def keep_serving(self, node: "Node") -> None:
@@ -41,7 +42,7 @@ class WebProcess:
 
         while True:
             end = await EngineEnd.over(self._ours)
-            node.viewers.publish_to(end)
+            node.viewers.publish_to(end, remember=self._in_fleet)
             try:
                 await end.serve(node.handle, _STALLED_S)
             finally:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, TypeAdapter
 
@@ -145,6 +145,13 @@ class Watch(Internal[None]):
     """Publish the blocks of these devices, and of no others."""
 
     devices: list[str]
+
+
+class ListUnsaved(Internal[list[str]]):
+    """As JSON, what was published to earlier web processes after the last that they saved."""
+
+    kind: Literal["events", "alerts"]
+    last_saved: str | None
 
 
 class StartRecording(Command[str]):

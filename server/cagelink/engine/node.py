@@ -142,6 +142,7 @@ class Node:
             m.GetArchiveSettings: lambda c: self._archive.settings,
             m.ReportArchive: self._alerts.hear_of_archive,
             m.Watch: lambda c: self.viewers.watch(c.devices),
+            m.ListUnsaved: lambda c: self.viewers.unsaved(c.kind, c.last_saved),
             m.GetSummary: lambda c: self._summary(),
             m.ReportFleet: self._alerts.hear_of_fleet,
             m.HearAlert: self._alerts.hear_from_afar,

@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import Iterator
+from itertools import takewhile
 
 from cagelink.engine.alerts.spec import Alert
 from cagelink.engine.chores import by_turns
@@ -23,9 +24,18 @@ class Viewers:
         self._taps: dict[Device, Tap] = {}
         self._events: deque[Event | Alert] = deque(maxlen=_MOST_EVENTS)
         self._end: EngineEnd | None = None
+        self._sent: deque[tuple[str, str]] = deque(maxlen=0)
+        self._sent_earlier: deque[tuple[str, str]] = deque(maxlen=_MOST_EVENTS)
 
-    def publish_to(self, end: EngineEnd | None) -> None:
+    def publish_to(self, end: EngineEnd | None, *, remember: bool = False) -> None:
+        """With `remember`, the next web process can ask for what this one dies with."""
         self._end, self._watched = end, set()
+        self._sent_earlier += self._sent
+        self._sent = deque(maxlen=_MOST_EVENTS if remember else 0)
+
+    def unsaved(self, kind: str, last_saved: str | None) -> list[str]:
+        newest_first = (text for its, text in reversed(self._sent_earlier) if its == kind)
+        return list(takewhile(lambda text: text != last_saved, newest_first))[::-1]
 
     def watch(self, devices: list[str]) -> None:
         self._watched = set(devices)
@@ -47,14 +57,15 @@ class Viewers:
         for tap in list(self._taps.values()):
             for block in tap.take():
                 if self._end:
-                    self._end.publish(block)
+                    self._end.publish("block", vars(block))
                 yield
         for _ in range(len(self._events)):
             first = self._events[0]
-            message = first.live() if isinstance(first, Event) else first
-            if not (self._end and self._end.publish(message)):
+            kind, news = ("events", first.live()) if isinstance(first, Event) else ("alerts", first)
+            if not (self._end and self._end.publish(kind, text := news.model_dump_json())):
                 return
             self._events.popleft()
+            self._sent.append((kind, text))
             yield
 
     def _follow_watched(self) -> None:

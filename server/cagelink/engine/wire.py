@@ -81,15 +81,11 @@ class _End:
 
 
 class EngineEnd(_End):
-    def publish(self, message: Published) -> bool:
+    def publish(self, kind: str, content: str | dict[str, Any]) -> bool:
         """Says whether there was room. It waits for `flush`: each write wakes the other process."""
         if self._writer.transport.get_write_buffer_size() > _BACKLOG_BYTES:
             return False
-        if isinstance(message, LiveBlock):
-            self._hold("block", vars(message))
-        else:
-            kind = "alert" if isinstance(message, Alert) else "event"
-            self._hold(kind, message.model_dump_json())
+        self._hold(kind, content)
         return not self._writer.is_closing()
 
     async def serve(
@@ -167,9 +163,9 @@ class WebEnd(_End):
             async for kind, *body in self._received(None):
                 if kind == "block":
                     published(LiveBlock(**body[0]))
-                elif kind in ("event", "alert"):
+                elif kind in ("events", "alerts"):
                     published(
-                        (Alert if kind == "alert" else LiveEvent).model_validate_json(body[0])
+                        (Alert if kind == "alerts" else LiveEvent).model_validate_json(body[0])
                     )
                 elif (waiting := self._waiting.get(body[0])) and not waiting.done():
                     if kind == "reply":

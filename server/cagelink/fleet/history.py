@@ -12,7 +12,9 @@ from typing import Any, Literal, TypeVar
 from nats.js.errors import NotFoundError
 
 from cagelink.engine.alerts.spec import Alert
+from cagelink.engine.messages import ListUnsaved
 from cagelink.engine.views import LiveEvent
+from cagelink.engine.wire import EngineLink
 from cagelink.errors import Invalid
 from cagelink.fleet.broker import FAILURES, STREAM, Broker, history_of, pack, unpack
 from cagelink.fleet.outbox import Lot, Outbox
@@ -46,7 +48,9 @@ class Chronicle:
     async def on_disk(self, function: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._thread, function, *arguments)
 
-    async def keep_saving(self) -> None:
+    async def keep_saving(self, engine: EngineLink) -> None:
+        if self.outbox.lasts:  # else nothing tells what has been sent already
+            await self._take_over(engine)
         while True:
             await self._heard.wait()
             self._heard.clear()
@@ -55,13 +59,21 @@ class Chronicle:
                     await self._save(kind, unsaved)
             await asyncio.sleep(_GATHER_S)
 
+    async def _take_over(self, engine: EngineLink) -> None:
+        """What an earlier web process was told, and died before it could save."""
+        for kind, unsaved in self._unsaved.items():
+            last = await self.on_disk(self.outbox.mark, kind)
+            missed = await engine.ask(ListUnsaved(kind=kind, last_saved=last))
+            unsaved.extendleft(reversed(missed))
+        self._heard.set()
+
     async def _save(self, kind: Kind, unsaved: deque[str]) -> None:
         lot, size = [], 0
         while unsaved and size < _LOT_BYTES:
             lot.append(unsaved.popleft())
             size += len(lot[-1])
         try:
-            await self.on_disk(self.outbox.put, kind, pack(lot))
+            await self.on_disk(self.outbox.put, kind, pack(lot), lot[-1])
         except sqlite3.Error as error:
             log.error("Events wait in memory, since the outbox cannot be written: %s", error)
             unsaved.extendleft(reversed(lot))

@@ -72,8 +72,9 @@ class Member:
     async def run(self) -> None:
         """When this ends, the connection is closed and the node's name is free."""
         async with asyncio.TaskGroup() as duties:
-            for duty in (self._keep_joining, self._chronicle.keep_saving, self._report):
-                duties.create_task(duty())
+            duties.create_task(self._keep_joining())
+            duties.create_task(self._chronicle.keep_saving(self.engine))
+            duties.create_task(self._report())
 
     async def _keep_joining(self) -> None:
         for url in itertools.cycle(self._options.urls):

@@ -30,11 +30,13 @@ class Outbox:
     """It waits for the disk, so call it from one thread that is not the event loop's."""
 
     def __init__(self, data: Path) -> None:
+        self.lasts = True
         try:
             self._open(data / FILE)
         except sqlite3.Error as error:
             log.error("%s does not open (%s), so events wait in memory.", data / FILE, error)
             self._open(":memory:")
+            self.lasts = False
 
     def _open(self, path: Path | str) -> None:
         self._database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
@@ -42,10 +44,14 @@ class Outbox:
         held = self._database.execute("SELECT total(length(content)) FROM lots")
         (self._bytes,) = held.fetchone()
 
-    def put(self, kind: str, content: bytes) -> None:
-        self._database.execute(
-            "INSERT INTO lots VALUES (NULL, ?, ?, ?)", (secrets.token_hex(8), kind, content)
-        )
+    def put(self, kind: str, content: bytes, last_entry: str) -> None:
+        """`last_entry` becomes the kind's mark, in the same commit."""
+        with self._database:
+            self._database.execute("BEGIN")
+            self._database.execute(
+                "INSERT INTO lots VALUES (NULL, ?, ?, ?)", (secrets.token_hex(8), kind, content)
+            )
+            self.set_mark(kind, last_entry)
         self._bytes += len(content)
         while self._bytes > MOST_BYTES and (oldest := self.first(1, "events")):
             log.error("The outbox is full: old events are now only in the recordings.")

@@ -1,0 +1,69 @@
+"""What a web process dies with reaches the outbox through the next, once and in order."""
+
+import asyncio
+import json
+import socket
+from contextlib import asynccontextmanager
+from datetime import UTC, datetime
+
+from cagelink.engine.alerts.spec import Alert
+from cagelink.engine.events import Event
+from cagelink.engine.node import Node
+from cagelink.engine.wire import EngineEnd, WebEnd
+from cagelink.fleet.broker import unpack
+from cagelink.fleet.history import Chronicle
+from cagelink.fleet.outbox import Outbox
+from tests.engine.puppet import until
+
+# The last entry saved is known by its text, which must survive being parsed and written again.
+AWKWARD = {"µ": [0.1 + 0.2, 1e-9, 1e22, -0.0, float("nan"), 2**70], "when": datetime.now(UTC)}
+
+
+@asynccontextmanager
+async def web_process(node, folder, *, saves):
+    """Gives a function that tells it of an event and an alert."""
+    ours, theirs = socket.socketpair()
+    engine, web = await EngineEnd.over(ours), await WebEnd.over(theirs)
+    chronicle, heard = Chronicle("room", Outbox(folder)), []
+    node.viewers.publish_to(engine, remember=True)
+    duties = [engine.serve(node.handle, 30), node.viewers.run()]
+    duties += [web.listen(lambda news: (heard.append(news), chronicle.hear(news)))]
+    running = asyncio.gather(*duties, *([chronicle.keep_saving(web)] if saves else []))
+
+    async def tell(text):
+        now = datetime.now(UTC)
+        alert = Alert(id=text, kind="disk", about="disk", device=None, message="", raised_time=now)
+        node.viewers.event(Event(None, text, AWKWARD))
+        node.viewers.event(alert)
+        await until(lambda: alert in heard)
+        await until(lambda: not saves or all(text in each for each in saved(folder)))
+
+    try:
+        yield tell
+    finally:
+        running.cancel()
+        await asyncio.gather(running, return_exceptions=True)
+        node.viewers.publish_to(None)
+        engine.close()
+
+
+def saved(folder):
+    outbox = Outbox(folder)
+    return [
+        [json.loads(entry)[name] for lot in outbox.first(99, kind) for entry in unpack(lot.content)]
+        for kind, name in (("events", "kind"), ("alerts", "id"))
+    ]
+
+
+async def test_after_any_run_of_deaths(tmp_path):
+    node, lives = (
+        Node(tmp_path),
+        {"a": False, "b": True, "c": True, "d": False, "e": False, "f": True},
+    )
+    try:
+        for text, saves in lives.items():
+            async with web_process(node, tmp_path, saves=saves) as tell:
+                await tell(text)
+    finally:
+        await node.close()
+    assert saved(tmp_path) == [list(lives)] * 2
