@@ -45,7 +45,7 @@ def states(server):
 
 def all_see_each_other(*servers):
     expected = ["reachable"] * len(servers)
-    eventually(lambda: all(list(states(each).values()) == expected for each in servers), 60)
+    eventually(lambda: all(list(states(each).values()) == expected for each in servers))
 
 
 @contextmanager
@@ -56,6 +56,6 @@ def fleet(folder, url, *names):
             server.launch()
             stack.push(server)
         for server in servers:
-            eventually(server.healthy, 90)
+            eventually(server.healthy)
         all_see_each_other(*servers)
         yield servers

@@ -1,8 +1,10 @@
+import os
 import socket
 
 import pytest
 from hypothesis import settings
 
+from tests.patience import PATIENCE_S
 from tests.server import Server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -11,6 +13,13 @@ settings.load_profile("seeded")
 
 # These mostly wait for real time. Begun last, they would leave the cores idle.
 _WAITERS = ("test_fleet.py", "test_docs.py", "test_alerts.py", "test_disks.py", "test_processes.py")
+
+
+def pytest_configure(config):
+    # Linux shares the CPU by session, and each server has its own. In one session for all
+    # workers, their emulators would fall behind real time.
+    if hasattr(config, "workerinput") and hasattr(os, "setsid"):
+        os.setsid()
 
 
 def pytest_collection_modifyitems(items):
@@ -28,5 +37,5 @@ def peer():
     """A program that listens for the `udp` output."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
         listener.bind(("127.0.0.1", 0))
-        listener.settimeout(30)
+        listener.settimeout(PATIENCE_S)
         yield listener

@@ -36,7 +36,7 @@ def _entry():
     return None
 
 
-def run_inside(*arguments, timeout_s=170):
+def run_inside(*arguments, timeout_s=350):
     """Run pytest with these node ids and options inside. Fails with its report if it fails."""
     if not (entry := _entry()):
         pytest.skip("no network namespace: it needs unshare, ip, and root or user namespaces")

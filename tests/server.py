@@ -12,12 +12,14 @@ import httpx
 import psutil
 from websockets.sync.client import connect
 
+from tests.patience import PATIENCE_S
+
 CAGELINK = str(Path(sys.executable).with_name("cagelink"))
 TOKEN = "a-token-for-the-tests"
 _held_ports = []
 
 
-def eventually(condition, seconds=30):
+def eventually(condition, seconds=PATIENCE_S):
     """Poll until the condition gives something true, and return that."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
@@ -59,7 +61,7 @@ class Server:
         self.http = httpx.Client(
             base_url=f"{self.url}/api/v1",
             headers={"Authorization": f"Bearer {TOKEN}"},
-            timeout=60,
+            timeout=PATIENCE_S,
             trust_env=False,
             verify=tls or False,
         )
@@ -105,7 +107,7 @@ class Server:
     def stop(self, number=signal.SIGTERM):
         """Signal all of its processes, as Ctrl-C or a service manager does."""
         os.killpg(self.process.pid, number)
-        return self.process.wait(60)
+        return self.process.wait(PATIENCE_S)
 
     def child(self, niceness):
         """The web process runs 5 nicer than the engine, and the sealer 10."""
@@ -142,7 +144,7 @@ class Server:
 
     def finished(self, job):
         ended = ("done", "failed")
-        return eventually(lambda: (j := self.get(f"/jobs/{job['id']}"))["state"] in ended and j, 90)
+        return eventually(lambda: (j := self.get(f"/jobs/{job['id']}"))["state"] in ended and j)
 
     def websocket(self, route="/live", **options):
         options.setdefault("additional_headers", {"Authorization": f"Bearer {TOKEN}"})

@@ -20,6 +20,7 @@ from cagelink.api.site import Site
 from cagelink.errors import Invalid, Unavailable
 from tests.broker import Broker, states
 from tests.browser.chromium import chromium
+from tests.patience import PATIENCE_S
 from tests.server import TOKEN, Server, eventually, free_port
 from tests.test_docs import examples
 
@@ -156,7 +157,9 @@ def test_the_dashboard_loads_and_goes_live_under_the_prefix(public):
         page.on("response", lambda reply: reply.status >= 400 and failures.append(reply.url))
         page.on("pageerror", lambda error: failures.append(str(error)))
         page.goto(f"{public}/#token={TOKEN}")
-        expect(page.get_by_role("article", name="cage", exact=True)).to_be_visible(timeout=30_000)
+        expect(page.get_by_role("article", name="cage", exact=True)).to_be_visible(
+            timeout=PATIENCE_S * 1000
+        )
     assert failures == []
     assert any(address.startswith(f"{public}/api/v1/live") for address in addresses)
     assert [each for each in addresses if not each.startswith((f"{public}/", "data:"))] == []

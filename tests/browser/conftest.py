@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.chromium import chromium
+from tests.patience import PATIENCE_S
 from tests.server import Server
 
 # Chromium logs these itself when the server refuses a request or is gone, which tests bring about.
@@ -27,7 +28,7 @@ def deleted():
 @pytest.fixture(scope="package")
 def browser():
     """No wider in scope: while Playwright's event loop runs, async tests cannot start theirs."""
-    expect.set_options(timeout=30_000)
+    expect.set_options(timeout=PATIENCE_S * 1000)
     with chromium() as running:
         yield running
 
@@ -36,6 +37,7 @@ def browser():
 def page(browser, server, deleted):
     """Fails its test on any console error, and on any request that leaves the server's origin."""
     context = browser.new_context(base_url=server.url, viewport={"width": 1280, "height": 800})
+    context.set_default_timeout(PATIENCE_S * 1000)
     page = context.new_page()
     errors, addresses = [], []
     page.on("pageerror", lambda error: errors.append(str(error)))

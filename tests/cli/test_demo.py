@@ -5,6 +5,7 @@ import sys
 
 import httpx
 
+from tests.patience import PATIENCE_S
 from tests.server import CAGELINK, eventually
 
 
@@ -18,7 +19,7 @@ def test_the_demo_prints_a_link_to_six_recording_cages_and_cleans_up(tmp_path):
             address, token = demo.stdout.readline().split()[-1].split("#token=")
             headers = {"Authorization": f"Bearer {token}"}
             with httpx.Client(
-                base_url=address, headers=headers, timeout=30, trust_env=False
+                base_url=address, headers=headers, timeout=PATIENCE_S, trust_env=False
             ) as http:
 
                 def live():
@@ -29,7 +30,7 @@ def test_the_demo_prints_a_link_to_six_recording_cages_and_cleans_up(tmp_path):
             (token_file,) = tmp_path.glob("*/token")
             assert token_file.stat().st_mode & 0o077 == 0
             demo.send_signal(signal.SIGINT)
-            assert demo.wait(60) == 0
+            assert demo.wait(PATIENCE_S) == 0
         finally:
             demo.kill()
     assert list(tmp_path.iterdir()) == []

@@ -4,10 +4,11 @@ import asyncio
 import inspect
 
 from cagelink_drivers import DeviceClock, Options, Source, Stream, numbered_channels
+from tests.patience import PATIENCE_S
 
 
 async def until(condition):
-    async with asyncio.timeout(30):
+    async with asyncio.timeout(PATIENCE_S):
         while not (await met if inspect.isawaitable(met := condition()) else met):
             await asyncio.sleep(0.02)
 
