@@ -71,7 +71,8 @@ def test_a_subscription(run):
     fuzz(lambda chance: watch(damaged_json(content, chance)), 200)
 
 
-@pytest.mark.filterwarnings("error")
+# What other tests left unclosed may be collected during this one.
+@pytest.mark.filterwarnings("error", "default::pytest.PytestUnraisableExceptionWarning")
 def test_another_rooms_samples(run):
     hub, outbox = Hub(Engine()), Outbox()
     outbox.subscriptions = {
