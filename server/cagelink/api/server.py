@@ -119,6 +119,7 @@ async def serve(
             app.servers = [{"url": site.prefix}]
         (config := _config(guarded, site)).load()
         gc.freeze()  # a full collection of what was imported would hold up a stop-all
+        gc.enable()
         tasks = [listening, *map(asyncio.create_task, [_Server(config).serve([listener]), *duties])]
         done, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
         done.pop().result()

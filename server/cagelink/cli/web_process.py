@@ -1,6 +1,7 @@
 """Keeps the web process running. Recording and stimulation go on whatever happens to it."""
 
 import asyncio
+import gc
 import logging
 import multiprocessing
 import socket
@@ -25,6 +26,7 @@ def _main(
 ) -> None:
     become_child(niceness=5)
     log_without_secrets(*launch.secrets(token))
+    gc.disable()  # until it has started: collecting among what is imported frees little
     from cagelink.api.server import serve
 
     leave_a_core()
