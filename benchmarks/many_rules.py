@@ -4,6 +4,7 @@ import time
 from collections import Counter
 
 import numpy as np
+import psutil
 
 from benchmarks.rig import arm, cores, fresh_server, listening, record_cages, spread
 from cagelink import open_recording
@@ -18,7 +19,9 @@ def measure(count):
         for cage in (cages := record_cages(server, count)):
             arm(server, cage, TRIGGER, peer, 80)
         time.sleep(LEARNING_S)
+        psutil.cpu_times_percent()
         load = cores(server, SECONDS)
+        stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
         server.post("/stop-all")
         paths = {}
         for cage in cages:
@@ -36,9 +39,9 @@ def measure(count):
     missed = sum((Counter(report.suppressed_because) for report in reports), Counter())
     same = reports[0].phase["delivered"]  # this animal is in both runs
     print(
-        f"{count} cages on {load:.2f} cores: {len(lateness):,} stimuli, {missed['late']} "
-        f"dropped as late and {missed['stale']} as stale; "
-        f"lateness {spread(np.abs(lateness))}; "
+        f"{count} cages on {load:.2f} cores, while the host withheld {stolen:.0f} % of the time: "
+        f"{len(lateness):,} stimuli, {missed['late']} dropped as late and "
+        f"{missed['stale']} as stale; lateness {spread(np.abs(lateness))}; "
         f"the first cage's bias {same.bias_deg:+.1f} deg and SD {same.sd_deg:.1f}",
         flush=True,
     )
