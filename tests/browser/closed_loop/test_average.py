@@ -71,9 +71,12 @@ def test_the_average_builds_up_during_a_series_and_begins_anew(page, server, cag
     eventually(lambda: not takes_every_sample())
 
     server.post(f"/rules/{rule}/disarm")
-    server.patch(f"/devices/{cage}", options={"channels": 4, "loss_percent": 50})
-    server.patch(f"/rules/{rule}", trigger=series | {"interval_s": 0.1})
+    server.patch(f"/devices/{cage}", options={"channels": 3, "loss_percent": 50})
+    server.patch(f"/rules/{rule}", trigger=series | {"interval_s": 0.1, "count": 1000})
     eventually(lambda: server.get(f"/outputs/to-{cage}")["state"] == "ready")
+    expect(page.get_by_role("region", name="neural")).not_to_contain_text("ch4")
     server.post(f"/rules/{rule}/arm")
+    expect(panel).to_be_visible()
+    assert not button(panel, "Hide").count()  # it stays hidden through a change of channels
     button(panel, "Show").click()
     expect(panel).to_contain_text("in a gap")

@@ -17,15 +17,16 @@ interface Props {
 
 /** The running average around a rule's stimuli. Nothing shows until it gives some. */
 export function AveragePanel(props: Props) {
+  // Kept here, since the panel begins anew whenever the device restarts or its channels change.
+  const [open, setOpen] = useState(props.rule.trigger.type === "sequence");
   const stream = neuralOf(props.device);
   if (!stream) return null;
   const shape = `${stream.nominal_rate_hz}/${stream.channels.map(({ name }) => name)}`;
-  return <Panel key={shape} {...props} stream={stream} />;
+  return <Panel key={shape} {...props} {...{ stream, open, setOpen }} />;
 }
 
-function Panel(props: Props & { stream: Stream }) {
-  const { device, rule, stream } = props;
-  const [open, setOpen] = useState(rule.trigger.type === "sequence");
+function Panel(props: Props & { stream: Stream; open: boolean; setOpen: (to: boolean) => void }) {
+  const { device, rule, stream, open, setOpen } = props;
   const live = isLive.value && device.state === "streaming";
   const { average, active, restart } = useAverage(props, open && live);
   const { delivered, sham, changes } = average;
