@@ -46,8 +46,10 @@ class ElectroOpticSource(Source[ElectroOpticOptions]):
                 await session.link.watch()
             finally:
                 self._session = None
+                was_ready = session.link.ready  # an unacknowledged stimulus is about to fail it
                 session.leds.close()
-                await _take_leave(session.link)
+                if was_ready:
+                    await _take_leave(session.link)
 
     def capabilities(self) -> Capabilities:
         return CAPABILITIES
@@ -93,7 +95,7 @@ class ElectroOpticSource(Source[ElectroOpticOptions]):
 
 async def _take_leave(link: Link) -> None:
     """Left streaming, a headstage would drain its battery."""
-    if not (link.ready and link.report and link.report.version == VERSION):
+    if not (link.report and link.report.version == VERSION):
         return
     link.fail(DriverError("The connection is closing."))
     # Its answer also shows a setup that was obeyed and not yet acknowledged.

@@ -196,6 +196,15 @@ async def test_closing_ends_a_stream_whose_start_was_not_yet_acknowledged():
     assert emulator.headstage.setup.activity == Activity.IDLE
 
 
+async def test_closing_ends_the_stream_while_a_stimulus_is_not_yet_acknowledged():
+    async with connected() as (emulator, source, sink):
+        emulator.lose = lambda packet: packet[0] == REPORT
+        (await source.leds.prepare(1, LONG, 1.0))(NOW)
+        await until(lambda: emulator.running_leds)
+    assert (emulator.headstage.setup.activity, emulator.running_leds) == (Activity.IDLE, set())
+    assert "before the headstage acknowledged" in faults(sink)[0]["problem"]
+
+
 async def test_out_of_range_the_light_ends_within_a_second_and_shots_are_refused(monkeypatch):
     async with connected() as (emulator, source, sink):
         shot = await source.leds.prepare(1, LONG, 0.5)
