@@ -45,7 +45,7 @@ def states(server):
 
 def all_see_each_other(*servers):
     expected = ["reachable"] * len(servers)
-    eventually(lambda: all(list(states(each).values()) == expected for each in servers))
+    eventually(lambda: all(list(states(each).values()) == expected for each in servers), 60)
 
 
 @contextmanager
@@ -56,6 +56,6 @@ def fleet(folder, url, *names):
             server.launch()
             stack.push(server)
         for server in servers:
-            eventually(server.healthy)
+            eventually(server.healthy, 90)
         all_see_each_other(*servers)
         yield servers

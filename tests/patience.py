@@ -1,3 +1,6 @@
-"""How long a test waits for what must come. It only ends a hang, so a slow machine is within it."""
+"""How long to wait for a process, a reply or a page, which a slow machine can hold up.
+
+Not for polling an output: tests give 60 s pulses, which would end by themselves within it.
+"""
 
 PATIENCE_S = 90

@@ -19,7 +19,7 @@ TOKEN = "a-token-for-the-tests"
 _held_ports = []
 
 
-def eventually(condition, seconds=PATIENCE_S):
+def eventually(condition, seconds=30):
     """Poll until the condition gives something true, and return that."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
@@ -80,7 +80,7 @@ class Server:
 
     def start(self):
         self.launch()
-        eventually(self.healthy)
+        eventually(self.healthy, PATIENCE_S)
 
     def launch(self):
         self.process = subprocess.Popen(
@@ -144,7 +144,7 @@ class Server:
 
     def finished(self, job):
         ended = ("done", "failed")
-        return eventually(lambda: (j := self.get(f"/jobs/{job['id']}"))["state"] in ended and j)
+        return eventually(lambda: (j := self.get(f"/jobs/{job['id']}"))["state"] in ended and j, 90)
 
     def websocket(self, route="/live", **options):
         options.setdefault("additional_headers", {"Authorization": f"Bearer {TOKEN}"})

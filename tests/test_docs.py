@@ -78,7 +78,7 @@ def test_the_tutorial(tmp_path):
     with Server(tmp_path / "lab", "--config", tmp_path / "lab.toml") as server:
         assert "Learning" in type_in(running)
         counts = lambda: server.get("/rules/theta")["counts"]  # noqa: E731
-        eventually(lambda: min(counts().get(each, 0) for each in ("sham", "delivered")) >= 2)
+        eventually(lambda: min(counts().get(each, 0) for each in ("sham", "delivered")) >= 2, 90)
         assert "Disarmed: theta" in type_in(stopping)
     assert "Aiming at 90°" in type_in(judging)
     assert (tmp_path / "theta.edf").stat().st_size > 20 * 4 * 500 * 2

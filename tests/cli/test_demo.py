@@ -26,7 +26,7 @@ def test_the_demo_prints_a_link_to_six_recording_cages_and_cleans_up(tmp_path):
                     devices = http.get("/api/v1/devices").json()
                     return sum(d["state"] == "streaming" and d["recorded_s"] > 0 for d in devices)
 
-                eventually(lambda: live() == 6)
+                eventually(lambda: live() == 6, PATIENCE_S)
             (token_file,) = tmp_path.glob("*/token")
             assert token_file.stat().st_mode & 0o077 == 0
             demo.send_signal(signal.SIGINT)

@@ -9,7 +9,6 @@ from contextlib import asynccontextmanager, suppress
 import numpy as np
 
 from cagelink_drivers.base import DriverError, host_time
-from tests.patience import PATIENCE_S
 
 
 class CollectingSink:
@@ -61,7 +60,7 @@ class CollectingSink:
         await until(lambda: sum(len(stamps) for _, stamps in self._blocks[stream]) >= samples)
 
 
-async def until(condition, timeout_s=PATIENCE_S):
+async def until(condition, timeout_s=20):
     deadline = host_time() + timeout_s  # not on the loop's clock, which `skip_time` moves
     while not condition():
         if host_time() > deadline:
@@ -78,7 +77,7 @@ def skip_time(seconds):
 
 def stall_until(condition, seconds):
     """Hold up the event loop until the condition is met, and let that count as so long."""
-    deadline = host_time() + PATIENCE_S
+    deadline = host_time() + 20
     while not condition():
         assert host_time() < deadline
         time.sleep(0.002)

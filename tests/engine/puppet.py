@@ -4,11 +4,10 @@ import asyncio
 import inspect
 
 from cagelink_drivers import DeviceClock, Options, Source, Stream, numbered_channels
-from tests.patience import PATIENCE_S
 
 
 async def until(condition):
-    async with asyncio.timeout(PATIENCE_S):
+    async with asyncio.timeout(30):
         while not (await met if inspect.isawaitable(met := condition()) else met):
             await asyncio.sleep(0.02)
 

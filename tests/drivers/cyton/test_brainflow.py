@@ -45,7 +45,7 @@ async def read_with_brainflow(board, name, samples, out, config):
         sys.executable, "-c", CLIENT, board.port, name, str(samples), out, config
     )
     try:
-        await until(lambda: board.streaming.is_set() or client.returncode is not None)
+        await until(lambda: board.streaming.is_set() or client.returncode is not None, 60)
         board.send(PACKETS)
         assert await asyncio.wait_for(client.wait(), 60) == 0
     finally:
