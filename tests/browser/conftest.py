@@ -19,6 +19,10 @@ def _is_fault(said, deleted):
     return said.type == "error" and not (is_gone or _REFUSED.search(said.text))
 
 
+def _placed(said):
+    return f"{said.text} at {said.location['url']}"
+
+
 @pytest.fixture
 def deleted():
     """A test adds the path of what it deletes while the page may still be reading it."""
@@ -41,7 +45,7 @@ def page(browser, server, deleted):
     page = context.new_page()
     errors, addresses = [], []
     page.on("pageerror", lambda error: errors.append(str(error)))
-    page.on("console", lambda said: _is_fault(said, deleted) and errors.append(said.text))
+    page.on("console", lambda said: _is_fault(said, deleted) and errors.append(_placed(said)))
     page.on("websocket", lambda socket: addresses.append(socket.url.replace("ws:", "http:")))
     context.on("request", lambda request: addresses.append(request.url))
     yield page

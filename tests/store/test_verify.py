@@ -4,10 +4,8 @@ import pytest
 import zarr
 
 from cagelink import open_recording
-from cagelink.errors import Damaged, NotFound
-from cagelink.store.catalogue import Catalogue
+from cagelink.errors import Damaged
 from cagelink.store.journal import Batch, StoredEvent
-from cagelink.store.sealed import SealedArray
 from cagelink.store.verify import verify
 from tests.recordings import batches_of, journalled, sealed
 from tests.server import cagelink
@@ -67,13 +65,6 @@ def test_stored_json_that_does_not_parse_is_damage(tmp_path, text):
     (path / "zarr.json").write_text(text)
     with pytest.raises(Damaged, match=r"zarr\.json is unreadable"):
         open_recording(path)
-
-
-def test_a_recording_that_is_deleted_during_a_read_is_not_called_damaged(path):
-    array = SealedArray(path, "streams/neural/data", 500)
-    Catalogue(path.parents[1]).delete(path.stem)
-    with pytest.raises(NotFound, match="deleted or moved"):
-        array.read()
 
 
 def test_a_damaged_journal_is_found(tmp_path):

@@ -84,6 +84,8 @@ def view_one(catalogue: Catalogue, key: str, unfinished: dict[str, Unfinished]) 
     try:
         return _view(catalogue, key, read_manifest(path), unfinished.get(key))
     except CagelinkError as error:
+        if key not in unfinished:
+            catalogue.find(key)  # it may have just been deleted
         return _view(catalogue, key, error, unfinished.get(key))
 
 

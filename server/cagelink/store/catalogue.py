@@ -7,7 +7,14 @@ from pathlib import Path
 from cagelink.errors import CagelinkError, Conflict, NotFound
 from cagelink.store import journal
 from cagelink.store.durable import sync_folder
-from cagelink.store.manifest import ROOT_FILE, Manifest, exclusively, read_manifest, write_manifest
+from cagelink.store.manifest import (
+    ROOT_FILE,
+    Manifest,
+    exclusively,
+    lock_of,
+    read_manifest,
+    write_manifest,
+)
 
 _ID = re.compile(r"\w[\w.-]{0,199}", re.ASCII)
 
@@ -86,4 +93,6 @@ class Catalogue:
         path = self.find(recording)
         if (path / journal.FOLDER).exists():
             raise Conflict(f"{recording} is not finished.", "Stop it, and wait until it is sealed.")
-        shutil.rmtree(path.rename(self.folder / f".{recording}.deleted"))
+        with lock_of(path):  # a change under way would fail, or bring the folder back
+            hidden = self.find(recording).rename(self.folder / f".{recording}.deleted")
+        shutil.rmtree(hidden)

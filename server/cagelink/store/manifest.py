@@ -150,11 +150,14 @@ def write_manifest(path: Path, manifest: Manifest) -> None:
     replace_file(path / ROOT_FILE, json.dumps(group, indent=1).encode())
 
 
+def lock_of(path: Path) -> FileLock:
+    """Beside the group, since Zarr warns of files in it that it does not know."""
+    return FileLock(path.parent / ".locks" / path.name)
+
+
 @contextmanager
 def exclusively(path: Path) -> Iterator[Manifest]:
     """Be the only writer of a recording's Zarr group, across processes."""
     read_manifest(path)  # the lock would create the folder of a recording that has vanished
-    # Beside the group, since Zarr warns of files in it that it does not know.
-    lock = path.parent / ".locks" / path.name
-    with FileLock(lock):
+    with lock_of(path):
         yield read_manifest(path)

@@ -60,12 +60,15 @@ class SealedArray:
         while True:
             before = shards()
             try:
-                return np.asarray(self._array[start:stop])
+                rows = np.asarray(self._array[start:stop])
             except Exception as error:  # each codec fails in a way of its own
                 # The sealer may replace a shard between our reading its index and its chunks.
                 if shards() == before:
                     what = f"rows {start} to {stop} of {self._name} do not decode ({error})"
                     raise _damaged(self._root, what) from error
+            else:
+                shards()  # one that went meanwhile has been read as zeros
+                return rows
 
     def first_at_or_after(self, value: int, first: int, last: int) -> int:
         """Search an array whose last column increases from about `first` to about `last`.
