@@ -2,7 +2,8 @@
 # Installs the programs and libraries that the tests drive, where they are missing.
 set -eu
 missing=""
-command -v chromium >/dev/null || command -v chromium-browser >/dev/null || missing="$missing chromium"
+{ command -v chromium-headless-shell || command -v chromium || command -v chromium-browser; } >/dev/null ||
+    missing="$missing chromium-headless-shell"
 command -v dbus-daemon >/dev/null || missing="$missing dbus"
 # Only on Linux does sounddevice come without PortAudio, which brings ALSA's file device with it.
 [ "$(uname)" != Linux ] || PATH="$PATH:/sbin" ldconfig -p | grep -q libportaudio || missing="$missing libportaudio2"

@@ -149,7 +149,7 @@ def test_a_large_file_with_an_odd_name_passes(visitor, behind):
 
 
 def test_the_dashboard_loads_and_goes_live_under_the_prefix(public):
-    with chromium() as browser:
+    with chromium(light=True) as browser:
         page = browser.new_context(ignore_https_errors=True).new_page()
         addresses, failures = [], []
         page.on("request", lambda request: addresses.append(request.url))

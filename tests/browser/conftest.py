@@ -33,7 +33,7 @@ def deleted():
 def browser():
     """No wider in scope: while Playwright's event loop runs, async tests cannot start theirs."""
     expect.set_options(timeout=PATIENCE_S * 1000)
-    with chromium() as running:
+    with chromium(light=True) as running:
         yield running
 
 
