@@ -14,19 +14,14 @@ from tests.server import Server
 _REFUSED = re.compile(r"status of (401|409|422|503)|net::ERR_|WebSocket connection to")
 
 
-def _is_fault(said, deleted):
-    is_gone = "status of 404" in said.text and any(path in said.location["url"] for path in deleted)
-    return said.type == "error" and not (is_gone or _REFUSED.search(said.text))
-
-
-def _placed(said):
-    return f"{said.text} at {said.location['url']}"
-
-
-@pytest.fixture
-def deleted():
-    """A test adds the path of what it deletes while the page may still be reading it."""
-    return []
+def _faults(errors, requests):
+    """A page's read of something can be overtaken by its own request to delete it."""
+    deleted = tuple(request.url for request in requests if request.method == "DELETE")
+    return [
+        f"{text} at {url}"
+        for text, url in errors
+        if not (_REFUSED.search(text) or ("status of 404" in text and url.startswith(deleted)))
+    ]
 
 
 @pytest.fixture(scope="package")
@@ -38,19 +33,21 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, server, deleted):
+def page(browser, server):
     """Fails its test on any console error, and on any request that leaves the server's origin."""
     context = browser.new_context(base_url=server.url, viewport={"width": 1280, "height": 800})
     context.set_default_timeout(PATIENCE_S * 1000)
     page = context.new_page()
-    errors, addresses = [], []
-    page.on("pageerror", lambda error: errors.append(str(error)))
-    page.on("console", lambda said: _is_fault(said, deleted) and errors.append(_placed(said)))
-    page.on("websocket", lambda socket: addresses.append(socket.url.replace("ws:", "http:")))
-    context.on("request", lambda request: addresses.append(request.url))
+    thrown, said, requests, sockets = [], [], [], []
+    page.on("pageerror", lambda error: thrown.append(str(error)))
+    page.on("console", lambda message: said.append(message))
+    page.on("websocket", lambda socket: sockets.append(socket.url.replace("ws:", "http:")))
+    context.on("request", lambda request: requests.append(request))
     yield page
     context.close()
-    assert errors == []
+    errors = [(each.text, each.location["url"]) for each in said if each.type == "error"]
+    assert thrown + _faults(errors, requests) == []
+    addresses = sockets + [request.url for request in requests]
     assert [url for url in addresses if not url.startswith((f"{server.url}/", "data:"))] == []
 
 

@@ -113,7 +113,7 @@ def test_dragging_and_pinching_with_one_request_at_a_time(page):
     settled(page)
 
 
-def test_jumping_notes_and_deleting(page, server, deleted):
+def test_jumping_notes_and_deleting(page, server):
     path = write_day(server.data, "spare", 1)
     sign_in(page, "/recordings/spare")
     events, notes = region(page, "Events"), region(page, "Timed notes")
@@ -161,7 +161,6 @@ def test_jumping_notes_and_deleting(page, server, deleted):
     answer(page, "Cancel")
     assert path.exists()
     button(page, "Delete recording").click()
-    deleted.append("/recordings/spare")
     answer(page, "Delete for good")
     expect(region(page, "Deleted")).to_contain_text("spare · 23:59:59")
     assert not path.exists()
