@@ -108,6 +108,7 @@ def test_dragging_and_pinching_with_one_request_at_a_time(page):
         fingers = [{"id": 0, "x": x - apart, "y": y}, {"id": 1, "x": x + apart, "y": y}]
         touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
     expect(region(page, "Viewer")).to_contain_text("4.17 min from")
+    eventually(lambda: page.evaluate("0") or held)  # Playwright delivers events only during a call
     assert len(held) == 1
     page.unroute_all()  # which lets the held request go
     settled(page)
