@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from cagelink.store.verify import verify
 from cagelink_drivers.cyton.emulator import CytonEmulator, counting
 from tests.browser.dashboard import answer, button, card, record_up_to_now, sign_in
+from tests.patience import PATIENCE_S
 from tests.recordings import plain
 from tests.server import eventually
 
@@ -53,7 +54,8 @@ def whole_chain(page, server, device):
     button(page, f"Stop recording {device}").click()
     answer(page, "Stop recording")
     eventually(
-        lambda: {r["state"] for r in server.get("/recordings", device=device)} == {"complete"}
+        lambda: {r["state"] for r in server.get("/recordings", device=device)} == {"complete"},
+        PATIENCE_S,  # the sealer has to start, and yields to everything else
     )
     chain = server.get("/recordings", device=device)[::-1]
     assert [each["continues"] for each in chain] == [None, *(each["id"] for each in chain[:-1])]
