@@ -1,3 +1,6 @@
+import json
+
+import pytest
 from playwright.sync_api import expect
 
 import cagelink
@@ -83,3 +86,31 @@ def test_stimuli_are_drawn_and_one_press_stops_them(page, server, peer):
     expect(page.get_by_text("All stimulation stopped. 1 rule disarmed.")).to_be_visible()
     assert not server.get("/rules/crossing")["armed"]
     expect(card(page, "cage-1")).not_to_contain_text("Armed")
+
+
+@pytest.mark.parametrize(
+    ("route", "name"), [("/devices/cage-1", "Recordings"), ("/recordings", "All recordings")]
+)
+def test_a_recording_that_falls_between_two_statuses_is_listed(page, server, route, name):
+    def without_recordings(browser_end):
+        def forward(message):
+            status = isinstance(message, str) and json.loads(message).get("status")
+            if not (status and status["devices"][0]["recording"]):
+                browser_end.send(message)
+
+        browser_end.connect_to_server().on_message(forward)
+
+    server.simulate("cage-1")
+    page.route_web_socket("**/live", without_recordings)
+    sign_in(page, route)
+    listed = page.get_by_role("region", name=name, exact=True)
+    expect(listed).to_contain_text("None yet")
+    server.post("/recordings", device="cage-1")
+    server.post("/devices/cage-1/stop-recording")
+    expect(listed).to_contain_text("Complete")
+
+
+def test_a_list_of_recordings_that_failed_to_load_is_tried_again(page, server):
+    page.route("**/recordings?*", lambda route: route.abort(), times=1)
+    sign_in(page, "/recordings")
+    expect(page.get_by_role("region", name="All recordings")).to_contain_text("None yet")

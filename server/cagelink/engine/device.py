@@ -198,6 +198,7 @@ class Device:
             loss_percent=timeline.loss_percent if timeline and state == "streaming" else None,
             recording=recording.id if recording else None,
             recorded_s=recording.writer.committed_us / 1e6 if recording else None,
+            latest_recording=self.recorder.latest,
             recording_wanted=self.recorder.wanted,
             recording_problem=self.recorder.problem,
         )

@@ -53,7 +53,8 @@ class Recorder:
         self.scheduled = False
         self.chain: set[str] = set()
         """The recordings made since it was asked for."""
-        self._latest: str | None = None
+        self.latest: str | None = None
+        """The newest of them that has its folder. It stays after they end."""
         self._since = 0.0
         self._paused_because: str | None = None
         self._written_until = 0.0
@@ -72,7 +73,7 @@ class Recorder:
         if obstacle := self._recordings.disk.obstacle:
             raise DiskFailure(obstacle, "")
         if not self.wanted:
-            self._latest, self._since, self.scheduled = None, host_time(), False
+            self.latest, self._since, self.scheduled = None, host_time(), False
         recording = self._begin()
         try:
             await asyncio.wrap_future(recording.writer.created)
@@ -84,7 +85,7 @@ class Recorder:
         return recording.id
 
     def start_when_possible(self, *, scheduled: bool) -> None:
-        self.wanted, self._latest, self.scheduled = True, None, scheduled
+        self.wanted, self.latest, self.scheduled = True, None, scheduled
         self.count_anew()
         self._resume_if_possible()
 
@@ -95,7 +96,7 @@ class Recorder:
     def restore(self, wanted: Wanted) -> None:
         """It begins at the next `tend`."""
         self.limit_reached, self.scheduled = wanted.limit_reached, wanted.scheduled
-        self.wanted, self._latest = not wanted.limit_reached, wanted.latest
+        self.wanted, self.latest = not wanted.limit_reached, wanted.latest
         self._since = host_time() - max(0, (datetime.now(UTC) - wanted.since).total_seconds())
         self.chain = {wanted.latest} if self.wanted and wanted.latest else set()
 
@@ -123,7 +124,7 @@ class Recorder:
     def split(self, reason: str) -> None:
         """Go on in a new recording that names this one."""
         if self.current:
-            self._latest = self.current.id
+            self.latest = self.current.id
             self.end(reason)
             self._continue()
 
@@ -157,7 +158,7 @@ class Recorder:
 
     def _to_store(self) -> Wanted:
         return Wanted(
-            latest=self._latest,
+            latest=self.latest,
             since=datetime.now(UTC) - timedelta(seconds=self.elapsed_s),
             scheduled=self.scheduled,
             limit_reached=self.limit_reached,
@@ -186,7 +187,7 @@ class Recorder:
             start_time=start,
             device=device,
             subject=subject and subject.as_of(start.astimezone().date()),
-            continues=self._latest,
+            continues=self.latest,
         )
         self.current = self._recordings.begin(manifest, round(origin * 1e6))
         self.chain.add(manifest.id)
@@ -203,7 +204,7 @@ class Recorder:
             await asyncio.wrap_future(recording.writer.created)
         except Exception:
             return  # `tend` reports it
-        self._latest = recording.id
+        self.latest = recording.id
         try:
             if self.wanted:
                 await self._table.put(self._device, self._to_store())

@@ -62,6 +62,9 @@ class DeviceView(DeviceSpec, View):
     impedance_kohm: dict[int, float] = Field(description="By channel number, from the last test.")
     recording: str | None
     recorded_s: float | None = Field(description="How far the recording is safely on disk.")
+    latest_recording: str | None = Field(
+        default=None, description="Changes once a new one can be listed, and stays after its end."
+    )
     recording_wanted: bool = Field(description="True also while a disk problem pauses recording.")
     recording_problem: str | None
 

@@ -5,7 +5,7 @@ import { useFetched, usePolling } from "../api/useFetched";
 import { capitalised, dateAndTime, duration } from "../format";
 import { isLive } from "../live/connection";
 import { PageLink } from "../people/Permitted";
-import { pollWhileEnding, SEALING_POLL_MS } from "../review/loading";
+import { pollWhileEnding, recordingsKey, SEALING_POLL_MS } from "../review/loading";
 import { TONES } from "../review/wording";
 import { href } from "../route";
 import { ProblemNote } from "../shell/ProblemNote";
@@ -17,7 +17,7 @@ export function Recordings({ device }: { device: Device }) {
   const query = { device: device.id, limit: shown + 1 };
   const fetched = useFetched(
     () => answer(api.GET("/api/v1/recordings", { params: { query } })),
-    `${device.recording}/${shown}`,
+    `${recordingsKey(device)}/${shown}`,
   );
 
   const { value: recordings, problem } = fetched;

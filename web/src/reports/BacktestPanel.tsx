@@ -11,6 +11,7 @@ import { useModel } from "../forms/useModel";
 import { JobProgress } from "../jobs/JobProgress";
 import { useJob } from "../jobs/useJob";
 import { PageLink } from "../people/Permitted";
+import { recordingsKey } from "../review/loading";
 import { backToRules } from "../route";
 import { triggerInWords } from "../rules/wording";
 import { ProblemNote } from "../shell/ProblemNote";
@@ -76,7 +77,7 @@ export function BacktestPanel({ rule, device, onRefusal }: Props) {
   const { model } = useModel("NewBacktest");
   const { value: recordings, problem } = useFetched(
     () => loadRecordings(device),
-    `${device}/${findDevice(device)?.recording}`,
+    `${device}/${recordingsKey(findDevice(device))}`,
   );
   const [given, setGiven] = useState<Values>({});
   const [tested, setTested] = useState("");

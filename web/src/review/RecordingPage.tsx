@@ -7,7 +7,7 @@ import { pageRefusal } from "../people/roles";
 import { href, parse } from "../route";
 import { ProblemNote } from "../shell/ProblemNote";
 import { About } from "./About";
-import { loadRecording } from "./loading";
+import { loadRecording, recordingsKey } from "./loading";
 import { shownOf } from "./shown";
 import { Viewer } from "./Viewer";
 import { isUnfinished, startOf, TONES } from "./wording";
@@ -59,7 +59,7 @@ function Related({ recording }: { recording: Recording }) {
   const query = { device, limit: 10_000 };
   const { value: others } = useFetched(
     () => answer(api.GET("/api/v1/recordings", { params: { query } })),
-    `${state}/${findDevice(device)?.recording}`,
+    `${state}/${recordingsKey(findDevice(device))}`,
   );
   const before = others?.find((other) => other.id === continues);
   const after = others?.find((other) => other.continues === id);

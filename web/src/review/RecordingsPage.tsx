@@ -7,7 +7,7 @@ import { PageLink } from "../people/Permitted";
 import { href } from "../route";
 import { ProblemNote } from "../shell/ProblemNote";
 import { changeSettings, setting } from "../viewSettings";
-import { pollWhileEnding } from "./loading";
+import { pollWhileEnding, recordingsKey, SEALING_POLL_MS } from "./loading";
 import { useNewest } from "./useNewest";
 import { startOf, TONES } from "./wording";
 
@@ -22,12 +22,12 @@ export function RecordingsPage({ status }: { status: Overview }) {
   const query = { search, limit: shown + 1 };
   const { value: recordings, problem } = useNewest(
     (signal) => answer(api.GET("/api/v1/recordings", { params: { query }, signal })),
-    JSON.stringify([query, [...running.keys()], polls]),
+    JSON.stringify([query, status.devices.map(recordingsKey), polls]),
   );
   const reload = () => setPolls((count) => count + 1);
   usePolling(
     { value: recordings, problem, reload },
-    pollWhileEnding(recordings, [...running.keys()]),
+    problem ? SEALING_POLL_MS : pollWhileEnding(recordings, [...running.keys()]),
   );
 
   return (

@@ -1,7 +1,11 @@
 import { answer, api, withId } from "../api/client";
-import type { Recording } from "../api/types";
+import type { Device, Recording } from "../api/types";
 
 export const loadRecording = (id: string) => answer(api.GET("/api/v1/recordings/{id}", withId(id)));
+
+/** Changes when a device's recordings do. Its `recording` alone can come and go unseen. */
+export const recordingsKey = (device: Device | undefined) =>
+  `${device?.recording}/${device?.latest_recording}`;
 
 export const SEALING_POLL_MS = 1000;
 
