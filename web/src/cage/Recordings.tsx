@@ -5,7 +5,7 @@ import { useFetched, usePolling } from "../api/useFetched";
 import { capitalised, dateAndTime, duration } from "../format";
 import { isLive } from "../live/connection";
 import { PageLink } from "../people/Permitted";
-import { pollWhileEnding, recordingsKey, SEALING_POLL_MS } from "../review/loading";
+import { pollWhileUnsettled, recordingsKey } from "../review/loading";
 import { TONES } from "../review/wording";
 import { href } from "../route";
 import { ProblemNote } from "../shell/ProblemNote";
@@ -21,7 +21,7 @@ export function Recordings({ device }: { device: Device }) {
   );
 
   const { value: recordings, problem } = fetched;
-  usePolling(fetched, problem ? SEALING_POLL_MS : pollWhileEnding(recordings, [device.recording]));
+  usePolling(fetched, pollWhileUnsettled(fetched, [device.recording]));
 
   return (
     <section class="recordings panel" aria-label="Recordings">

@@ -7,7 +7,7 @@ import { PageLink } from "../people/Permitted";
 import { href } from "../route";
 import { ProblemNote } from "../shell/ProblemNote";
 import { changeSettings, setting } from "../viewSettings";
-import { pollWhileEnding, recordingsKey, SEALING_POLL_MS } from "./loading";
+import { pollWhileUnsettled, recordingsKey } from "./loading";
 import { useNewest } from "./useNewest";
 import { startOf, TONES } from "./wording";
 
@@ -24,11 +24,8 @@ export function RecordingsPage({ status }: { status: Overview }) {
     (signal) => answer(api.GET("/api/v1/recordings", { params: { query }, signal })),
     JSON.stringify([query, status.devices.map(recordingsKey), polls]),
   );
-  const reload = () => setPolls((count) => count + 1);
-  usePolling(
-    { value: recordings, problem, reload },
-    problem ? SEALING_POLL_MS : pollWhileEnding(recordings, [...running.keys()]),
-  );
+  const fetched = { value: recordings, problem, reload: () => setPolls((count) => count + 1) };
+  usePolling(fetched, pollWhileUnsettled(fetched, [...running.keys()]));
 
   return (
     <div class="review wide">

@@ -1,4 +1,4 @@
-import { answer, api, withId } from "../api/client";
+import { answer, api, type Problem, withId } from "../api/client";
 import type { Device, Recording } from "../api/types";
 
 export const loadRecording = (id: string) => answer(api.GET("/api/v1/recordings/{id}", withId(id)));
@@ -7,11 +7,14 @@ export const loadRecording = (id: string) => answer(api.GET("/api/v1/recordings/
 export const recordingsKey = (device: Device | undefined) =>
   `${device?.recording}/${device?.latest_recording}`;
 
-export const SEALING_POLL_MS = 1000;
+const POLL_MS = 1000;
 
-/** Nothing announces the end of sealing, so a list is polled while any of it is ending. */
-export function pollWhileEnding(listed: Recording[] | undefined, running: (string | null)[]) {
+/** A list is polled after a failure, and while any of it is ending: nothing announces a seal. */
+export function pollWhileUnsettled(
+  { value: listed, problem }: { value?: Recording[]; problem?: Problem },
+  running: (string | null)[],
+) {
   const ending = ({ id, state }: Recording) =>
     state === "sealing" || (state === "recording" && !running.includes(id));
-  return listed?.some(ending) && SEALING_POLL_MS;
+  return (problem || listed?.some(ending)) && POLL_MS;
 }
