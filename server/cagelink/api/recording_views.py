@@ -11,7 +11,7 @@ from cagelink.store.catalogue import Catalogue
 from cagelink.store.format.manifest import LightCycle, Manifest, TimedNote, read_manifest
 from cagelink.store.format.streams import Tally
 from cagelink.store.format.subject import Subject
-from cagelink.store.read.room import find_zone
+from cagelink.store.format.local_time import find_zone
 
 
 class RecordingView(View):

@@ -26,7 +26,7 @@ from cagelink.offline import Progress
 from cagelink.offline.playback import SteppedClock, StoredSignals
 from cagelink.store.format.manifest import Manifest
 from cagelink.store.read.reader import Event
-from cagelink.store.read.room import ZoneName, find_zone
+from cagelink.store.format.local_time import ZoneName, find_zone
 from cagelink.store.read.snapshot import Snapshot, microseconds
 from cagelink_drivers import Options
 from cagelink_drivers.registry import OUTPUTS

@@ -12,7 +12,8 @@ from cagelink.store.format.manifest import (
     Manifest,
 )
 from cagelink.store.format.subject import Subject
-from cagelink.store.read.room import RoomOptions, find_zone
+from cagelink.store.format.local_time import find_zone
+from cagelink.store.read.room import RoomOptions
 
 
 @dataclass(frozen=True)

@@ -147,15 +147,26 @@ class Database:
                 self._run(row, *write)
 
 
+class StoredItems:
+    """Reads a data folder's items as they are now, whether or not a server is running."""
+
+    def __init__(self, data: Path) -> None:
+        self._path, self._items = (data.expanduser() / FILE).resolve(), list[Item]()
+        if self._path.is_file():
+            with explained(self._path), closing(file.connect(self._path)) as connection:
+                self._items = file.read_items(connection, self._path)
+
+    def all(self, kind: str, model: type[ModelT]) -> dict[str, ModelT]:
+        return {
+            key: _parse(self._path, model, kind, key, text)
+            for item_kind, key, text in self._items
+            if item_kind == kind
+        }
+
+
 def peek(data: Path, kind: str, key: str, model: type[ModelT]) -> ModelT | None:
     """Read one item, whether or not a server is running."""
-    path = (data.expanduser() / FILE).resolve()
-    if not path.is_file():
-        return None
-    with explained(path), closing(file.connect(path)) as connection:
-        items = file.read_items(connection, path)
-    found = (text for *name, text in items if name == [kind, key])
-    return next((_parse(path, model, kind, key, text) for text in found), None)
+    return StoredItems(data).all(kind, model).get(key)
 
 
 class Table(Generic[ModelT]):

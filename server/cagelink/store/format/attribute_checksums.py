@@ -8,7 +8,7 @@ ATTRIBUTE = "checksums"
 # Notes, and attributes of a user's own, may be edited with any Zarr library.
 COVERED = (
     *("id", "state", "end_reason", "start_time", "start_time_known", "time_zone", "light_cycle"),
-    *("subject", "device", "software", "continues", "origin", "part_of", "merged_from"),
+    *("subject", "study", "device", "software", "continues", "origin", "part_of", "merged_from"),
     *("stream_info", "overviews", "tallies", "sealed_segments", "sealed_batches"),
     *("arrays", "behaviour", "sleep_corrections"),
 )
@@ -16,7 +16,7 @@ COVERED = (
 Attributes = dict[str, Any]
 
 
-def _checksum(value: Any) -> int:
+def checksum(value: Any) -> int:
     return zlib.crc32(json.dumps(value, sort_keys=True, separators=(",", ":")).encode())
 
 
@@ -26,7 +26,7 @@ def has_checksums(attributes: Attributes) -> bool:
 
 def changed_attributes(attributes: Attributes) -> list[str]:
     stored = attributes[ATTRIBUTE] if has_checksums(attributes) else {}
-    return [name for name, crc in stored.items() if _checksum(attributes.get(name)) != crc]
+    return [name for name, crc in stored.items() if checksum(attributes.get(name)) != crc]
 
 
 def with_checksums(attributes: Attributes, replaced: Attributes | None) -> Attributes:
@@ -37,7 +37,7 @@ def with_checksums(attributes: Attributes, replaced: Attributes | None) -> Attri
     """
     if replaced is not None and not has_checksums(replaced):
         return attributes
-    checksums = {name: _checksum(attributes.get(name)) for name in COVERED}
+    checksums = {name: checksum(attributes.get(name)) for name in COVERED}
     if replaced:
         checksums |= {name: replaced[ATTRIBUTE][name] for name in changed_attributes(replaced)}
     return attributes | {ATTRIBUTE: checksums}

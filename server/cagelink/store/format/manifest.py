@@ -23,6 +23,7 @@ from cagelink.runtime import files
 from cagelink.store.durable import replace_file
 from cagelink.store.format.attribute_checksums import Attributes, with_checksums
 from cagelink.store.format.streams import Overview, Stored, StreamInfo, Tally
+from cagelink.store.format.study import Study
 from cagelink.store.format.subject import Subject
 
 FORMAT = "cagelink-recording"
@@ -111,6 +112,7 @@ class Manifest(Stored):
     time_zone: str = Field(default_factory=local_time_zone)
     light_cycle: LightCycle | None = None
     subject: Subject | None = None
+    study: Study | None = Field(default=None, exclude_if=lambda study: study is None)
     device: DeviceInfo
     software: dict[str, str] = Field(default_factory=_software)
     continues: str | None = None

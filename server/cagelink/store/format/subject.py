@@ -23,12 +23,18 @@ def _as_labs_write_it(sex: object) -> object:
 
 Sex = Annotated[Literal["female", "male", "unknown"], BeforeValidator(_as_labs_write_it)]
 Text = Annotated[str, Field(max_length=200)]
+Name = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_usable_in_a_route)]
+
+
+def _is_empty(value: object) -> bool:
+    """Say whether a field is left out when stored, so that 0.2.0 can still read the subject."""
+    return not value
 
 
 class Subject(Options):
     """A subject is an animal. It outlasts its devices and recordings."""
 
-    id: Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_usable_in_a_route)]
+    id: Name
     species: Text | None = None
     sex: Sex | None = None
     strain: Text | None = None
@@ -46,6 +52,20 @@ class Subject(Options):
         gt=0,
         le=1e6,
         description="The longest recording allowed at a time. Then recording and stimulation end.",
+    )
+
+    study: Name | None = Field(default=None, exclude_if=_is_empty)
+    group: Name | None = Field(default=None, exclude_if=_is_empty)
+    day_zero: date | None = Field(
+        default=None,
+        exclude_if=_is_empty,
+        description="This animal's own day zero, if it differs from its study's.",
+    )
+    fields: dict[Text, Annotated[str, Field(max_length=2000)]] = Field(
+        default={},
+        max_length=200,
+        exclude_if=_is_empty,
+        description="The lab's own fields, such as a genotype or an ear tag.",
     )
 
     def as_of(self, day: date) -> Self:

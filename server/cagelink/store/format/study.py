@@ -1,0 +1,66 @@
+"""Describe a study and a treatment, as the lab enters them and as a recording keeps them."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AwareDatetime, Field, model_validator
+
+from cagelink.store.format.local_time import ClockTime, ZoneName, require_whole_cycle
+from cagelink.store.format.subject import Name, Text
+from cagelink_drivers import Options
+
+DetectionKind = Literal["seizures", "sleep"]
+
+
+class Study(Options):
+    """A study is subjects in groups, with a day zero and a light cycle."""
+
+    id: Name
+    description: str = Field(default="", max_length=5000)
+    groups: list[Name] = Field(default=[], max_length=100)
+    day_zero: date | None = Field(
+        default=None, description="Days are counted from this date, unless a subject has its own."
+    )
+    lights_on: ClockTime | None = Field(
+        default=None, description="When the lights go on. The default is each recording's time."
+    )
+    lights_off: ClockTime | None = None
+    time_zone: ZoneName | None = Field(
+        default=None, description="The zone, such as Europe/Paris. The default is each recording's."
+    )
+    blinded: bool = Field(
+        default=False, description="Its events are reviewed under codes in place of the subjects."
+    )
+    detect: list[DetectionKind] = Field(
+        default=[], max_length=2, description="These are detected in each recording as it finishes."
+    )
+    parameters: dict[DetectionKind, dict[str, Any]] = Field(
+        default={}, description="The parameters of each detection, as its analysis takes them."
+    )
+    experimenters: list[Text] = Field(
+        default=[], max_length=100, description="Write each as: Last name, First name."
+    )
+    institution: Text | None = None
+    lab: Text | None = None
+    keywords: list[Text] = Field(default=[], max_length=100)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_whole_cycle(self.lights_on, self.lights_off)
+        if len({group.casefold() for group in self.groups}) < len(self.groups):
+            raise ValueError("Give each group once")
+        return self
+
+
+class Treatment(Options):
+    """A treatment is something done to one subject at a moment, such as a dose or a surgery."""
+
+    id: str = Field(max_length=100)
+    subject: Name
+    time: AwareDatetime
+    drug: Annotated[Text, Field(min_length=1, description="The drug, or the procedure.")]
+    amount: float | None = Field(default=None, ge=0, le=1e9)
+    unit: Text | None = Field(default=None, description="The amount's unit, such as mg/kg.")
+    route: Text | None = Field(default=None, description="How it was given, such as i.p.")
+    by: Text = Field(description="Who gave it.")
+    notes: str = Field(default="", max_length=2000)
