@@ -8,10 +8,10 @@ from pydantic import Field, PrivateAttr
 from cagelink.errors import CagelinkError
 from cagelink.models.views import StreamView, Unfinished, View
 from cagelink.store.catalogue import Catalogue
+from cagelink.store.format.local_time import find_zone
 from cagelink.store.format.manifest import LightCycle, Manifest, TimedNote, read_manifest
 from cagelink.store.format.streams import Tally
 from cagelink.store.format.subject import Subject
-from cagelink.store.format.local_time import find_zone
 
 
 class RecordingView(View):

@@ -24,9 +24,9 @@ from cagelink.models.outputs import OutputSpec
 from cagelink.models.rules import StoredRule
 from cagelink.offline import Progress
 from cagelink.offline.playback import SteppedClock, StoredSignals
+from cagelink.store.format.local_time import ZoneName, find_zone
 from cagelink.store.format.manifest import Manifest
 from cagelink.store.read.reader import Event
-from cagelink.store.format.local_time import ZoneName, find_zone
 from cagelink.store.read.snapshot import Snapshot, microseconds
 from cagelink_drivers import Options
 from cagelink_drivers.registry import OUTPUTS

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.analysis.study import Study
-from cagelink.store.format.manifest import LightCycle
 from cagelink.store.format.local_time import find_zone
+from cagelink.store.format.manifest import LightCycle
 from cagelink.store.read.room import RoomOptions
 from cagelink.store.read.series import Floats
 from cagelink.store.read.snapshot import Snapshot

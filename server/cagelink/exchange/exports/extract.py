@@ -7,9 +7,9 @@ from pathlib import Path
 from cagelink.errors import Invalid
 from cagelink.exchange.exports.choice import ExportChoice
 from cagelink.store.format.journal import StoredEvent
+from cagelink.store.format.local_time import find_zone
 from cagelink.store.read.downsampled import Downsampled, rate_ratio
 from cagelink.store.read.even import EvenSeries, EvenStream, require_samples
-from cagelink.store.format.local_time import find_zone
 from cagelink.store.read.series import StoredSeries
 from cagelink.store.read.snapshot import EARLIEST, LATEST, Snapshot, microseconds
 

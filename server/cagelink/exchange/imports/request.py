@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 
 from cagelink.exchange.imports.options import ImportOptions
 from cagelink.store.catalogue import Catalogue
+from cagelink.store.format.local_time import find_zone
 from cagelink.store.format.manifest import (
     Manifest,
 )
 from cagelink.store.format.subject import Subject
-from cagelink.store.format.local_time import find_zone
 from cagelink.store.read.room import RoomOptions
 
 
