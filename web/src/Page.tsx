@@ -115,9 +115,7 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return <BehaviourPage id={id} />;
     case "scoring":
       return <ScoringPage id={id} />;
-    case "rooms":
-    case "people": // these belong to no room
-    case "unknown":
+    default: // the pages of rooms and people belong to no room
       return missing("such page");
   }
 }

@@ -93,9 +93,8 @@ def merged(
     new: dict[str, Annotation] = {}
     for each in found:
         # A rejected blip must not hide a long seizure that a new detection finds around it.
-        same = [
-            old for old, share in reviewed.shares(each) if old.standing().counts or share >= 0.5
-        ]
+        shares = reviewed.shares(each)
+        same = [old for old, share in shares if old.standing().counts or share >= 0.5]
         if len(same) == 1 and not same[0].whole and kept.get(same[0].id) is same[0]:
             # It was judged while its end was still being recorded.
             update = each.model_dump(include={"start_s", "stop_s", "whole", "details"})

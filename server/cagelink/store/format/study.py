@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AwareDatetime, Field, model_validator
 
 from cagelink.store.format.local_time import ClockTime, ZoneName, require_whole_cycle
-from cagelink.store.format.subject import Name, Text
+from cagelink.store.format.subject import GroupName, Name, Text
 from cagelink_drivers import Options
 
 DetectionKind = Literal["seizures", "sleep"]
@@ -17,7 +17,7 @@ class Study(Options):
 
     id: Name
     description: str = Field(default="", max_length=5000)
-    groups: list[Name] = Field(default=[], max_length=100)
+    groups: list[GroupName] = Field(default=[], max_length=100)
     day_zero: date | None = Field(
         default=None, description="Days are counted from this date, unless a subject has its own."
     )

@@ -24,6 +24,7 @@ def _as_labs_write_it(sex: object) -> object:
 Sex = Annotated[Literal["female", "male", "unknown"], BeforeValidator(_as_labs_write_it)]
 Text = Annotated[str, Field(max_length=200)]
 Name = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_usable_in_a_route)]
+GroupName = Annotated[str, Field(min_length=1, max_length=100)]  # a genotype has a slash
 
 
 def _is_empty(value: object) -> bool:
@@ -55,7 +56,7 @@ class Subject(Options):
     )
 
     study: Name | None = Field(default=None, exclude_if=_is_empty)
-    group: Name | None = Field(default=None, exclude_if=_is_empty)
+    group: GroupName | None = Field(default=None, exclude_if=_is_empty)
     day_zero: date | None = Field(
         default=None,
         exclude_if=_is_empty,
