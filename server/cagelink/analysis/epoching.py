@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.analysis.findings import Epochs
-from cagelink.analysis.study import Parameters, Progress
+from cagelink.analysis.inputs import Parameters, Progress
 from cagelink.errors import Invalid, NotFound
 from cagelink.store.read.even import EvenSeries, EvenStream
 from cagelink.store.read.series import Floats, StoredSeries

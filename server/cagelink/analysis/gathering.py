@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from cagelink.analysis.findings import Epochs, Findings, Plot, Section, Table
-from cagelink.analysis.study import Progress, Study, stage
+from cagelink.analysis.inputs import Inputs, Progress, stage
 from cagelink.errors import Invalid
 from cagelink.store.read.snapshot import Snapshot
 
@@ -75,12 +75,12 @@ def _sections(by_recording: dict[str, Parts]) -> list[Section]:
     ]
 
 
-def gather(study: Study, analyse: Callable[[Account], None]) -> Findings:
-    findings, several, rows = Findings(), len(study.recordings) > 1, 0
+def gather(inputs: Inputs, analyse: Callable[[Account], None]) -> Findings:
+    findings, several, rows = Findings(), len(inputs.recordings) > 1, 0
     by_recording: dict[str, Parts] = {}
     method: list[str] = []
-    for number, (recording, progress) in enumerate(study.each(), 1):
-        label = study.label(recording)
+    for number, (recording, progress) in enumerate(inputs.each(), 1):
+        label = inputs.label(recording)
         analyse(one := Account(recording, label, progress, number <= MAX_DRAWN))
         by_recording[label] = one.parts
         tables = (part for parts in one.parts.values() for part in parts if isinstance(part, Table))
@@ -91,7 +91,7 @@ def gather(study: Study, analyse: Callable[[Account], None]) -> Findings:
         findings.warnings += [f"{label}: {each}" if several else each for each in one.warnings]
         findings.epochs += one.epochs
         method += one.method
-    if len(study.recordings) > MAX_DRAWN:
+    if len(inputs.recordings) > MAX_DRAWN:
         findings.warnings.append(f"The first {MAX_DRAWN} recordings are drawn; tables have all.")
     findings.sections = _sections(by_recording)
     findings.method = " ".join(dict.fromkeys(method))

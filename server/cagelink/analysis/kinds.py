@@ -1,7 +1,7 @@
 """List the kinds of analysis.
 
 Each is a package with two known modules: `parameters`, which is quick to import and has
-`KINDS`, and the one that a kind names, with `run(study, parameters) -> Findings`.
+`KINDS`, and the one that a kind names, with `run(inputs, parameters) -> Findings`.
 """
 
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cagelink.analysis.study import Parameters, Study
+from cagelink.analysis.inputs import Inputs, Parameters
 from cagelink.errors import NotFound, needing_extra
 
 if TYPE_CHECKING:
@@ -32,9 +32,9 @@ class Kind:
     file: str | None = None
     """What file of the user's the kind can take, in words."""
 
-    def load(self) -> Callable[[Study, Any], "Findings"]:
+    def load(self) -> Callable[[Inputs, Any], "Findings"]:
         with needing_extra("analysis", "An analysis"):
-            run: Callable[[Study, Any], Findings] = import_module(
+            run: Callable[[Inputs, Any], Findings] = import_module(
                 f"cagelink.analysis.{self.module}"
             ).run
         return run

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cagelink.analysis.inputs import Inputs, Parameters
 from cagelink.analysis.kinds import Kind, find_kind
-from cagelink.analysis.study import Parameters, Study
 from cagelink.errors import Invalid, needing_extra
 from cagelink.models.specs import validated
 from cagelink.models.views import View
@@ -25,8 +25,8 @@ class Outcome(View):
     warnings: list[str]
 
 
-def run_analysis(kind: Kind, paths: list[Path], parameters: Parameters, study: Study) -> "Report":
-    """Analyse the recordings at `paths`. `study` gives all but them and their rooms' settings."""
+def run_analysis(kind: Kind, paths: list[Path], parameters: Parameters, inputs: Inputs) -> "Report":
+    """Analyse the recordings at `paths`. `inputs` gives all but them and their rooms' settings."""
     from cagelink.store.read.snapshot import Snapshot
     from cagelink.store.verify import description_faults
 
@@ -36,21 +36,21 @@ def run_analysis(kind: Kind, paths: list[Path], parameters: Parameters, study: S
         raise Invalid(cause, "Analyse them in groups." if paths else "Give one.", "recordings")
     if len(set(paths)) < len(paths):
         raise Invalid("A recording is given twice.", "Give each once.", "recordings")
-    if study.file and not kind.file:
+    if inputs.file and not kind.file:
         raise Invalid(f"The analysis {kind.name} takes no file.", "Leave it out.", "file")
     with needing_extra("analysis", "An analysis"):
         from cagelink.analysis.figures import house_style
         from cagelink.analysis.report import Report
     run, recordings = kind.load(), list(map(Snapshot, paths))
-    study = replace(study, recordings=recordings, room_around=room_around)
+    inputs = replace(inputs, recordings=recordings, room_around=room_around)
     with house_style():
-        findings = run(study, parameters)
+        findings = run(inputs, parameters)
     findings.warnings[:0] = [
         f"{each.path.name} is damaged, so these results may be wrong. {fault}"
         for each in recordings
         for fault in description_faults(each)
     ]
-    used = parameters.model_dump(mode="json") | ({"file": study.file.name} if study.file else {})
+    used = parameters.model_dump(mode="json") | ({"file": inputs.file.name} if inputs.file else {})
     return Report(kind.name, kind.title, used, [each.manifest for each in recordings], findings)
 
 
@@ -72,8 +72,8 @@ def analyze(
     paths = [
         Path(each if isinstance(each, str | os.PathLike) else each.path) for each in recordings
     ]
-    study = Study([], file=Path(file).expanduser() if file else None)
-    return run_analysis(found, paths, validated(found.parameters, parameters), study)
+    inputs = Inputs([], file=Path(file).expanduser() if file else None)
+    return run_analysis(found, paths, validated(found.parameters, parameters), inputs)
 
 
 def analyze_into(
@@ -86,9 +86,9 @@ def analyze_into(
     progress: Progress,
 ) -> Outcome:
     # The last tenth is for drawing.
-    study = Study([], lambda share: progress(round(900 * share), 1000), file)
+    inputs = Inputs([], lambda share: progress(round(900 * share), 1000), file)
     report = run_analysis(
-        find_kind(kind), paths, parameters, replace(study, dashboard_url=dashboard_url)
+        find_kind(kind), paths, parameters, replace(inputs, dashboard_url=dashboard_url)
     )
     report.save(folder)
     return Outcome(headlines=report.headlines, warnings=report.warnings)

@@ -6,12 +6,12 @@ import pytest
 import zarr
 
 import cagelink
+from cagelink.analysis.inputs import Inputs
 from cagelink.analysis.sleep.architecture import latencies_s, sleep_bouts, transitions
 from cagelink.analysis.sleep.measuring import score
 from cagelink.analysis.sleep.parameters import ScoringParameters
 from cagelink.analysis.sleep.room_time import RoomTime, hour_start_s
 from cagelink.analysis.sleep.scoring import score_sleep
-from cagelink.analysis.study import Study
 from cagelink.dsp import sleep
 from cagelink.models.gates import BrainStateGate
 from cagelink.store.annotations.sleep_corrections import (
@@ -143,11 +143,11 @@ def test_the_report_applies_corrections_and_adds_up(report, tmp_path):
 def test_the_night_on_which_the_clocks_go_back(path):
     recording = Snapshot(path)
     recording.manifest.start_time = datetime(2026, 10, 24, 22, tzinfo=UTC)
-    room, time_s = RoomTime.of(recording, RoomOptions(), Study([])), np.arange(30.0, 36_000, 60)
+    room, time_s = RoomTime.of(recording, RoomOptions(), Inputs([])), np.arange(30.0, 36_000, 60)
     assert np.sum(~room.is_light(time_s)) == 8 * 60
     assert np.unique(hour_start_s(time_s, room), return_counts=True)[1].tolist() == [60] * 10
     recording.manifest.start_time_known = False
-    assert not RoomTime.of(recording, RoomOptions(), Study([]))
+    assert not RoomTime.of(recording, RoomOptions(), Inputs([]))
 
 
 def test_gaps_and_dead_leads_are_unscored_and_counted(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 
 from cagelink.analysis.epoching import Ints, back_to_back, batches, even_stream, usable
 from cagelink.analysis.findings import Epochs
-from cagelink.analysis.study import Parameters, Progress
+from cagelink.analysis.inputs import Parameters, Progress
 from cagelink.store.read.even import EvenSeries, EvenStream
 from cagelink.store.read.series import Floats
 from cagelink.store.read.snapshot import Snapshot

@@ -15,7 +15,7 @@ from cagelink.analysis.behaviour.parameters import ConnectivityParameters
 from cagelink.analysis.behaviour.track import Track, read_track
 from cagelink.analysis.findings import Findings, Table
 from cagelink.analysis.gathering import Account, gather
-from cagelink.analysis.study import Study
+from cagelink.analysis.inputs import Inputs
 from cagelink.errors import Invalid
 from cagelink.store.read.even import EvenStream
 from cagelink.store.read.series import Floats
@@ -24,8 +24,8 @@ _MIN_EPOCHS = 5
 _MIN_OWN_VARIANCE = 1e-4  # of the channels' weakest mixture, each channel's being 1
 
 
-def run(study: Study, given: ConnectivityParameters) -> Findings:
-    return gather(study, lambda account: _analyse(account, given))
+def run(inputs: Inputs, given: ConnectivityParameters) -> Findings:
+    return gather(inputs, lambda account: _analyse(account, given))
 
 
 def _analyse(account: Account, given: ConnectivityParameters) -> None:

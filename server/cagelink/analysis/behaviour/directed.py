@@ -13,7 +13,7 @@ from cagelink.analysis.behaviour.channels import UNSOUND, is_sound
 from cagelink.analysis.behaviour.parameters import ConnectivityParameters
 from cagelink.analysis.epoching import Ints, usable
 from cagelink.analysis.findings import Epochs
-from cagelink.analysis.study import Progress
+from cagelink.analysis.inputs import Progress
 from cagelink.errors import Invalid
 from cagelink.store.read.downsampled import Downsampled, rate_ratio
 from cagelink.store.read.even import EvenSeries, EvenStream

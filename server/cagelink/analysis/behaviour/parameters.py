@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from cagelink.analysis.inputs import Band, Name, Parameters
 from cagelink.analysis.kinds import Kind
-from cagelink.analysis.study import Band, Name, Parameters
 
 MAX_ZONES = 7
 

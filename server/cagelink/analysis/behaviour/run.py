@@ -18,12 +18,12 @@ from cagelink.analysis.behaviour.power import Power, group_tables, measure_power
 from cagelink.analysis.behaviour.track import Track, read_track
 from cagelink.analysis.findings import Findings, Table
 from cagelink.analysis.gathering import Account, gather
-from cagelink.analysis.study import Study
+from cagelink.analysis.inputs import Inputs
 from cagelink.errors import Invalid
 
 
-def run(study: Study, given: BehaviourParameters) -> Findings:
-    return gather(study, lambda account: _analyse(account, given))
+def run(inputs: Inputs, given: BehaviourParameters) -> Findings:
+    return gather(inputs, lambda account: _analyse(account, given))
 
 
 def _analyse(account: Account, given: BehaviourParameters) -> None:

@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
+from cagelink.analysis.inputs import Name, Names, Parameters
 from cagelink.analysis.kinds import Kind
-from cagelink.analysis.study import Name, Names, Parameters
 from cagelink.dsp.presets import PresetName
 
 

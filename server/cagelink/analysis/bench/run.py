@@ -10,7 +10,7 @@ from cagelink.analysis.bench.sines import Sine, fit_sine, steps
 from cagelink.analysis.channels import analysed_scale
 from cagelink.analysis.epoching import back_to_back, batches, even_stream, levelled, usable
 from cagelink.analysis.findings import Epochs, Findings, Section, Table
-from cagelink.analysis.study import Progress, Study
+from cagelink.analysis.inputs import Inputs, Progress
 from cagelink.dsp.presets import filter_preset
 from cagelink.errors import Invalid
 from cagelink.store.read.snapshot import Snapshot
@@ -116,10 +116,10 @@ def _headline(response: Response) -> str:
     )
 
 
-def run(study: Study, given: BenchParameters) -> Findings:
+def run(inputs: Inputs, given: BenchParameters) -> Findings:
     findings, parts = Findings(), []
-    for recording, progress in study.each():
-        count = Epochs(study.label(recording), f"{given.epoch_s:g} s epochs")
+    for recording, progress in inputs.each():
+        count = Epochs(inputs.label(recording), f"{given.epoch_s:g} s epochs")
         findings.epochs.append(count)
         parts.append(_measure(recording, given, count, progress))
     if any(part.names != parts[0].names for part in parts):

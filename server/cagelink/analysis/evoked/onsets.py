@@ -10,8 +10,8 @@ import numpy as np
 
 from cagelink.analysis.evoked.onset_file import read_onsets
 from cagelink.analysis.evoked.parameters import EvokedParameters
+from cagelink.analysis.inputs import Inputs
 from cagelink.analysis.stimulation import by_rule
-from cagelink.analysis.study import Study
 from cagelink.errors import Invalid
 from cagelink.store.read.reader import events_between
 from cagelink.store.read.series import Floats
@@ -38,22 +38,22 @@ class Onsets:
         return 1e3 * float(np.median(steps_s)) if len(steps_s) else np.inf
 
 
-def find_onsets(study: Study, given: EvokedParameters) -> list[Onsets]:
+def find_onsets(inputs: Inputs, given: EvokedParameters) -> list[Onsets]:
     """Return each recording's onsets, in rising order."""
-    if not study.file:
-        return [_from_events(recording, given) for recording in study.recordings]
+    if not inputs.file:
+        return [_from_events(recording, given) for recording in inputs.recordings]
     if given.onsets or given.labels:
         name = "onsets" if given.onsets else "labels"
         raise Invalid(f"{name} chooses events, but a file is given.", "Leave one out.", name)
-    listed, found = read_onsets(study.file, given.file_unit), []
-    if None in listed and len(study.recordings) > 1:
+    listed, found = read_onsets(inputs.file, given.file_unit), []
+    if None in listed and len(inputs.recordings) > 1:
         remedy = "Give a table with a column `recording` that holds each one's id."
-        raise Invalid(f"{study.file.name} does not say whose times it holds.", remedy, "file")
-    for recording in study.recordings:
-        names = {None, recording.manifest.id.casefold(), study.label(recording).casefold()}
+        raise Invalid(f"{inputs.file.name} does not say whose times it holds.", remedy, "file")
+    for recording in inputs.recordings:
+        names = {None, recording.manifest.id.casefold(), inputs.label(recording).casefold()}
         own = [times for name, times in listed.items() if (name and name.casefold()) in names]
         if not own:
-            cause = f"{study.file.name} has no times for {recording.manifest.id}."
+            cause = f"{inputs.file.name} has no times for {recording.manifest.id}."
             raise Invalid(cause, "Put that id in its column `recording`.", "file")
         times_s = np.unique(every := np.concatenate(own))
         repeats = len(every) - len(times_s)
@@ -62,7 +62,7 @@ def find_onsets(study: Study, given: EvokedParameters) -> list[Onsets]:
             times_s = times_s[times_s >= given.start_s]
         if given.stop_s is not None:
             times_s = times_s[times_s < given.stop_s]
-        found.append(Onsets(f"times in {study.file.name}", times_s, warnings=warnings))
+        found.append(Onsets(f"times in {inputs.file.name}", times_s, warnings=warnings))
     return found
 
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from cagelink.analysis.inputs import Band, Name, Names, Parameters, Range
 from cagelink.analysis.kinds import Kind
-from cagelink.analysis.study import Band, Name, Names, Parameters, Range
 
 TimeUnit = Literal["s", "ms", "us"]
 Label = Annotated[str, Field(min_length=1, max_length=200)]

@@ -22,7 +22,7 @@ from cagelink.analysis.evoked.scalp import MIN_PLACED
 from cagelink.analysis.evoked.time_frequency import Distribution, Grid
 from cagelink.analysis.evoked.trials import MIN_IN_AVERAGE, Trials, downsampling, epoch_samples
 from cagelink.analysis.findings import Epochs, Findings, Section
-from cagelink.analysis.study import Progress, Study, animal_of, one_of, stage
+from cagelink.analysis.inputs import Inputs, Progress, animal_of, one_of, stage
 from cagelink.errors import Invalid
 from cagelink.store.read.series import Floats
 from cagelink.wording import counted
@@ -35,7 +35,7 @@ _FIRST_PASS = 0.7  # of the work
 
 @dataclass
 class _Work:
-    study: Study
+    inputs: Inputs
     given: EvokedParameters
     findings: Findings
     electrodes: Electrodes
@@ -47,10 +47,10 @@ class _Work:
     smoothing: str = ""
 
     def progress(self, number: int, begins: float, ends: float) -> Progress:
-        return one_of(len(self.onsets), number, stage(self.study.progress, begins, ends))
+        return one_of(len(self.onsets), number, stage(self.inputs.progress, begins, ends))
 
     def trials(self, number: int) -> Trials:
-        recording, onsets_s = self.study.recordings[number], self.onsets[number].delivered_s
+        recording, onsets_s = self.inputs.recordings[number], self.onsets[number].delivered_s
         margin_s = self.grid.margin_s if self.grid else 0
         return Trials(recording, self.electrodes, self.given, onsets_s, margin_s)
 
@@ -70,9 +70,9 @@ def _grid(given: EvokedParameters, rate_hz: float, series: int, warnings: list[s
     return None
 
 
-def _plan(study: Study, given: EvokedParameters, onsets: list[Onsets]) -> _Work:
+def _plan(inputs: Inputs, given: EvokedParameters, onsets: list[Onsets]) -> _Work:
     findings, rates_hz = Findings(), []
-    used = [r for r, each in zip(study.recordings, onsets, strict=True) if len(each.delivered_s)]
+    used = [r for r, each in zip(inputs.recordings, onsets, strict=True) if len(each.delivered_s)]
     electrodes = choose_electrodes(used, given, findings.warnings)
     for recording in used:
         if not (rate_hz := recording.stream("neural").rate_hz):
@@ -86,7 +86,7 @@ def _plan(study: Study, given: EvokedParameters, onsets: list[Onsets]) -> _Work:
     grid = _grid(given, min(rates_hz), series, findings.warnings) if given.time_frequency else None
     if len(used) > 1 and not all(each.manifest.subject for each in used):
         findings.warnings.append("A recording with no subject counts as its device's animal.")
-    return _Work(study, given, findings, electrodes, onsets, samples * 1e3 / max(rates_hz), grid)
+    return _Work(inputs, given, findings, electrodes, onsets, samples * 1e3 / max(rates_hz), grid)
 
 
 def _doubts(work: _Work, trials: Trials, onsets: Onsets, count: Epochs) -> list[str]:
@@ -109,8 +109,8 @@ def _doubts(work: _Work, trials: Trials, onsets: Onsets, count: Epochs) -> list[
 
 
 def _average_recording(work: _Work, number: int) -> None:
-    recording, onsets = work.study.recordings[number], work.onsets[number]
-    label, warnings = work.study.label(recording), work.findings.warnings
+    recording, onsets = work.inputs.recordings[number], work.onsets[number]
+    label, warnings = work.inputs.label(recording), work.findings.warnings
     if not len(onsets.delivered_s):
         warnings.append(f"{label}: It has no {onsets.of}, and is left out.")
         return
@@ -149,8 +149,8 @@ def _trial_groups(work: _Work, grand: GrandAverage, channel: int) -> TrialGroups
     """Read the trials again, now that the channel is known."""
     epochs = {each.recording: each.epochs for each in grand.averages if each.live[channel]}
     groups = TrialGroups(sum(epochs.values()), work.time_ms)
-    for number, recording in enumerate(work.study.recordings):
-        if work.study.label(recording) in epochs:
+    for number, recording in enumerate(work.inputs.recordings):
+        if work.inputs.label(recording) in epochs:
             trials, again = work.trials(number), Epochs("", "")
             firsts = trials.firsts(work.onsets[number].delivered_s, again)
             for batch in trials.batches(firsts, again, work.progress(number, _FIRST_PASS, 1)):
@@ -201,15 +201,15 @@ def _sections(work: _Work, response: Response, found: Distribution | None) -> li
     return [main, where, change]
 
 
-def run(study: Study, given: EvokedParameters) -> Findings:
-    onsets = find_onsets(study, given)
+def run(inputs: Inputs, given: EvokedParameters) -> Findings:
+    onsets = find_onsets(inputs, given)
     if not any(len(each.delivered_s) for each in onsets):
         return Findings(
             [f"There are no {onsets[0].of} to average around."],
             ["Onsets are delivered stimuli, markers, rising digital inputs, or times in a file."],
             method="Nothing was averaged.",
         )
-    work = _plan(study, given, onsets)
+    work = _plan(inputs, given, onsets)
     findings = work.findings
     for number in range(len(onsets)):
         _average_recording(work, number)

@@ -14,7 +14,7 @@ from cagelink.analysis.evoked.electrodes import Electrodes
 from cagelink.analysis.evoked.filtering import ZeroPhase
 from cagelink.analysis.evoked.parameters import EvokedParameters
 from cagelink.analysis.findings import Epochs
-from cagelink.analysis.study import Progress
+from cagelink.analysis.inputs import Progress
 from cagelink.errors import Invalid
 from cagelink.store.read.downsampled import Downsampled
 from cagelink.store.read.even import EvenSeries

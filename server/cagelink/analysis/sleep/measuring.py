@@ -9,12 +9,12 @@ from scipy import signal
 from cagelink.analysis.channels import analysed_scale, analysed_unit
 from cagelink.analysis.epoching import batches, even_stream, usable
 from cagelink.analysis.findings import Epochs
+from cagelink.analysis.inputs import Progress
 from cagelink.analysis.sleep import scoring
 from cagelink.analysis.sleep.architecture import UNSCORED, States
 from cagelink.analysis.sleep.leads import Leads, choose_leads, require_rate
 from cagelink.analysis.sleep.parameters import ScoringParameters
 from cagelink.analysis.sleep.scoring import Features, Thresholds
-from cagelink.analysis.study import Progress
 from cagelink.dsp import sleep
 from cagelink.errors import Invalid
 from cagelink.store.read.even import EvenStream

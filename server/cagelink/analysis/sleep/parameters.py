@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
+from cagelink.analysis.inputs import Name, Names, Parameters, Range
 from cagelink.analysis.kinds import Kind
-from cagelink.analysis.study import Name, Names, Parameters, Range
 from cagelink.store.read.room import RoomOptions
 from cagelink.tables.numbers import Decimal
 from cagelink.tables.times import DateOrder

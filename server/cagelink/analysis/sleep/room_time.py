@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink.analysis.study import Study
+from cagelink.analysis.inputs import Inputs
 from cagelink.store.format.local_time import find_zone
 from cagelink.store.format.manifest import LightCycle
 from cagelink.store.read.room import RoomOptions
@@ -32,7 +32,7 @@ class RoomTime:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, recording: Snapshot, given: RoomOptions, study: Study) -> Self | None:
+    def of(cls, recording: Snapshot, given: RoomOptions, inputs: Inputs) -> Self | None:
         """Return None if the start or its zone is not known. What is `given` overrules the rest."""
         manifest = recording.manifest
         zone = find_zone(given.time_zone or manifest.time_zone)
@@ -40,7 +40,7 @@ class RoomTime:
             return None
         if cycle := given.light_cycle() or manifest.light_cycle:
             return cls(manifest.start_time, zone, (cycle.lights_on, cycle.lights_off))
-        room = study.room_around(recording.path)
+        room = inputs.room_around(recording.path)
         cycle = (room and room.light_cycle()) or _USUAL
         source = "as its data folder's settings have them now" if room else "which is a guess"
         warnings = [

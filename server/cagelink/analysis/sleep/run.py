@@ -7,6 +7,7 @@ import numpy as np
 from cagelink.analysis.figures import unit_name
 from cagelink.analysis.findings import Findings, Table
 from cagelink.analysis.gathering import Account, Parts, gather
+from cagelink.analysis.inputs import Inputs
 from cagelink.analysis.sleep import drawing, totals
 from cagelink.analysis.sleep.architecture import NAMES, UNSCORED, latencies_s, overruled, unscored
 from cagelink.analysis.sleep.measuring import Scored, score
@@ -14,7 +15,6 @@ from cagelink.analysis.sleep.parameters import SleepParameters
 from cagelink.analysis.sleep.room_time import HOUR_S, RoomTime
 from cagelink.analysis.sleep.scoring_file import OwnScoring, read_scoring
 from cagelink.analysis.sleep.totals import Sleep
-from cagelink.analysis.study import Study
 from cagelink.dsp.sleep import DELTA_HZ, THETA_HZ
 from cagelink.errors import Invalid
 from cagelink.store.annotations.sleep_corrections import SleepCorrection, corrections_of
@@ -93,26 +93,26 @@ def _parts(sleep: Sleep, given: SleepParameters, drawn: bool) -> Parts:
     return parts
 
 
-def _own_scoring(study: Study, given: SleepParameters) -> OwnScoring | None:
-    if not study.file:
+def _own_scoring(inputs: Inputs, given: SleepParameters) -> OwnScoring | None:
+    if not inputs.file:
         return None
-    if len(study.recordings) > 1:
+    if len(inputs.recordings) > 1:
         raise Invalid("A scoring file is of one recording.", "Analyse that one alone.", "file")
-    (recording,) = study.recordings
-    tally, room = recording.stream("neural").tally, RoomTime.of(recording, given, study)
-    own = read_scoring(study.file, given, room, tally.last_us / 1e6)
+    (recording,) = inputs.recordings
+    tally, room = recording.stream("neural").tally, RoomTime.of(recording, given, inputs)
+    own = read_scoring(inputs.file, given, room, tally.last_us / 1e6)
     first_s = tally.first_us / 1e6 if given.start_s is None else given.start_s
     last_s = tally.last_us / 1e6 if given.stop_s is None else given.stop_s
     if not any(start_s < last_s and stop_s > first_s for start_s, stop_s, _ in own.spans):
         raise Invalid(
-            f"{study.file.name} runs from {own.spans[0][0]:,.0f} to {own.spans[-1][1]:,.0f} s, "
+            f"{inputs.file.name} runs from {own.spans[0][0]:,.0f} to {own.spans[-1][1]:,.0f} s, "
             f"and what is analysed from {first_s:,.0f} to {last_s:,.0f} s.",
             "Check that it is this recording's, and the unit of its times.",
             "file",
         )
     if own.spans[-1][1] > 1.1 * tally.last_us / 1e6 + 60:
         own.warnings.append(
-            f"{study.file.name} runs on to {own.spans[-1][1]:,.0f} s, far past the recording's "
+            f"{inputs.file.name} runs on to {own.spans[-1][1]:,.0f} s, far past the recording's "
             "end. Check the unit of its times."
         )
     return own
@@ -128,11 +128,11 @@ def _used(scored: Scored) -> str:
 
 
 def _analyse(
-    study: Study, given: SleepParameters, own: OwnScoring | None, account: Account
+    inputs: Inputs, given: SleepParameters, own: OwnScoring | None, account: Account
 ) -> None:
     recording = account.recording
     scored = score(recording, account.label, given, account.progress)
-    corrections, room = corrections_of(recording.manifest), RoomTime.of(recording, given, study)
+    corrections, room = corrections_of(recording.manifest), RoomTime.of(recording, given, inputs)
     spans: list[tuple[float, float, str]] = [(c.start_s, c.stop_s, c.state) for c in corrections]
     if own and given.file_use == "correct":
         spans += own.spans
@@ -163,9 +163,9 @@ def _analyse(
     account.method.append(_used(scored))
 
 
-def run(study: Study, given: SleepParameters) -> Findings:
-    own = _own_scoring(study, given)
-    findings = gather(study, partial(_analyse, study, given, own))
+def run(inputs: Inputs, given: SleepParameters) -> Findings:
+    own = _own_scoring(inputs, given)
+    findings = gather(inputs, partial(_analyse, inputs, given, own))
     findings.warnings[:0] = [_CAVEAT, *(own.warnings if own else [])]
     findings.method = (
         f"Each {given.epoch_s:g} s epoch is wake if muscle tone (RMS above about 25 Hz, without "

@@ -7,11 +7,11 @@ import numpy as np
 
 from cagelink.analysis.epoching import at_or_before, batches, usable
 from cagelink.analysis.findings import Epochs
+from cagelink.analysis.inputs import Progress
 from cagelink.analysis.spikes.emg import Floats, PulseResponses, emg_envelope, pulse_responses
 from cagelink.analysis.spikes.inference import margin
 from cagelink.analysis.spikes.parameters import EmgParameters
 from cagelink.analysis.spikes.trains import Shape
-from cagelink.analysis.study import Progress
 from cagelink.errors import Invalid
 from cagelink.store.read.even import EvenStream
 

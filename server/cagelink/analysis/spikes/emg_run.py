@@ -8,6 +8,7 @@ from cagelink.analysis.channels import is_emg, microvolts_per_unit
 from cagelink.analysis.epoching import even_stream
 from cagelink.analysis.findings import Findings
 from cagelink.analysis.gathering import Account, gather
+from cagelink.analysis.inputs import Inputs, one_of
 from cagelink.analysis.spikes import emg_tables
 from cagelink.analysis.spikes.emg import ONSET_SD, RESPONSE_SD
 from cagelink.analysis.spikes.emg_averaging import Layout, average_trains
@@ -15,7 +16,6 @@ from cagelink.analysis.spikes.emg_drawing import draw_emg
 from cagelink.analysis.spikes.inference import ALPHA, p_text
 from cagelink.analysis.spikes.parameters import EmgParameters
 from cagelink.analysis.spikes.trains import Series, chosen_series, read_series
-from cagelink.analysis.study import Study, one_of
 from cagelink.errors import Invalid
 from cagelink.store.format.streams import StreamInfo
 from cagelink.store.format.units import volts_per_unit
@@ -149,9 +149,9 @@ def _analyse(given: EmgParameters, room: int, account: Account) -> None:
     _report(averages, chosen, channel, account)
 
 
-def run(study: Study, given: EmgParameters) -> Findings:
-    room = _MAX_PULSES // len(study.recordings)
-    findings = gather(study, lambda account: _analyse(given, room, account))
+def run(inputs: Inputs, given: EmgParameters) -> Findings:
+    room = _MAX_PULSES // len(inputs.recordings)
+    findings = gather(inputs, lambda account: _analyse(given, room, account))
     if given.blank_ms:
         findings.method += (
             f" From {given.blank_ms[0]:g} to {given.blank_ms[1]:g} ms around each pulse's start "

@@ -7,13 +7,13 @@ import numpy as np
 
 from cagelink.analysis.epoching import usable
 from cagelink.analysis.findings import Epochs
+from cagelink.analysis.inputs import Progress
 from cagelink.analysis.spikes.detection import PEAK, WAVEFORM_MS, Floats, Ints
 from cagelink.analysis.spikes.firing import Around, Intervals, Trials, bin_edges_s
 from cagelink.analysis.spikes.parameters import SpikeParameters
 from cagelink.analysis.spikes.sorting import MAX_FITTED, Sorter, fit_sorter
 from cagelink.analysis.spikes.sources import Found, SpikeSource, Wideband
 from cagelink.analysis.spikes.trains import Series
-from cagelink.analysis.study import Progress
 from cagelink.errors import Invalid
 from cagelink.store.read.even import EvenStream
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from cagelink.analysis.inputs import Band, Name, Names, Parameters, Range
 from cagelink.analysis.kinds import Kind
-from cagelink.analysis.study import Band, Name, Names, Parameters, Range
 
 Polarity = Literal["both", "negative", "positive"]
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from cagelink.analysis.findings import Findings, Table
 from cagelink.analysis.gathering import Account, gather
+from cagelink.analysis.inputs import Inputs
 from cagelink.analysis.spikes import drawing, tables
 from cagelink.analysis.spikes.detection import DEAD_MS
 from cagelink.analysis.spikes.firing import Trials, bin_edges_s
@@ -21,7 +22,6 @@ from cagelink.analysis.spikes.sorting import COMPONENTS, MAX_FITTED, MIN_SPIKES
 from cagelink.analysis.spikes.sources import Headstage, SpikeSource, open_source
 from cagelink.analysis.spikes.splitting import STOPPED_DB, usable_band_hz
 from cagelink.analysis.spikes.trains import Series, chosen_series, read_series
-from cagelink.analysis.study import Study
 from cagelink.dsp.presets import filter_preset
 from cagelink.store.read.reader import events_between
 from cagelink.store.read.snapshot import Snapshot
@@ -244,9 +244,9 @@ def _analyse(given: SpikeParameters, room: int, account: Account) -> None:
             )
 
 
-def run(study: Study, given: SpikeParameters) -> Findings:
+def run(inputs: Inputs, given: SpikeParameters) -> Findings:
     bin_edges_s(given.around_s, given.bin_s)  # refused at once, if at all
-    room = MAX_LISTED_SPIKES // len(study.recordings)
-    findings = gather(study, lambda account: _analyse(given, room, account))
+    room = MAX_LISTED_SPIKES // len(inputs.recordings)
+    findings = gather(inputs, lambda account: _analyse(given, room, account))
     findings.method += f" {_sorting_method(given)}"
     return findings

@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
+from cagelink.analysis.inputs import Band, Names, Parameters, Range
 from cagelink.analysis.kinds import Kind
-from cagelink.analysis.study import Band, Names, Parameters, Range
 from cagelink.dsp.presets import PresetName
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from cagelink.analysis.epoching import even_stream
 from cagelink.analysis.findings import Findings
 from cagelink.analysis.gathering import Account, gather
-from cagelink.analysis.study import Study
+from cagelink.analysis.inputs import Inputs
 from cagelink.analysis.summary.link import (
     WINDOW_S,
     LinkQuality,
@@ -73,8 +73,8 @@ def _summarise(given: SummaryParameters, account: Account) -> None:
         account.tabulate("Stimulation", *stimulus_tables(rules))
 
 
-def run(study: Study, given: SummaryParameters) -> Findings:
-    findings = gather(study, partial(_summarise, given))
+def run(inputs: Inputs, given: SummaryParameters) -> Findings:
+    findings = gather(inputs, partial(_summarise, given))
     through = f", times the power gain of the {given.preset} filter" if given.preset else ""
     findings.method = (
         f"Loss is counted from the listed gaps. A {WINDOW_S} s window is stable if it lost at "

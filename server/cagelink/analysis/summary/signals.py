@@ -8,7 +8,7 @@ from scipy import signal
 from cagelink.analysis.epoching import back_to_back, batches, levelled, usable
 from cagelink.analysis.findings import Epochs, Table
 from cagelink.analysis.gathering import require_few_rows
-from cagelink.analysis.study import Progress
+from cagelink.analysis.inputs import Progress
 from cagelink.analysis.summary.parameters import SummaryParameters
 from cagelink.dsp.presets import filter_preset
 from cagelink.dsp.quality import rails

@@ -4,12 +4,12 @@ from functools import partial
 
 from cagelink.analysis.findings import LINK, Findings, Table
 from cagelink.analysis.gathering import MAX_DRAWN, Account, gather
+from cagelink.analysis.inputs import Inputs
 from cagelink.analysis.sleep.parameters import SeizureParameters
 from cagelink.analysis.sleep.room_time import HOUR_S, RoomTime
 from cagelink.analysis.sleep.seizures.detection import BASELINE_S, SUSTAINED_S
 from cagelink.analysis.sleep.seizures.drawing import around, draw_timeline, draw_traces
 from cagelink.analysis.sleep.seizures.search import Search, search
-from cagelink.analysis.study import Study
 from cagelink.dsp.features import LINE_HOP_S, LINE_RATE_HZ, LINE_WINDOW_S
 from cagelink.store.read.snapshot import Snapshot
 from cagelink.wording import counted, lasting
@@ -32,7 +32,9 @@ def _headline(found: Search) -> str:
     )
 
 
-def _tables(study: Study, recording: Snapshot, found: Search, room: RoomTime | None) -> list[Table]:
+def _tables(
+    inputs: Inputs, recording: Snapshot, found: Search, room: RoomTime | None
+) -> list[Table]:
     rows = [
         (
             number,
@@ -43,7 +45,7 @@ def _tables(study: Study, recording: Snapshot, found: Search, room: RoomTime | N
             ", ".join(each.channels),
             each.peak_ratio,
             each.whole,
-            study.link(recording, *around(each)),
+            inputs.link(recording, *around(each)),
         )
         for number, each in enumerate(found.seizures, 1)
     ]
@@ -66,13 +68,13 @@ def _tables(study: Study, recording: Snapshot, found: Search, room: RoomTime | N
     ]
 
 
-def _analyse(study: Study, given: SeizureParameters, account: Account) -> None:
+def _analyse(inputs: Inputs, given: SeizureParameters, account: Account) -> None:
     recording, title = account.recording, "When and for how long"
-    room = RoomTime.of(recording, given, study)
+    room = RoomTime.of(recording, given, inputs)
     found = search(recording, account.label, given, account.progress)
-    account.tabulate(title, *_tables(study, recording, found, room))
+    account.tabulate(title, *_tables(inputs, recording, found, room))
     if found.examined_s and account.drawn:
-        max_traces = _MAX_TRACES // min(len(study.recordings), MAX_DRAWN)
+        max_traces = _MAX_TRACES // min(len(inputs.recordings), MAX_DRAWN)
         longest = sorted(enumerate(found.seizures, 1), key=lambda each: -each[1].duration_s)
         account.parts[title].append(draw_timeline(found, given.level_ratio, room))
         account.parts["Traces"] += draw_traces(recording, sorted(longest[:max_traces]))
@@ -84,8 +86,8 @@ def _analyse(study: Study, given: SeizureParameters, account: Account) -> None:
     account.method.append(f"Examined in {account.label}: {', '.join(found.names)}.")
 
 
-def run(study: Study, given: SeizureParameters) -> Findings:
-    findings = gather(study, partial(_analyse, study, given))
+def run(inputs: Inputs, given: SeizureParameters) -> Findings:
+    findings = gather(inputs, partial(_analyse, inputs, given))
     baseline = (
         f"its median from {given.baseline_s[0]:g} to {given.baseline_s[1]:g} s"
         if given.baseline_s

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from cagelink.analysis.epoching import Ints, even_stream, usable
 from cagelink.analysis.findings import Epochs
+from cagelink.analysis.inputs import Progress
 from cagelink.analysis.sleep.leads import eeg_channels, require_rate
 from cagelink.analysis.sleep.parameters import SeizureParameters
 from cagelink.analysis.sleep.seizures import detection
-from cagelink.analysis.study import Progress
 from cagelink.dsp.features import LINE_HOP_S, LINE_WINDOW_S
 from cagelink.errors import Invalid
 from cagelink.store.read.even import EvenStream

@@ -57,8 +57,8 @@ class Parameters(Options):
 
 
 @dataclass(frozen=True)
-class Study:
-    """A study is the recordings that one analysis runs on, with what else it needs."""
+class Inputs:
+    """The inputs are the recordings that one analysis runs on, with what else it needs."""
 
     recordings: list["Snapshot"]
     progress: Progress = lambda _: None
