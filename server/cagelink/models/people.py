@@ -7,8 +7,8 @@ from pydantic import BaseModel, Field
 
 from cagelink.models.views import View
 
-Role = Literal["viewer", "operator", "admin"]
-ROLES: tuple[Role, ...] = ("viewer", "operator", "admin")
+Role = Literal["scorer", "viewer", "operator", "admin"]
+ROLES: tuple[Role, ...] = ("scorer", "viewer", "operator", "admin")
 
 
 class TokenView(View):

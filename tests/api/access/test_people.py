@@ -27,6 +27,7 @@ OPERATORS_CHANGE = {
     *("begin_upload", "upload_file", "delete_upload", "start_import", "start_backfill"),
     *("start_export", "start_backtest", "start_analysis", "cancel_job"),
     *("attach_track", "detach_track"),
+    *("add_annotation", "add_verdict", "delete_verdict"),
     *("start_hypnogram", "add_sleep_corrections", "delete_sleep_correction"),
 }
 

@@ -7,6 +7,7 @@ import type { Route } from "../route";
 export type Role = Schemas["Me"]["role"];
 
 export const ROLES: Record<Role, string> = {
+  scorer: "Only reviews events, and sees codes in place of subjects.",
   viewer: "Looks, and downloads what jobs have made.",
   operator: "Also records, switches modes, arms and stops rules, and analyses.",
   admin: "Also manages devices, outputs, settings and people, and deletes.",

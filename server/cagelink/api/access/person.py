@@ -22,8 +22,13 @@ class Person:
     claims: str = ""
     """Who the holder of the shared admin token says they are."""
 
+    @property
+    def author(self) -> str:
+        """The name under which their work is stored, whichever way they came in."""
+        return self.claims or self.name
+
     def __str__(self) -> str:
-        return f"{self.claims or self.name}, through {self.source}"
+        return f"{self.author}, through {self.source}"
 
 
 def person_in(scope: Scope) -> Person | None:

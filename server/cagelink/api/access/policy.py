@@ -33,9 +33,13 @@ class Policy:
     role: Role
     is_stop: bool = False
     """No limit on requests may hold back a request that ends stimulation."""
+    is_blinded: bool = False
+    """Scorers may use such a route too, since it gives no subject away. They may use no other."""
     needs_only_engine: bool = False
 
     def allows(self, role: Role) -> bool:
+        if role == "scorer":
+            return self.is_blinded
         return ROLES.index(role) >= ROLES.index(self.role)
 
 
@@ -43,11 +47,11 @@ _READING, _UNKNOWN_CHANGE = Policy("viewer"), Policy("admin")
 _declared: dict[Callable[..., Any], Policy] = {}
 
 
-def needs(role: Role, *, is_stop: bool = False) -> Callable[[EndpointT], EndpointT]:
+def needs(role: Role, *, is_stop: bool = False, is_blinded: bool = False) -> Callable[[EndpointT], EndpointT]:
     """Declare the lowest role that may use a route. Only a GET, open to viewers, may omit this."""
 
     def declare(endpoint: EndpointT) -> EndpointT:
-        _declared[endpoint] = Policy(role, is_stop)
+        _declared[endpoint] = Policy(role, is_stop, is_blinded)
         return endpoint
 
     return declare

@@ -46,13 +46,14 @@ class IssuedToken(TokenView):
 
 
 @router.get("/session")
+@needs("viewer", is_blinded=True)
 async def get_session(person: Who) -> Me:
     """Say who is signed in, and with which role."""
     return Me(name=person.name, role=person.role)
 
 
 @router.post("/session", status_code=204)
-@needs("viewer")
+@needs("viewer", is_blinded=True)
 async def sign_in(request: Request, response: Response, person: Who, keyring: Keys) -> None:
     """Exchange a token for the dashboard's cookie."""
     site = request.app.state.site
@@ -68,7 +69,7 @@ async def sign_in(request: Request, response: Response, person: Who, keyring: Ke
 
 
 @router.delete("/session", status_code=204)
-@needs("viewer")
+@needs("viewer", is_blinded=True)
 async def sign_out(request: Request, response: Response, person: Who, keyring: Keys) -> None:
     """Sign this browser out, which also closes its WebSockets."""
     site = request.app.state.site

@@ -16,7 +16,7 @@ Name = Annotated[str, Argument(help="The person's or program's name.")]
 @token.command()
 def add(
     name: Name,
-    role: Annotated[str, Option(help="viewer, operator or admin.")] = "viewer",
+    role: Annotated[str, Option(help="scorer, viewer, operator or admin.")] = "viewer",
     url: Url = None,
     data: DataForToken = None,
 ) -> None:
