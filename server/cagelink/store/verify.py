@@ -9,6 +9,8 @@ import numpy as np
 import zarr
 
 from cagelink.errors import Damaged
+from cagelink.store.annotations.hypnogram import read_hypnogram
+from cagelink.store.annotations.spans import read_annotations
 from cagelink.store.format.attachment import attachment_of, locate, open_array
 from cagelink.store.format.attribute_checksums import changed_attributes, has_checksums
 from cagelink.store.format.manifest import Manifest, read_attributes
@@ -33,6 +35,7 @@ def verify(path: Path, progress: Callable[[int, int], None] = lambda *_: None) -
         faults
         + array_faults(snapshot, snapshot.manifest.arrays, progress)
         + description_faults(snapshot)
+        + list(_check_annotations(path))
     )
 
 
@@ -125,6 +128,14 @@ def _check_stream_attributes(path: Path, manifest: Manifest, name: str) -> Itera
         wanted["rate_hz"] = manifest.tallies[name].rate_hz(info)
     if differing := [key for key, value in wanted.items() if stored.get(key) != value]:
         yield f"streams/{name} differs in {', '.join(differing)} from what it was recorded with."
+
+
+def _check_annotations(path: Path) -> Iterator[str]:
+    for read in (read_annotations, read_hypnogram):
+        try:
+            read(path)
+        except Damaged as error:
+            yield error.cause
 
 
 def _check_start(manifest: Manifest) -> Iterator[str]:

@@ -47,7 +47,9 @@ _READING, _UNKNOWN_CHANGE = Policy("viewer"), Policy("admin")
 _declared: dict[Callable[..., Any], Policy] = {}
 
 
-def needs(role: Role, *, is_stop: bool = False, is_blinded: bool = False) -> Callable[[EndpointT], EndpointT]:
+def needs(
+    role: Role, *, is_stop: bool = False, is_blinded: bool = False
+) -> Callable[[EndpointT], EndpointT]:
     """Declare the lowest role that may use a route. Only a GET, open to viewers, may omit this."""
 
     def declare(endpoint: EndpointT) -> EndpointT:
