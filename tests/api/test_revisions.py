@@ -14,6 +14,7 @@ EDITS = [
     ("/rules/x", {"dry_run": True}, {"channel": "ch2"}),
     ("/outputs/x", {"limits": {"max_width_ms": 5}}, {"delay_ms": 3}),
     ("/devices/x", {"rack": "A"}, {"rack": "B"}),
+    ("/studies/x", {"groups": ["a"]}, {"lab": "B"}),
     ("/subjects/x", {"max_recording_h": 1}, {"max_recording_h": 9}),
 ]
 
@@ -21,6 +22,7 @@ EDITS = [
 @pytest.fixture(scope="module")
 def room(server):
     server.post("/subjects", id="x")
+    server.post("/studies", id="x")
     server.simulate("x")
     server.post("/outputs", id="x", driver="simulated", options={"device": "x"})
     server.post("/rules", id="x", device="x", output="x", trigger=CALL, stimulus=PULSE)

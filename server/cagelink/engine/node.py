@@ -7,9 +7,11 @@ from pathlib import Path
 from cagelink.engine.acquisition.device_commands import DeviceCommands
 from cagelink.engine.acquisition.devices import Devices
 from cagelink.engine.acquisition.recording_commands import RecordingCommands
-from cagelink.engine.acquisition.subjects import Subjects
 from cagelink.engine.alerts.service import Alerts
 from cagelink.engine.closed_loop import ClosedLoop
+from cagelink.engine.colony.studies import Studies
+from cagelink.engine.colony.subjects import Subjects
+from cagelink.engine.colony.treatments import Treatments
 from cagelink.engine.dispatcher import ChangeLock, Dispatcher, Service
 from cagelink.engine.lab.apply import apply_lab
 from cagelink.engine.lab.record import LabRecord
@@ -22,6 +24,7 @@ from cagelink.engine.recording.deletions import DeletionLog
 from cagelink.engine.recording.disk import Disk
 from cagelink.engine.recording.open_recordings import Recordings
 from cagelink.engine.recording.sealer import Sealer
+from cagelink.engine.registry import ItemRegistry
 from cagelink.engine.schedules.planner import Planner
 from cagelink.engine.schedules.service import Schedules
 from cagelink.engine.settings import NodeSettings, StoredArchiveSettings
@@ -37,6 +40,7 @@ from cagelink.runtime.tasks import WatchedTasks
 from cagelink.runtime.troubles import Troubles
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.database.tables import Database
+from cagelink.store.format.study import Study
 
 
 class Node:
@@ -56,9 +60,10 @@ class Node:
         settings = self._settings = node_settings.current
         self._sealer = Sealer(troubles)
         self._recordings = Recordings(catalogue, self._sealer, disk)
-        subjects = self._subjects = Subjects(database)
+        studies = ItemRegistry[Study]("study", 10_000, "studies")
+        subjects = self._subjects = Subjects(database, studies)
         devices = self._devices = Devices(
-            database, subjects.all, self._recordings, emit, settings, troubles
+            database, subjects.all, studies, self._recordings, emit, settings, troubles
         )
         lab = self._lab = LabRecord(database, troubles)
         people = self._people = People(database)
@@ -81,6 +86,8 @@ class Node:
             StoredArchiveSettings(database, data),
             DeletionLog(database),
             subjects,
+            Studies(database, studies, subjects),
+            Treatments(database, subjects, devices, emit),
             devices,
             DeviceCommands(devices.all, devices.commands),
             RecordingCommands(devices, self._recordings, lock, emit),

@@ -16,6 +16,7 @@ ADDED_FIELDS = {
     "OutputView": {"warnings", "withheld"},
     "RuleSpec": {"requires_recording"},
     "RuleView": {"arming", "warnings", "withheld"},
+    "Subject": {"study", "group", "day_zero", "fields"},
 }
 ADDED_ALERT_KINDS = {"server"}
 

@@ -1,6 +1,7 @@
 """Every command that the engine takes, and the live data that it publishes."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, Literal
 
 from cagelink.ipc.command import (
@@ -24,6 +25,7 @@ from cagelink.models.people import AuditEntry, BrowserSession, Keys, StoredToken
 from cagelink.models.rules import RuleSpec, StoredRule
 from cagelink.models.schedules import ScheduleSpec
 from cagelink.models.specs import DeviceSpec, Settings
+from cagelink.models.treatments import NewTreatments
 from cagelink.models.views import (
     Delay,
     Deletion,
@@ -38,6 +40,7 @@ from cagelink.models.views import (
     Summary,
     Unfinished,
 )
+from cagelink.store.format.study import Study, Treatment
 from cagelink.store.format.subject import Subject
 from cagelink_drivers import Controls, Stimulus
 
@@ -77,6 +80,85 @@ class ChangeSubject(Change[Subject]):
 class RemoveSubject(Remove):
     collection = "subjects"
     reader = GetSubject
+
+
+class PutSubjects(Exclusive[None]):
+    """Add or replace these subjects and studies, all or none.
+
+    Each that exists must have the revision given for it, and each that has none must be new.
+    """
+
+    subjects: list[Subject]
+    studies: list[Study]
+    revisions: dict[str, str]
+    study_revisions: dict[str, str]
+
+
+class AddStudy(Exclusive[Study]):
+    spec: Study
+
+
+class ListStudies(Query[list[Study]]): ...
+
+
+class GetStudy(Get[Study]): ...
+
+
+class GetStudySecret(Internal[str]):
+    """Give the secret from which a study's codes are made. No reply to a user may hold it."""
+
+    id: str
+
+
+class ChangeStudy(Change[Study]):
+    collection = "studies"
+    reader = GetStudy
+    keeps_groups_in_use: bool = False
+    """A group that has subjects stays if it is left out, where otherwise that is refused."""
+
+
+class RenameGroup(Exclusive[Study]):
+    id: str
+    group: str
+    name: str
+
+
+class Unblind(Exclusive[Study]):
+    id: str
+    by: str
+
+
+class RemoveStudy(Remove):
+    collection = "studies"
+    reader = GetStudy
+
+
+class AddTreatments(Exclusive[list[Treatment]]):
+    spec: NewTreatments
+    by: str
+
+
+class ListTreatments(Query[list[Treatment]]):
+    """List treatments in order of time: all that match, or the latest `limit` of them."""
+
+    subjects: list[str] | None = None
+    study: str | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+    limit: int | None = None
+
+
+class GetTreatment(Get[Treatment]): ...
+
+
+class ChangeTreatment(Change[Treatment]):
+    collection = "treatments"
+    reader = GetTreatment
+
+
+class RemoveTreatment(Remove):
+    collection = "treatments"
+    reader = GetTreatment
 
 
 class AddDevice(Exclusive[DeviceView]):

@@ -12,9 +12,11 @@ from cagelink.models.commands import CommandRecord
 from cagelink.models.views import LinkState, LiveEvent
 from cagelink.runtime.wall_clock import WALL_CLOCK
 from cagelink.store.format.journal import StoredEvent
+from cagelink.store.format.study import Treatment
 from cagelink_drivers import host_time
 
 Outcome = Literal["delivered", "sham", "dry_run", "suppressed"]
+TreatmentAction = Literal["logged", "corrected", "deleted"]
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,19 @@ class MarkerEvent(Event):
     @property
     def details(self) -> dict[str, Any]:
         return {"text": self.text}
+
+
+@dataclass(frozen=True)
+class TreatmentEvent(Event):
+    """A treatment of the device's subject has been logged, or its entry has been changed."""
+
+    kind = "treatment"
+    treatment: Treatment
+    action: TreatmentAction
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {"action": self.action} | self.treatment.model_dump(mode="json")
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from cagelink.models.outputs import OutputSpec
 from cagelink.models.rules import RuleSpec
 from cagelink.models.schedules import ScheduleSpec
 from cagelink.models.specs import DeviceSpec, Settings, validated
+from cagelink.store.format.study import Study
 from cagelink.store.format.subject import Subject
 from cagelink_drivers import Options
 
@@ -28,6 +29,7 @@ class Lab(Options):
     alerts: AlertSettings = AlertSettings()
     alert_targets: list[Target] = []
     archive: ArchiveSettings = ArchiveSettings()
+    studies: list[Study] = []
     subjects: list[Subject] = []
     devices: list[LabDevice] = []
     outputs: list[OutputSpec] = []
@@ -37,7 +39,8 @@ class Lab(Options):
 
 def read_lab(path: Path) -> Lab:
     lab = validated(Lab, read_document(path))
-    for kind in ("subjects", "devices", "outputs", "rules", "schedules", "alert_targets"):
+    lists = ("studies", "subjects", "devices", "outputs", "rules", "schedules", "alert_targets")
+    for kind in lists:
         for key, times in Counter(item.id for item in getattr(lab, kind)).items():
             if times > 1:
                 raise Invalid(f"The id {key!r} is used twice.", "Give each its own.", kind)

@@ -19,9 +19,9 @@ else:
 
 
 @router.get("")
-async def list_subjects(engine: Engine) -> list[Subject]:
-    """List the subjects."""
-    return await engine.ask(m.ListSubjects())
+async def list_subjects(engine: Engine, study: str | None = None) -> list[Subject]:
+    """List the subjects, or those of one study."""
+    return [each for each in await engine.ask(m.ListSubjects()) if study in (None, each.study)]
 
 
 @router.post("", status_code=201)
@@ -50,5 +50,5 @@ async def change_subject(
 @router.delete("/{id}", status_code=204)
 @needs("admin")
 async def delete_subject(id: str, engine: Engine, revisions: IfMatch) -> None:
-    """Delete a subject that no device carries. Its recordings stay."""
+    """Delete a subject that no device carries. Its recordings and treatments stay."""
     await engine.ask(m.RemoveSubject(id=id, revisions=revisions))

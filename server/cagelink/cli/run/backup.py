@@ -17,7 +17,7 @@ from cagelink.store.database.copies import backup_folder, latest_good_copy
 from cagelink.store.database.file import FILE, Item
 from cagelink.store.database.tables import RESTORED
 
-_LIMITING = ("output", "rule", "subject", "schedule", "device", "token")
+_LIMITING = ("output", "rule", "subject", "study", "schedule", "device", "token")
 
 
 def run_backup(data: Path, file: Path | None) -> None:
@@ -75,6 +75,8 @@ def _restore(data: Path, file: Path | None) -> None:
         print(f"The database that was there is kept as {kept}.")
     if differing := _differing(present, restored):
         print(f"These differ from that database: {', '.join(differing)}.")
+    if lost := _treatments(present) - _treatments(restored):
+        print(f"Treatments that only that database has: {len(lost):,}. Log them again.")
     print("Check the limits before arming a rule, and revoke any token that has come back.")
 
 
@@ -96,6 +98,10 @@ def _set_aside(path: Path) -> Path | None:
     except OSError as error:
         raise DiskFailure.from_os(error) from error
     return kept if kept.exists() else None
+
+
+def _treatments(items: list[Item]) -> set[str]:
+    return {key for kind, key, _ in items if kind == "treatment"}
 
 
 def _differing(present: list[Item], restored: list[Item]) -> list[str]:

@@ -27,6 +27,7 @@ from cagelink.runtime.troubles import Troubles
 from cagelink.runtime.wall_clock import WALL_CLOCK, is_plausible
 from cagelink.store.database.tables import Database, Table
 from cagelink.store.format.manifest import DeviceInfo
+from cagelink.store.format.study import Study
 from cagelink.store.format.subject import Subject
 from cagelink_drivers import Controls, DriverError, Options, Sink, Source
 from cagelink_drivers.registry import SOURCES
@@ -59,6 +60,7 @@ class Devices:
         self,
         database: Database,
         subjects: ItemRegistry[Subject],
+        studies: ItemRegistry[Study],
         recordings: Recordings,
         emit: Emit,
         settings: Callable[[], Settings],
@@ -72,7 +74,7 @@ class Devices:
         self._outlets: dict[str, Outlets] = {}
         self.commands = CommandLog(database)
         self.all: ItemRegistry[Device] = ItemRegistry("device", 512)
-        self._subjects = subjects
+        self._subjects, self._studies = subjects, studies
         subjects.refuse_removal_by(self._require_subject_unused)
 
     def handlers(self) -> list[Handler]:
@@ -256,8 +258,9 @@ class Devices:
             device.listen(outlets)
 
     def _start(self, spec: DeviceSpec, source: Source[Any], remembered: Remembered) -> Device:
-        def describe() -> tuple[DeviceInfo, Subject | None]:
-            return device.describe(), self.subject_of(device)
+        def describe() -> tuple[DeviceInfo, Subject | None, Study | None]:
+            subject = self.subject_of(device)
+            return device.describe(), subject, self._studies.get((subject and subject.study) or "")
 
         recorder = Recorder(
             spec.id, describe, self._settings, self._recordings, self._wanted, self._emit

@@ -72,24 +72,28 @@ def _items(lab: Lab) -> Iterator[_Item]:
     ]
     for name, key, get, change in sections:
         yield _Item(key, name, _written(getattr(lab, name)), get(), change)
-    lists: list[tuple[str, Any, Any]] = [
-        ("subjects", m.AddSubject, m.ChangeSubject),
-        ("devices", m.AddDevice, m.ChangeDevice),
-        ("outputs", m.AddOutput, m.ChangeOutput),
-        ("rules", m.AddRule, m.ChangeRule),
-        ("alert_targets", m.AddTarget, m.ChangeTarget),
-        ("schedules", m.AddSchedule, m.ChangeSchedule),
-    ]
-    for name, add, change in lists:
-        for number, spec in enumerate(getattr(lab, name)):
-            yield _Item(
-                f"{change.collection}/{spec.id}",
-                f"{name}.{number}",
-                _written(spec),
-                change.reader(id=spec.id),
-                partial(change, id=spec.id),
-                add(spec=narrowed(DeviceSpec, spec) if name == "devices" else spec),
-            )
+    # A new group must be there before its subjects join it, and an old one until they have left.
+    for item in _listed(lab, "studies", m.AddStudy, m.ChangeStudy):
+        yield item._replace(change=partial(item.change, keeps_groups_in_use=True))
+    yield from _listed(lab, "subjects", m.AddSubject, m.ChangeSubject)
+    yield from _listed(lab, "studies", m.AddStudy, m.ChangeStudy)
+    yield from _listed(lab, "devices", m.AddDevice, m.ChangeDevice)
+    yield from _listed(lab, "outputs", m.AddOutput, m.ChangeOutput)
+    yield from _listed(lab, "rules", m.AddRule, m.ChangeRule)
+    yield from _listed(lab, "alert_targets", m.AddTarget, m.ChangeTarget)
+    yield from _listed(lab, "schedules", m.AddSchedule, m.ChangeSchedule)
+
+
+def _listed(lab: Lab, name: str, add: Any, change: Any) -> Iterator[_Item]:
+    for number, spec in enumerate(getattr(lab, name)):
+        yield _Item(
+            f"{change.collection}/{spec.id}",
+            f"{name}.{number}",
+            _written(spec),
+            change.reader(id=spec.id),
+            partial(change, id=spec.id),
+            add(spec=narrowed(DeviceSpec, spec) if name == "devices" else spec),
+        )
 
 
 def _written(spec: Options) -> dict[str, Any]:

@@ -55,6 +55,8 @@ def merge(written: Values, stored: Values, last: dict[str, str] | None) -> tuple
             merged.pop(name, None)
     for name, value in file.items():
         merged[name] = value if name in edited else _stricter(name, value, in_force.get(name))
+    if last and stored.get("unblindings") and file.get("blinded") and "blinded" not in edited:
+        merged["blinded"] = stored["blinded"]  # a restart must not undo an unblinding
     if "stimulus" in written:
         _settle_stimulus(merged, file, own, edited)
     kept = [name for name, value in file.items() if merged.get(name) != value]

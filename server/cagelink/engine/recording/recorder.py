@@ -18,6 +18,7 @@ from cagelink.store.database.tables import Table
 from cagelink.store.format.journal import Samples
 from cagelink.store.format.manifest import DeviceInfo, Ending, LightCycle, Manifest, recording_id
 from cagelink.store.format.streams import StreamInfo
+from cagelink.store.format.study import Study
 from cagelink.store.format.subject import Subject
 from cagelink_drivers import host_time
 
@@ -64,7 +65,7 @@ class Recorder:
     def __init__(
         self,
         device: str,
-        describe: Callable[[], tuple[DeviceInfo, Subject | None]],
+        describe: Callable[[], tuple[DeviceInfo, Subject | None, Study | None]],
         settings: Callable[[], Settings],
         recordings: Recordings,
         table: Table[Wanted],
@@ -253,7 +254,7 @@ class Recorder:
         # Beginning where the last batch ended leaves no sample outside both of two recordings.
         origin = self._written_until if now - self._written_until < 1 else now - _LEAD_S
         start = datetime.now(UTC) - timedelta(seconds=now - origin)
-        device, subject = self._describe()
+        device, subject, study = self._describe()
         zone = self._settings().zone()
         manifest = Manifest(
             id=recording_id(self._device, start, secrets.token_hex(2)),
@@ -262,6 +263,7 @@ class Recorder:
             light_cycle=self._light_cycle(),
             device=device,
             subject=subject and subject.as_of(start.astimezone(zone).date()),
+            study=study,
             continues=self.latest,
         )
         self.current = self._recordings.begin(manifest, round(origin * 1e6))

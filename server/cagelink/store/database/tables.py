@@ -6,9 +6,9 @@ import logging
 import sqlite3
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -32,6 +32,14 @@ _MAX_UNWRITTEN = 10_000
 Row = tuple[str, str, str]  # its table, kind and id
 Values = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)
+
+
+class Write(NamedTuple):
+    """A write is one statement of a change that is made wholly or not at all."""
+
+    row: Row
+    statement: str
+    values: Values
 
 
 def _open(path: Path) -> tuple[sqlite3.Connection, list[Item]]:
@@ -95,15 +103,26 @@ class Database:
         self, statement: str, *values: str | int, row: Row | None = None
     ) -> list[Any]:
         """Run a statement and return its rows. `row` names the one that it changes."""
-        try:
+        with self._explaining():
             rows = await asyncio.wrap_future(self._thread.submit(self._run, row, statement, values))
+        if row and row[1] not in _WRITTEN_OFTEN:
+            self._copies.on_edit()
+        return rows
+
+    async def commit(self, writes: list[Write]) -> None:
+        """Make all of these writes, or none."""
+        with self._explaining():
+            await asyncio.wrap_future(self._thread.submit(self._run_all, writes))
+        self._copies.on_edit()
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
         except sqlite3.Error as error:
             if isinstance(failure := file.explain(self.path, error), Damaged):
                 self._copies.on_edit()  # a copy checks the whole file, and raises the alert
             raise failure from None
-        if row and row[1] not in _WRITTEN_OFTEN:
-            self._copies.on_edit()
-        return rows
 
     def write_soon(self, statement: str, *values: str | int, row: Row) -> None:
         """Queue a write of what has already happened, and so cannot wait for the disk or be
@@ -128,6 +147,14 @@ class Database:
         if row:
             self._unwritten.pop(row, None)
         return rows
+
+    def _run_all(self, writes: list[Write]) -> None:
+        self._connection.execute("BEGIN IMMEDIATE")
+        with self._connection:  # it commits, or rolls back
+            for write in writes:
+                self._connection.execute(write.statement, write.values)
+        for write in writes:
+            self._unwritten.pop(write.row, None)
 
     def _write_or_keep(self, row: Row, statement: str, values: Values) -> None:
         try:
@@ -191,6 +218,12 @@ class Table(Generic[ModelT]):
 
     def delete_soon(self, key: str) -> None:
         self._database.write_soon(_DELETE, self._kind, key, row=self._row(key))
+
+    def writing(self, key: str, item: ModelT) -> Write:
+        return Write(self._row(key), _PUT, self._values(key, item))
+
+    def removal(self, key: str) -> Write:
+        return Write(self._row(key), _DELETE, (self._kind, key))
 
     def _values(self, key: str, item: ModelT) -> Values:
         text = item.model_dump_json()

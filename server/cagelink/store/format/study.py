@@ -1,15 +1,22 @@
 """Describe a study and a treatment, as the lab enters them and as a recording keeps them."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AwareDatetime, Field, model_validator
+from pydantic import AfterValidator, AwareDatetime, Field, model_validator
 
 from cagelink.store.format.local_time import ClockTime, ZoneName, require_whole_cycle
 from cagelink.store.format.subject import GroupName, Name, Text
 from cagelink_drivers import Options
 
 DetectionKind = Literal["seizures", "sleep"]
+
+
+class Unblinding(Options):
+    """An unblinding says who ended a study's blinding, and when."""
+
+    time: AwareDatetime
+    by: str = Field(max_length=1000)
 
 
 class Study(Options):
@@ -30,6 +37,9 @@ class Study(Options):
     )
     blinded: bool = Field(
         default=False, description="Its events are reviewed under codes in place of the subjects."
+    )
+    unblindings: list[Unblinding] = Field(
+        default=[], description="The server keeps this list, and ignores one that it is sent."
     )
     detect: list[DetectionKind] = Field(
         default=[], max_length=2, description="These are detected in each recording as it finishes."
@@ -52,15 +62,29 @@ class Study(Options):
         return self
 
 
-class Treatment(Options):
-    """A treatment is something done to one subject at a moment, such as a dose or a surgery."""
+def _of_our_time(moment: datetime) -> datetime:
+    if not 1970 < moment.year < 3000:
+        raise ValueError(f"The year {moment.year} cannot be right. Write it with four digits")
+    return moment
 
-    id: str = Field(max_length=100)
-    subject: Name
-    time: AwareDatetime
+
+TreatmentTime = Annotated[AwareDatetime, AfterValidator(_of_our_time)]
+
+
+class Dose(Options):
+    """A dose is what a treatment gives, whoever gets it."""
+
     drug: Annotated[Text, Field(min_length=1, description="The drug, or the procedure.")]
     amount: float | None = Field(default=None, ge=0, le=1e9)
     unit: Text | None = Field(default=None, description="The amount's unit, such as mg/kg.")
     route: Text | None = Field(default=None, description="How it was given, such as i.p.")
-    by: Text = Field(description="Who gave it.")
     notes: str = Field(default="", max_length=2000)
+
+
+class Treatment(Dose):
+    """A treatment is something done to one subject at a moment, such as a dose or a surgery."""
+
+    id: str = Field(max_length=100)
+    subject: Name
+    time: TreatmentTime
+    by: Text = Field(description="Who gave it.")

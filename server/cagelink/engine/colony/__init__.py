@@ -1,0 +1,1 @@
+"""Keeps the subjects, their studies and their treatments."""
