@@ -1,17 +1,18 @@
 """Recordings as the API shows them: what is on disk, with what only the engine knows yet."""
 
+from contextlib import suppress
 from datetime import datetime
 from typing import Literal
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field
 
-from cagelink.errors import CagelinkError
+from cagelink.errors import CagelinkError, NotFound
 from cagelink.models.views import StreamView, Unfinished, View
 from cagelink.store.catalogue import Catalogue
-from cagelink.store.format.local_time import find_zone
-from cagelink.store.format.manifest import LightCycle, Manifest, TimedNote, read_manifest
+from cagelink.store.format.manifest import LightCycle, Manifest, read_manifest
 from cagelink.store.format.streams import Tally
 from cagelink.store.format.subject import Subject
+from cagelink.store.index.recordings import Filter, index_of
 
 
 class RecordingView(View):
@@ -35,16 +36,6 @@ class RecordingView(View):
     notes: str = ""
     source: str | None = Field(default=None, description="The file that it was imported from.")
     streams: list[StreamView] = []
-    _timed_notes: list[TimedNote] = PrivateAttr(default=[])
-
-    def matches(self, search: str) -> bool:
-        subject = self.subject.model_dump().values() if self.subject else ()
-        zone = find_zone(self.time_zone) if self.time_zone else None
-        day = self.start_time and self.start_time.astimezone(zone).date()
-        notes = (self.notes, *(note.text for note in self._timed_notes))
-        parts = (self.id, self.state, self.source, day, *subject, *notes)
-        text = " ".join(str(part) for part in parts if part).casefold()
-        return all(word in text for word in search.casefold().split())
 
 
 def _view(
@@ -55,7 +46,7 @@ def _view(
         problem = (live and live.problem) or str(manifest)
         return RecordingView(id=key, path=path, state="failed", problem=problem)
     sealed_s = max((tally.last_us for tally in manifest.tallies.values()), default=0) / 1e6
-    view = RecordingView(
+    return RecordingView(
         id=key,
         path=path,
         state=live.state if live else manifest.state,
@@ -88,24 +79,37 @@ def _view(
             for name, info in manifest.stream_info.items()
         ],
     )
-    view._timed_notes = manifest.timed_notes
-    return view
+
+
+def _read_view(catalogue: Catalogue, key: str, live: Unfinished | None) -> RecordingView:
+    try:
+        return _view(catalogue, key, read_manifest(catalogue.path(key)), live)
+    except CagelinkError as error:
+        if not (live or catalogue.path(key).exists()):
+            catalogue.find(key)  # it has just been deleted
+        return _view(catalogue, key, error, live)
 
 
 def view_one(catalogue: Catalogue, key: str, unfinished: dict[str, Unfinished]) -> RecordingView:
-    path = catalogue.path(key) if key in unfinished else catalogue.find(key)
-    try:
-        return _view(catalogue, key, read_manifest(path), unfinished.get(key))
-    except CagelinkError as error:
-        if key not in unfinished:
-            catalogue.find(key)  # it may have just been deleted
-        return _view(catalogue, key, error, unfinished.get(key))
+    if key not in unfinished:
+        catalogue.find(key)
+    return _read_view(catalogue, key, unfinished.get(key))
 
 
-def view_all(catalogue: Catalogue, unfinished: dict[str, Unfinished]) -> list[RecordingView]:
-    """List the recordings newest first, after any that are unreadable."""
-    manifests = catalogue.manifests()
-    views = [_view(catalogue, key, found, unfinished.get(key)) for key, found in manifests.items()]
-    vanished = (key for key, live in unfinished.items() if key not in manifests and live.problem)
-    views += [view_one(catalogue, key, unfinished) for key in vanished]
-    return sorted(views, key=lambda v: -v.start_time.timestamp() if v.start_time else -float("inf"))
+def view_page(
+    catalogue: Catalogue, wanted: Filter, offset: int, limit: int, unfinished: dict[str, Unfinished]
+) -> list[RecordingView]:
+    """List a page of recordings newest first, after any that have vanished or are unreadable."""
+    words, vanished = wanted.search.casefold().split(), []
+    if wanted == Filter(wanted.search):  # nothing but its id is known of one that has vanished
+        troubled = (key for key, live in unfinished.items() if live.problem)
+        found = (key for key in troubled if all(w in f"{key} failed".casefold() for w in words))
+        vanished = [key for key in found if not catalogue.path(key).exists()]
+    states = {key: live.state for key, live in unfinished.items()}
+    keys = vanished[offset:][:limit]
+    span = max(0, offset - len(vanished)), limit - len(keys)
+    views = []
+    for key in keys + index_of(catalogue.data).page(wanted, *span, states):
+        with suppress(NotFound):  # it has just been deleted
+            views.append(_read_view(catalogue, key, unfinished.get(key)))
+    return views

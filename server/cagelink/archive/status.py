@@ -6,12 +6,12 @@ from typing import Literal
 from pydantic import Field, PrivateAttr
 
 from cagelink.archive.ledger import Entry, Ledger, Place, stamp_of
-from cagelink.errors import CagelinkError
 from cagelink.models.archive import OpenArchiveSettings
 from cagelink.models.views import View
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.format import journal
-from cagelink.store.format.manifest import Manifest
+from cagelink.store.index.recordings import index_of
+from cagelink.store.index.rows import IndexedRecording
 
 State = Literal["unfinished", "waiting", "archived", "failed", "removed"]
 _RETRY = timedelta(minutes=15)  # each try reads the whole recording
@@ -87,13 +87,13 @@ def list_statuses(
 ) -> list[ArchivedRecording]:
     """Return the status of every local or archived recording, newest first."""
     place = Place.of(settings, ledger.room()) if settings.destination else None
-    manifests, entries = catalogue.manifests(), ledger.all()
+    local, entries = index_of(catalogue.data).everything(), ledger.all()
     found, elapsed_s = [], ledger.elapsed.now_s()
-    for key in manifests.keys() | {key for key, entry in entries.items() if entry.copied}:
+    for key in local.keys() | {key for key, entry in entries.items() if entry.copied}:
         entry = entries.get(key, Entry())
         view = _as_removed(key, entry)
-        if key in manifests:
-            _as_local(view, catalogue, manifests[key], entry, place)
+        if key in local:
+            _as_local(view, catalogue, local[key], entry, place)
         view.judge_age(entry, settings, place, elapsed_s)
         found.append(view)
     return sorted(found, key=lambda v: (-v.start_time.timestamp() if v.start_time else 0, v.id))
@@ -114,17 +114,16 @@ def _as_removed(key: str, entry: Entry) -> ArchivedRecording:
 def _as_local(
     view: ArchivedRecording,
     catalogue: Catalogue,
-    manifest: Manifest | CagelinkError,
+    indexed: IndexedRecording | str,
     entry: Entry,
     place: Place | None,
 ) -> None:
     path, view.removal_time = catalogue.path(view.id), None
-    if isinstance(manifest, CagelinkError):
-        view.state, view.problem = "failed", str(manifest)
+    if isinstance(indexed, str):
+        view.state, view.problem = "failed", indexed
         return
-    view.subject = manifest.subject.id if manifest.subject else None
-    view.start_time = manifest.start_time
-    if manifest.state == "recording" or (path / journal.FOLDER).exists():
+    view.subject, view.start_time = indexed.subject, indexed.start_time
+    if indexed.state == "recording" or (path / journal.FOLDER).exists():
         view.state = "unfinished"
     elif entry.problem_time:
         view.state, view.retry_time = "failed", entry.problem_time + _RETRY

@@ -10,8 +10,8 @@ from cagelink.revisions import digest, require_revision
 from cagelink.runtime import files
 from cagelink.store.durable import sync_folder
 from cagelink.store.format import journal
+from cagelink.store.format.change_marks import RECORDINGS_FOLDER, mark_changed
 from cagelink.store.format.manifest import (
-    ROOT_FILE,
     Manifest,
     exclusively,
     lock_of,
@@ -41,12 +41,12 @@ def _notes_of(path: Path) -> str:
 class Catalogue:
     """A catalogue is a data folder's list of recordings.
 
-    The folders are the list, with no index.
+    The folders are the list, and `store.index` is only a cache of it.
     """
 
     def __init__(self, data: Path) -> None:
-        self.folder = data.resolve() / "recordings"
-        self._known: dict[str, tuple[tuple[int, int], Manifest]] = {}
+        self.data = data.resolve()
+        self.folder = self.data / RECORDINGS_FOLDER
 
     def path(self, recording: str) -> Path:
         return self.folder / f"{recording}.zarr"
@@ -57,31 +57,15 @@ class Catalogue:
         return self.path(recording)
 
     def manifests(self) -> dict[str, Manifest | CagelinkError]:
-        """Return each recording's manifest, or its error, so that an unreadable one
-        hides nothing.
-        """
+        """Read every recording's manifest, or its error. Whatever runs often asks the index."""
         found: dict[str, Manifest | CagelinkError] = {}
         for path in self.folder.glob("[!.]*.zarr"):
             try:
-                found[path.stem] = self._manifest(path)
+                found[path.stem] = read_manifest(path)
             except CagelinkError as error:
                 if path.exists():  # else it has just been deleted
                     found[path.stem] = error
-        self._known = {key: known for key, known in self._known.copy().items() if key in found}
         return found
-
-    def _manifest(self, path: Path) -> Manifest:
-        """Read a manifest through a cache: a year of 40 cages is 15,000 recordings,
-        and few change.
-        """
-        try:
-            found = (path / ROOT_FILE).stat()
-        except OSError:
-            return read_manifest(path)
-        version, known = (found.st_ino, found.st_mtime_ns), self._known.get(path.stem)
-        if not known or known[0] != version:
-            known = self._known[path.stem] = version, read_manifest(path)
-        return known[1]
 
     def unfinished(self) -> list[Path]:
         return sorted(found.parent for found in self.folder.glob(f"[!.]*.zarr/{journal.FOLDER}"))
@@ -107,6 +91,7 @@ class Catalogue:
 
     def publish(self, draft: Path, recording: str) -> Path:
         path = files.rename(draft, self.path(recording))
+        mark_changed(path)  # it may have taken the name of one that was deleted
         sync_folder(self.folder)
         return path
 

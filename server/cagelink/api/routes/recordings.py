@@ -10,7 +10,7 @@ from pydantic import Field, FiniteFloat
 
 from cagelink.api.access.policy import needs
 from cagelink.api.context import Engine, Folder, Sender
-from cagelink.api.recording_views import RecordingView, view_all, view_one
+from cagelink.api.recording_views import RecordingView, view_one, view_page
 from cagelink.api.revisions import IfMatch, set_etag, tagged
 from cagelink.api.routes.archive import Ours
 from cagelink.api.windows import WindowView, reduce_window
@@ -21,6 +21,7 @@ from cagelink.models.views import Deletion, LiveEvent
 from cagelink.store.annotations.notes import add_note, change_note, find_note
 from cagelink.store.catalogue import recording_revision
 from cagelink.store.format.manifest import TimedNote, read_manifest
+from cagelink.store.index.recordings import Filter
 from cagelink.store.read.reader import Event, events_between
 from cagelink.store.read.snapshot import Snapshot
 from cagelink_drivers import Options
@@ -61,16 +62,21 @@ async def list_recordings(
     search: Annotated[str, Query(max_length=200)] = "",
     offset: Annotated[int, Query(ge=0)] = 0,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+    subject: str | None = None,
+    study: str | None = None,
+    continues: Annotated[str | None, Query(description="The id of the one before.")] = None,
+    ids: Annotated[list[str] | None, Query(alias="id")] = None,
 ) -> list[RecordingView]:
     """List recordings, newest first.
 
     Each word of `search` must be in a recording's id, subject, notes, timed notes, source file,
     state or date.
     """
-    views = await asyncio.to_thread(view_all, folder, await engine.ask(m.ListUnfinished()))
-    return [view for view in views if device in (None, view.device) and view.matches(search)][
-        offset:
-    ][:limit]
+    subjects = await engine.ask(m.ListSubjects()) if study is not None else []
+    members = tuple(each.id for each in subjects if each.study == study)
+    wanted = Filter(search, ids, device, subject, continues, study, members)
+    unfinished = await engine.ask(m.ListUnfinished())
+    return await asyncio.to_thread(view_page, folder, wanted, min(offset, 2**60), limit, unfinished)
 
 
 @router.post("", status_code=201)

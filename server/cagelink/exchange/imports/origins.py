@@ -2,10 +2,13 @@
 
 import hashlib
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
+from cagelink.errors import CagelinkError
 from cagelink.store.catalogue import Catalogue
-from cagelink.store.format.manifest import Manifest, Origin
+from cagelink.store.format.manifest import Manifest, Origin, read_manifest
+from cagelink.store.index.recordings import index_of
 from cagelink.tables.decoding import unreadable
 
 _BLOCK_BYTES = 2**22
@@ -26,13 +29,12 @@ def fingerprint(files: Iterable[Path], advance: Callable[[int], None] = lambda _
 
 
 def of_same_content(catalogue: Catalogue, origin: Origin) -> list[tuple[Manifest, Origin]]:
-    return [
-        (found, found.origin)
-        for _, found in sorted(catalogue.manifests().items())
-        if isinstance(found, Manifest)
-        and found.origin
-        and found.origin.fingerprint == origin.fingerprint
-    ]
+    found = []
+    for key in index_of(catalogue.data).imported_from(origin.fingerprint):
+        with suppress(CagelinkError):  # it has just been deleted
+            if (manifest := read_manifest(catalogue.path(key))).origin:
+                found.append((manifest, manifest.origin))
+    return found
 
 
 def earlier_parts(catalogue: Catalogue, origin: Origin) -> dict[int, Manifest]:

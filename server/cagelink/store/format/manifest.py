@@ -22,6 +22,7 @@ from cagelink.errors import CagelinkError, Damaged, Invalid, NotFound
 from cagelink.runtime import files
 from cagelink.store.durable import replace_file
 from cagelink.store.format.attribute_checksums import Attributes, with_checksums
+from cagelink.store.format.change_marks import mark_changed
 from cagelink.store.format.streams import Overview, Stored, StreamInfo, Tally
 from cagelink.store.format.study import Study
 from cagelink.store.format.subject import Subject
@@ -179,6 +180,7 @@ def write_manifest(path: Path, manifest: Manifest) -> None:
     attributes = with_checksums(manifest.model_dump(mode="json"), replaced)
     group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
     replace_file(path / ROOT_FILE, json.dumps(group, indent=1).encode())
+    mark_changed(path)
 
 
 def lock_of(path: Path) -> FileLock:
