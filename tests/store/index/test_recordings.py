@@ -90,7 +90,9 @@ def test_any_page_of_any_search_equals_a_plain_scan(tmp_path):
         expected = [
             key
             for key, text in reversed(texts.items())
-            if all(w.casefold() in f"{states.get(key, 'complete')} {text}".casefold() for w in words)
+            if all(
+                w.casefold() in f"{states.get(key, 'complete')} {text}".casefold() for w in words
+            )
         ]
         offset, limit = chance.choice([0, 1, 5, 20, 58, 70]), chance.randint(1, 30)
         found = index_of(tmp_path).page(Filter(" ".join(words)), offset, limit, states)

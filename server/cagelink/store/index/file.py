@@ -28,6 +28,7 @@ CREATE TABLE IF NOT EXISTS recordings (
     problem TEXT, state TEXT, device TEXT, subject TEXT, study TEXT,
     start_us INTEGER, first_us INTEGER, stop_us INTEGER, start_known INTEGER,
     time_zone TEXT, lights TEXT, continues TEXT, copy_of TEXT, fingerprint TEXT,
+    layout TEXT, content TEXT,
     summarised INTEGER NOT NULL DEFAULT 0, text BLOB NOT NULL
 );
 CREATE INDEX IF NOT EXISTS by_device ON recordings (device);

@@ -215,5 +215,5 @@ def recordings_of(
 
     One whose start is not known is among them, dated by its import.
     """
-    span = (moment and epoch_us(moment) for moment in (start, stop))
-    return index_of(data).of_subjects(subjects, *span)
+    start_us, stop_us = (epoch_us(moment) if moment else None for moment in (start, stop))
+    return index_of(data).of_subjects(subjects, start_us, stop_us)

@@ -1,5 +1,6 @@
 """Turn a recording's manifest into a row of the index, and a row into an entry."""
 
+import hashlib
 import os
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -22,7 +23,7 @@ UNREADABLE_POSITION = (_MAX_MS + 1) * POSITIONS_PER_MS
 
 ENTRY_COLUMNS = (
     "key, stamp, problem, state, device, subject, study, start_us, first_us, stop_us, "
-    "start_known, time_zone, lights"
+    "start_known, time_zone, lights, layout, content"
 )
 
 
@@ -70,6 +71,10 @@ class IndexedRecording:
     start_time_known: bool
     time_zone: str
     light_cycle: LightCycle | None
+    layout: str | None
+    """This is equal for recordings whose main streams have the same channels and nominal rate."""
+    content: str
+    """This changes with the sealed samples and events, and not with notes or annotations."""
 
     @property
     def path(self) -> Path:
@@ -90,10 +95,11 @@ def _light_cycle(text: str | None) -> LightCycle | None:
 
 
 def entry_of(folder: Path, row: tuple[Any, ...]) -> IndexedRecording:
-    key, stamp, _, state, device, subject, study, start, first, stop, known, zone, lights = row
+    key, stamp, _, state, device, subject, study, start, first, stop, known, zone = row[:12]
+    lights, layout, content = row[12:]
     return IndexedRecording(
         *(folder, key, stamp, state, device, subject, study, start, first, stop),
-        *(bool(known), zone, _light_cycle(lights)),
+        *(bool(known), zone, _light_cycle(lights), layout, content),
     )
 
 
@@ -128,6 +134,17 @@ def _sampled_us(manifest: Manifest) -> tuple[int, int]:
     return first_us, max((tally.last_us + 1 for tally in filled.values()), default=0)
 
 
+def _short_digest(value: object) -> str:
+    return hashlib.blake2b(repr(value).encode(), digest_size=8).hexdigest()
+
+
+def _layout(manifest: Manifest) -> str | None:
+    if not (info := manifest.stream_info.get("neural")):
+        return None
+    channels = [(channel.name, channel.unit) for channel in info.channels]
+    return _short_digest((channels, info.pairs, info.nominal_rate_hz))
+
+
 def _describe(key: str, manifest: Manifest) -> dict[str, Any]:
     start_us, subject = epoch_us(manifest.start_time), manifest.subject
     first_us, stop_us = _sampled_us(manifest)
@@ -147,5 +164,7 @@ def _describe(key: str, manifest: Manifest) -> dict[str, Any]:
         "continues": manifest.continues,
         "copy_of": next((str(each) for each in (whole, manifest.id) if each and each != key), None),
         "fingerprint": manifest.origin and manifest.origin.fingerprint,
+        "layout": _layout(manifest),
+        "content": _short_digest([(a.rows, a.crc32) for a in manifest.arrays.values()]),
         "text": searched_text(key, manifest),
     }
