@@ -1,11 +1,13 @@
 """A span of a recording, reduced for drawing."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 from pydantic import Field
 
+from cagelink.dsp.envelope import Envelope
 from cagelink.errors import Invalid
 from cagelink.models.views import View
 from cagelink.store.read.snapshot import Snapshot, microseconds
@@ -28,6 +30,9 @@ class WindowView(View):
     breaks: list[int] = Field(description="Indices of points not to be joined to the one before.")
 
 
+WindowT = TypeVar("WindowT", bound=WindowView)
+
+
 def reduce_window(
     path: Path,
     stream: str,
@@ -38,23 +43,36 @@ def reduce_window(
 ) -> WindowView:
     source = Snapshot(path).stream(stream)
     chosen, _ = source.info.select(channels)
-    if pixels * len(chosen) > _MAX_VALUES:
-        cause = f"pixels times channels may be at most {_MAX_VALUES:,}."
-        raise Invalid(cause, "Ask for fewer of either.", "pixels")
+    require_drawable(pixels, len(chosen))
     start_us = microseconds(start_s, source.tally.first_us)
     stop_us = microseconds(stop_s, max(start_us, source.tally.last_us) + 1)
+    require_forwards(start_us, stop_us)
+    envelope = source.envelope(channels, start_us, stop_us, (stop_us - start_us) / pixels)
+    return window_view(WindowView, start_us, stop_us, chosen, envelope)
+
+
+def require_drawable(pixels: int, channels: int) -> None:
+    if pixels * channels > _MAX_VALUES:
+        cause = f"pixels times channels may be at most {_MAX_VALUES:,}."
+        raise Invalid(cause, "Ask for fewer of either.", "pixels")
+
+
+def require_forwards(start_us: int, stop_us: int) -> None:
     if stop_us <= start_us:
         raise Invalid("The window ends before it starts.", "Give a later stop.", "stop_s")
-    envelope = source.envelope(channels, start_us, stop_us, (stop_us - start_us) / pixels)
 
+
+def window_view(
+    view: type[WindowT], start_us: int, stop_us: int, channels: Sequence[Channel], envelope: Envelope
+) -> WindowT:
     def by_channel(values: NDArray[Any]) -> list[list[float | None]]:
         lists: list[list[float | None]] = values.T.round(6).tolist()
         return lists
 
-    return WindowView(
+    return view(
         start_s=start_us / 1e6,
         stop_s=stop_us / 1e6,
-        channels=list(chosen),
+        channels=list(channels),
         time_s=(envelope.time / 1e6).tolist(),
         min=by_channel(envelope.low),
         max=by_channel(envelope.high),

@@ -16,7 +16,7 @@ from cagelink.store.format.change_marks import INDEX_FOLDER, RECORDINGS_FOLDER, 
 ResultT = TypeVar("ResultT")
 log = logging.getLogger(__name__)
 
-FILE = "recordings-1.sqlite3"  # another layout takes another name, so nothing is ever migrated
+FILE = "recordings-2.sqlite3"  # another layout takes another name, so nothing is ever migrated
 _BUSY_S = 20.0
 _RETRY_SHARED_S = 60.0
 _DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR}
@@ -28,7 +28,7 @@ CREATE TABLE IF NOT EXISTS recordings (
     problem TEXT, state TEXT, device TEXT, subject TEXT, study TEXT,
     start_us INTEGER, first_us INTEGER, stop_us INTEGER, start_known INTEGER,
     time_zone TEXT, lights TEXT, continues TEXT, copy_of TEXT, fingerprint TEXT,
-    layout TEXT, content TEXT,
+    layout TEXT, content TEXT, period_us REAL,
     summarised INTEGER NOT NULL DEFAULT 0, text BLOB NOT NULL
 );
 CREATE INDEX IF NOT EXISTS by_device ON recordings (device);

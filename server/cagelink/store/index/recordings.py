@@ -157,6 +157,15 @@ class Index:
         rows = self._checked(lambda db: db.execute(query).fetchall())
         return {row[0]: row[2] or entry_of(self.folder, row) for row in rows}
 
+    def next_to_summarise(self) -> IndexedRecording | None:
+        query = f"""
+            SELECT {ENTRY_COLUMNS} FROM recordings INDEXED BY to_summarise
+            WHERE NOT summarised AND subject IS NOT NULL AND state != 'recording'
+            ORDER BY position DESC LIMIT 1
+        """
+        rows = self._checked(lambda db: db.execute(query).fetchall())
+        return entry_of(self.folder, rows[0]) if rows else None
+
     def sweep_a_little(self) -> None:
         """Look for edits by hand in the next few recordings. A server calls this all the time."""
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from cagelink.errors import CagelinkError
 from cagelink.store.format.manifest import ROOT_FILE, LightCycle, Manifest, State, read_manifest
+from cagelink.store.format.streams import Tally
 from cagelink.store.index.search import searched_text
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -23,7 +24,7 @@ UNREADABLE_POSITION = (_MAX_MS + 1) * POSITIONS_PER_MS
 
 ENTRY_COLUMNS = (
     "key, stamp, problem, state, device, subject, study, start_us, first_us, stop_us, "
-    "start_known, time_zone, lights, layout, content"
+    "start_known, time_zone, lights, layout, content, period_us"
 )
 
 
@@ -75,6 +76,8 @@ class IndexedRecording:
     """This is equal for recordings whose main streams have the same channels and nominal rate."""
     content: str
     """This changes with the sealed samples and events, and not with notes or annotations."""
+    period_us: float
+    """The time between the main stream's samples, or 0 if it has no even rate."""
 
     @property
     def path(self) -> Path:
@@ -96,10 +99,10 @@ def _light_cycle(text: str | None) -> LightCycle | None:
 
 def entry_of(folder: Path, row: tuple[Any, ...]) -> IndexedRecording:
     key, stamp, _, state, device, subject, study, start, first, stop, known, zone = row[:12]
-    lights, layout, content = row[12:]
+    lights, layout, content, period_us = row[12:]
     return IndexedRecording(
         *(folder, key, stamp, state, device, subject, study, start, first, stop),
-        *(bool(known), zone, _light_cycle(lights), layout, content),
+        *(bool(known), zone, _light_cycle(lights), layout, content, period_us),
     )
 
 
@@ -124,12 +127,17 @@ def read_row(folder: Path, key: str) -> Row | None:
     return Row(start_ms * POSITIONS_PER_MS, values | described, manifest.merged_from)
 
 
-def _sampled_us(manifest: Manifest) -> tuple[int, int]:
+def _period_us(manifest: Manifest) -> float:
+    info = manifest.stream_info.get("neural")
+    rate_hz = manifest.tallies.get("neural", Tally()).rate_hz(info) if info else None
+    return 1e6 / rate_hz if rate_hz else 0
+
+
+def _sampled_us(manifest: Manifest, period_us: float) -> tuple[int, int]:
     """Return the span of the main stream, or else of them all, on the recording's own axis."""
     filled = {name: tally for name, tally in manifest.tallies.items() if tally.samples}
-    if (tally := filled.get("neural")) and (info := manifest.stream_info.get("neural")):
-        rate_hz = tally.rate_hz(info)
-        return tally.first_us, tally.last_us + (round(1e6 / rate_hz) if rate_hz else 1)
+    if tally := filled.get("neural"):
+        return tally.first_us, tally.last_us + max(1, round(period_us))
     first_us = min((tally.first_us for tally in filled.values()), default=0)
     return first_us, max((tally.last_us + 1 for tally in filled.values()), default=0)
 
@@ -147,7 +155,7 @@ def _layout(manifest: Manifest) -> str | None:
 
 def _describe(key: str, manifest: Manifest) -> dict[str, Any]:
     start_us, subject = epoch_us(manifest.start_time), manifest.subject
-    first_us, stop_us = _sampled_us(manifest)
+    first_us, stop_us = _sampled_us(manifest, period_us := _period_us(manifest))
     moment_at(start_us + first_us), moment_at(start_us + stop_us)  # or it is no date at all
     whole = (manifest.model_extra or {}).get("part_of")
     return {
@@ -164,6 +172,7 @@ def _describe(key: str, manifest: Manifest) -> dict[str, Any]:
         "continues": manifest.continues,
         "copy_of": next((str(each) for each in (whole, manifest.id) if each and each != key), None),
         "fingerprint": manifest.origin and manifest.origin.fingerprint,
+        "period_us": period_us,
         "layout": _layout(manifest),
         "content": _short_digest([(a.rows, a.crc32) for a in manifest.arrays.values()]),
         "text": searched_text(key, manifest),

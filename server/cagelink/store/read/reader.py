@@ -57,10 +57,9 @@ def events_between(
     backwards: bool = False,
 ) -> Iterator[Event]:
     for event in snapshot.each_event(
-        microseconds(start_s, EARLIEST), microseconds(stop_s, LATEST), backwards
+        microseconds(start_s, EARLIEST), microseconds(stop_s, LATEST), backwards, kind
     ):
-        if kind in (None, event.kind):
-            yield Event(event.time_us / 1e6, event.kind, event.parsed())
+        yield Event(event.time_us / 1e6, event.kind, event.parsed())
 
 
 class Recording:

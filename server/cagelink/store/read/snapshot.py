@@ -18,6 +18,7 @@ from cagelink.store.format.manifest import Manifest, read_manifest
 from cagelink.store.format.sealed import SealedArray
 from cagelink.store.format.streams import Tally
 from cagelink.store.read.dry_runs import StoredRules, may_be_dry_run
+from cagelink.store.read.event_blocks import EventBlocks, index_file_around
 
 _BLOCK_VALUES = 2**21
 _EVENTS_AT_ONCE = 2**14
@@ -60,7 +61,7 @@ class Snapshot:
         return StreamSnapshot(self.path, self.manifest, name, self._tail.samples.get(name))
 
     def each_event(
-        self, start_us: int, stop_us: int, backwards: bool = False
+        self, start_us: int, stop_us: int, backwards: bool = False, kind: str | None = None
     ) -> Iterator[StoredEvent]:
         """Yield the events in time order, which is not always the order they were stored in."""
         notes = (
@@ -69,12 +70,14 @@ class Snapshot:
         )
         by_time = attrgetter("time_us")
         inside = (
-            event for event in (*self._tail.events, *notes) if start_us <= event.time_us < stop_us
+            event
+            for event in (*self._tail.events, *notes)
+            if start_us <= event.time_us < stop_us and kind in (None, event.kind)
         )
         loose = sorted(inside, key=by_time, reverse=backwards)
         sealed = (
-            self._sealed_events(group, start_us, stop_us, backwards)
-            for group in ("events", ZONE_EVENTS)
+            self._sealed_events(group, start_us, stop_us, backwards, kind)
+            for group in self._event_groups()
         )
         return (
             self._rules.corrected(event) if may_be_dry_run(event) else event
@@ -86,35 +89,50 @@ class Snapshot:
         """All the recording's rules, since one may have been armed long before the span
         being read.
         """
-        events = [event for event in self._tail.events if event.kind == "rule"]
-        if rows := self.manifest.rows("events/time"):
-            time, kind, details = (
-                open_array(self.path, self.manifest, f"events/{name}")
-                for name in ("time", "kind", "details")
-            )
-            for first in range(0, rows, _EVENTS_AT_ONCE):
-                stop = first + _EVENTS_AT_ONCE
-                if len(found := np.flatnonzero(kind.read(first, stop) == "rule")):
-                    times, texts = (each.read(first, stop)[found] for each in (time, details))
-                    events += map(StoredEvent, times.tolist(), ["rule"] * len(found), texts)
-        return StoredRules(events)
+        return StoredRules(self.each_event(EARLIEST, LATEST, kind="rule"))
+
+    def event_kinds(self) -> list[str]:
+        """Return the kinds of the sealed events."""
+        kinds: set[str] = set()
+        for group in self._event_groups():
+            if file := index_file_around(self.path):
+                kinds.update(EventBlocks(file, self.path, self.manifest, group).kinds())
+            else:
+                stored = open_array(self.path, self.manifest, f"{group}/kind")
+                for first in range(0, stored.rows, _EVENTS_AT_ONCE):
+                    kinds.update(stored.read(first, first + _EVENTS_AT_ONCE).tolist())
+        return sorted(kinds)
+
+    def _event_groups(self) -> list[str]:
+        return [group for group in ("events", ZONE_EVENTS) if self.manifest.rows(f"{group}/time")]
 
     def _sealed_events(
-        self, group: str, start_us: int, stop_us: int, backwards: bool
+        self, group: str, start_us: int, stop_us: int, backwards: bool, kind: str | None
     ) -> Iterator[StoredEvent]:
-        if not self.manifest.rows(f"{group}/time"):
-            return
+        is_all = (start_us, stop_us, backwards, kind) == (EARLIEST, LATEST, False, None)
+        if not is_all and (file := index_file_around(self.path)):
+            blocks = EventBlocks(file, self.path, self.manifest, group)
+            return blocks.between(start_us, stop_us, kind, backwards)
+        return self._scanned_events(group, start_us, stop_us, backwards, kind)
+
+    def _scanned_events(
+        self, group: str, start_us: int, stop_us: int, backwards: bool, kind: str | None
+    ) -> Iterator[StoredEvent]:
         time = open_array(self.path, self.manifest, f"{group}/time").read()
         inside = np.flatnonzero((time >= start_us) & (time < stop_us))
         inside = inside[np.argsort(time[inside], kind="stable")][:: -1 if backwards else 1]
-        texts = [
+        kinds, details = (
             open_array(self.path, self.manifest, f"{group}/{name}") for name in ("kind", "details")
-        ]
+        )
         for at in range(0, len(inside), _EVENTS_AT_ONCE):
             wanted = inside[at : at + _EVENTS_AT_ONCE]
             first, stop = int(wanted.min()), int(wanted.max()) + 1
-            kind, details = (text.read(first, stop)[wanted - first] for text in texts)
-            yield from map(StoredEvent, time[wanted].tolist(), kind, details)
+            names = kinds.read(first, stop)
+            if kind is not None:
+                wanted = wanted[names[wanted - first] == kind]
+            if len(wanted):
+                texts = details.read(first, stop)[wanted - first]
+                yield from map(StoredEvent, time[wanted].tolist(), names[wanted - first], texts)
 
 
 class StreamSnapshot:
@@ -134,6 +152,12 @@ class StreamSnapshot:
     def rate_hz(self) -> float | None:
         return self.tally.rate_hz(self.info)
 
+    @property
+    def stop_us(self) -> int:
+        """The time one sampling period after the last sample."""
+        period_us = round(1e6 / self.rate_hz) if self.rate_hz else 1
+        return self.tally.last_us + max(1, period_us) if self.tally.samples else 0
+
     def gaps(self, start_us: int, stop_us: int) -> NDArray[np.int64]:
         parts = [self._tail_gaps]
         if self._manifest.rows(f"streams/{self._name}/gaps"):
@@ -143,15 +167,19 @@ class StreamSnapshot:
         return gaps[(gaps[:, 1] > start_us) & (gaps[:, 0] < stop_us)]
 
     def envelope(
-        self, names: list[str] | None, start_us: int, stop_us: int, width_us: float
+        self, names: list[str] | None, start_us: int, stop_us: int, width_us: float, origin_us: int | None = None
     ) -> Envelope:
-        """Return physical extremes for each `width_us`, from the coarsest level that will do."""
+        """Return physical extremes for each `width_us`, from the coarsest level that will do.
+
+        The steps are counted from `origin_us`, or else from the start.
+        """
+        origin = start_us if origin_us is None else origin_us
         chosen, selection = self.info.select(names)
         none, no_rows = np.empty(0, np.int64), np.empty((0, len(chosen)))
 
         def from_samples(start: int, stop: int) -> Iterator[Envelope]:
             for block in self.blocks(start, stop) if start < stop else ():
-                yield selection.envelope(block.time, block.data, block.breaks, start_us, width_us)
+                yield selection.envelope(block.time, block.data, block.breaks, origin, width_us)
 
         parts = [Envelope(none, no_rows, no_rows, none)]
         levels = self._manifest.overviews.get(self._name)
@@ -163,7 +191,7 @@ class StreamSnapshot:
             parts += from_samples(max(start_us, sealed_until), stop_us)
         else:
             parts += from_samples(start_us, stop_us)
-        return Envelope.join(parts).reduce(start_us, width_us)
+        return Envelope.join(parts).reduce(origin, width_us)
 
     def _from_level(
         self, width_us: int, columns: list[int], start_us: int, stop_us: int
