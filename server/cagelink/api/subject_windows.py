@@ -11,7 +11,6 @@ from pydantic import Field
 from cagelink.api.rooms import OtherRooms
 from cagelink.api.windows import WindowView, require_drawable, require_forwards, window_view
 from cagelink.dsp.envelope import Envelope
-from cagelink.errors import Invalid
 from cagelink.store.index.recordings import index_of
 from cagelink.store.timeline.extremes import Extremes, in_columns, no_points
 from cagelink_drivers import Channel
@@ -82,7 +81,9 @@ def _joined(
     order = np.argsort(points.time, kind="stable")
     # An animal is not recorded while it is carried from one room to another.
     breaks = np.isin(order, points.breaks) | (np.diff(rooms[order], prepend=rooms[order][:1]) != 0)
-    points = Envelope(points.time[order], points.low[order], points.high[order], breaks.nonzero()[0])
+    points = Envelope(
+        points.time[order], points.low[order], points.high[order], breaks.nonzero()[0]
+    )
     points = points.reduce(span[0], (span[1] - span[0]) / pixels)
     view = window_view(SubjectWindowView, *span, channels, points)
     view.warnings = warnings

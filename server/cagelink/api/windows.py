@@ -63,7 +63,11 @@ def require_forwards(start_us: int, stop_us: int) -> None:
 
 
 def window_view(
-    view: type[WindowT], start_us: int, stop_us: int, channels: Sequence[Channel], envelope: Envelope
+    view: type[WindowT],
+    start_us: int,
+    stop_us: int,
+    channels: Sequence[Channel],
+    envelope: Envelope,
 ) -> WindowT:
     def by_channel(values: NDArray[Any]) -> list[list[float | None]]:
         lists: list[list[float | None]] = values.T.round(6).tolist()

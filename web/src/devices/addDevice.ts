@@ -2,12 +2,11 @@ import { answer, api } from "../api/client";
 import type { components } from "../api/schema";
 import { freeId } from "../forms/schema";
 import { overview, show } from "../live/connection";
-import { loadEveryRecording } from "../review/loading";
 import { go, href } from "../route";
 
 /** Finds an id that no device has or had: a deleted one's would bring along its recordings. */
 export async function suggestedId(): Promise<string> {
-  const recorded = (await loadEveryRecording("cage-")).map(({ device }) => ({ id: device ?? "" }));
+  const recorded = (await answer(api.GET("/api/v1/recorded-devices"))).map((id) => ({ id }));
   return freeId("cage", [...(overview.peek()?.devices ?? []), ...recorded]);
 }
 

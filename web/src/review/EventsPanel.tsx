@@ -4,24 +4,33 @@ import { notify, useAction } from "../shell/Notices";
 import { useShortcuts } from "../shell/shortcuts";
 import { Choice } from "../traces/Choice";
 import { changeSettings, setting } from "../viewSettings";
-import type { RecordingClock } from "./clockTime";
-import { describe, KINDS, loadEvents, type RecordedEvent } from "./events";
+import type { Clock } from "./clockTime";
+import { describe, type EventLoader, KINDS, type RecordedEvent } from "./events";
 import { rounded, type Viewport } from "./span";
 
 const LISTED = 100;
 const DATED_FROM_S = 6 * 3600;
 
 interface Props {
-  id: string;
+  load: EventLoader;
   /** These are the events in view. */
   events: RecordedEvent[];
   /** This is set if there are more events than were fetched. */
   cut: boolean;
   viewport: Viewport;
-  clock: RecordingClock;
+  clock: Clock;
 }
 
-export function EventsPanel({ id, events, cut, viewport, clock }: Props) {
+export function EventsCut({ events, clock }: Pick<Props, "events" | "clock">) {
+  return (
+    <p class="problem caution">
+      Events are drawn only up to {clock.dateAndTime(events.at(-1)?.time_s ?? 0)} {clock.zone}. Zoom
+      in, or choose a kind.
+    </p>
+  );
+}
+
+export function EventsPanel({ load, events, cut, viewport, clock }: Props) {
   const kind = setting("kind") ?? undefined;
   const kinds = [...new Set([...KINDS, ...events.map((e) => e.kind), ...(kind ? [kind] : [])])];
   const long = viewport.now().spanS > DATED_FROM_S;
@@ -33,12 +42,12 @@ export function EventsPanel({ id, events, cut, viewport, clock }: Props) {
     const { startS, spanS } = viewport.now();
     const cursorS = viewport.cursorS() ?? Number.NaN;
     // An event may lie a little before the first sample or after the last.
-    const early = cursorS < startS && startS > 0;
+    const early = cursorS < startS && startS > viewport.firstS;
     const late = cursorS > startS + spanS && startS + spanS < viewport.endS - 1e-6;
     const edgeS = backwards ? startS + spanS : startS - 1e-6;
     const fromS = Number.isNaN(cursorS) || early || late ? edgeS : cursorS;
     const range = backwards ? { stop_s: rounded(fromS) } : { start_s: rounded(fromS + 1e-6) };
-    const [found] = await loadEvents(id, { ...range, kind, backwards, limit: 1 });
+    const [found] = await load({ ...range, kind, backwards, limit: 1 });
     const none = `No ${backwards ? "earlier" : "later"} ${inWords(kind ?? "event")}.`;
     if (found) viewport.goTo(found.time_s);
     else notify({ topic: "jump", text: none });

@@ -1,5 +1,5 @@
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
-import type { Channel, Recording, Stream } from "../api/types";
+import type { Channel, Stream } from "../api/types";
 import { amplitude, unitName } from "../format";
 import { ProblemNote } from "../shell/ProblemNote";
 import { freshContext } from "../traces/canvas";
@@ -12,26 +12,35 @@ import { palette } from "../traces/palette";
 import { AXIS_PX, LABELS_PX } from "../traces/plot";
 import { chosenScale } from "../traces/ScaleChoice";
 import { useWidthOnScreen } from "../traces/useWidthOnScreen";
-import type { RecordingClock } from "./clockTime";
+import type { Clock } from "./clockTime";
 import { drawCursor, drawDots, drawTimeAxis } from "./drawing";
 import { labelledByZone, type RecordedEvent } from "./events";
 import { SampleTable } from "./SampleTable";
 import { useSamples, valueAt } from "./samples";
+import { drawHandles, drawShaded, type Editable, type Shaded, useDraggedEdges } from "./shading";
+import type { SampleSource } from "./source";
 import type { Viewport } from "./span";
 import { useGestures } from "./useGestures";
 
-interface Props {
-  recording: Recording;
+/** These are what can be drawn along with the traces. */
+export interface Overlays {
+  events?: RecordedEvent[];
+  shaded?: Shaded[];
+  editable?: Editable;
+}
+
+interface Props extends Overlays {
+  source: SampleSource;
   stream: Stream;
   /** There is at least one channel, and all have the same unit. */
   channels: Channel[];
-  events: RecordedEvent[];
   viewport: Viewport;
-  clock: RecordingClock;
+  clock: Clock;
   filters: Filters | null;
 }
 
-export function Plot({ recording, stream, channels, events, viewport, clock, filters }: Props) {
+export function Plot(props: Props) {
+  const { source, stream, channels, events, shaded, editable, viewport, clock, filters } = props;
   const canvas = useRef<HTMLCanvasElement>(null);
   const lastWidth = useRef(0);
   const width = useWidthOnScreen(canvas) || lastWidth.current;
@@ -43,11 +52,11 @@ export function Plot({ recording, stream, channels, events, viewport, clock, fil
     value: samples,
     problem,
     loading,
-  } = useSamples(recording, stream, names, span, width, filters);
+  } = useSamples(source, stream, names, span, width, filters);
   const buffer = samples?.buffer;
   const [from = 0, to = 0] = [0, span.spanS].map((s) => buffer?.indexAt(span.startS + s));
 
-  const gain = useMemo(() => new Gain(first), [samples?.source]);
+  const gain = useMemo(() => new Gain(first), [samples?.traces]);
   // Fitted once for each reply, so that the traces do not jump about during a drag.
   const offsets = useMemo(() => {
     if (!buffer) return [];
@@ -62,6 +71,9 @@ export function Plot({ recording, stream, channels, events, viewport, clock, fil
   const lanePx = Math.min(200, Math.max(24, 2 * Math.round(roomPx / 2 / names.length)));
   const colours = palette.value;
   const cursorS = viewport.cursorS();
+  const gestures = useGestures(viewport);
+  const { edited, handlers } = useDraggedEdges(editable, span, gestures);
+  const layout = JSON.stringify([width, lanePx, bar, cursorS, span, edited, clock.zone]);
 
   useLayoutEffect(() => {
     if (!canvas.current || !width) return;
@@ -79,14 +91,16 @@ export function Plot({ recording, stream, channels, events, viewport, clock, fil
     };
     drawTimeAxis(view, clock, colours);
     if (samples) drawGaps(view, samples.gaps, colours.gap);
+    drawShaded(view, [...(shaded ?? []), ...(edited ? [edited] : [])], colours);
     if (buffer && bar) {
       drawLanes(view, buffer, offsets, bar, colours.trace);
       drawDots(view, buffer, offsets, bar, stream.nominal_rate_hz ?? 1000, colours.trace);
     }
-    const drawn = labelledByZone(events).map((event) => ({ ...event, device: null }));
+    const drawn = labelledByZone(events ?? []).map((event) => ({ ...event, device: null }));
     drawEventLines(view, drawn, colours, true);
+    if (edited) drawHandles(view, edited, colours);
     if (cursorS !== null) drawCursor(view, cursorS, colours.cursor);
-  }, [samples, events, width, lanePx, bar, colours, cursorS, span.startS, span.spanS]);
+  }, [samples, events, shaded, colours, layout]);
 
   const nearS = Math.max((2 * span.spanS) / width, 0.6 / (stream.nominal_rate_hz ?? 1000));
   const away = (point: number) => Math.abs((buffer?.times[point] ?? 0) - (cursorS ?? Number.NaN));
@@ -112,7 +126,7 @@ export function Plot({ recording, stream, channels, events, viewport, clock, fil
             </li>
           ))}
         </ol>
-        <canvas ref={canvas} role="img" aria-label="Recorded traces" {...useGestures(viewport)} />
+        <canvas ref={canvas} role="img" aria-label="Recorded traces" {...gestures} {...handlers} />
         <div class="scale" style={{ ...margins, "--lane": `${lanePx}px` }}>
           {bar && <span class="scale-bar">{amplitude(bar, first.unit)}</span>}
         </div>

@@ -9,9 +9,9 @@ import { ProblemNote } from "../shell/ProblemNote";
 import { hrefWith, setting, settingList } from "../viewSettings";
 import { About } from "./About";
 import { loadRecording, recordingsKey } from "./loading";
+import { RecordingViewer, WithoutSamples } from "./RecordingViewer";
 import { shownOf } from "./shown";
 import { rounded, viewportOf } from "./span";
-import { Viewer, WithoutSamples } from "./Viewer";
 import { isUnfinished, lengthOf, startOf, TONES } from "./wording";
 
 const POLL_MS = 1000;
@@ -50,7 +50,11 @@ export function RecordingPage({ id }: { id: string }) {
       </div>
       <ProblemNote problem={problem} />
       {recording.problem && <p class="problem">{recording.problem}</p>}
-      {shown ? <Viewer {...{ recording, shown }} /> : <WithoutSamples recording={recording} />}
+      {shown ? (
+        <RecordingViewer {...{ recording, shown }} />
+      ) : (
+        <WithoutSamples recording={recording} />
+      )}
       <About recording={recording} changed={reload} />
     </div>
   );
@@ -71,15 +75,19 @@ function partInView(recording: Recording) {
   };
 }
 
+const findOne = async (query: { id?: string[]; continues?: string }) =>
+  (await answer(api.GET("/api/v1/recordings", { params: { query: { ...query, limit: 1 } } })))[0];
+
 function Related({ recording }: { recording: Recording }) {
   const { id, device, state, continues } = recording;
-  const query = { device, limit: 10_000 };
-  const { value: others } = useFetched(
-    () => answer(api.GET("/api/v1/recordings", { params: { query } })),
+  const { value: [before, after] = [] } = useFetched(
+    () =>
+      Promise.all([
+        continues ? findOne({ id: [continues] }) : undefined,
+        findOne({ continues: id }),
+      ]),
     `${state}/${recordingsKey(findDevice(device))}`,
   );
-  const before = others?.find((other) => other.id === continues);
-  const after = others?.find((other) => other.continues === id);
   const links: [string, string | false | null | undefined][] = [
     ["← Continues", before && href("recording", before.id)],
     ["Continued by →", after && href("recording", after.id)],

@@ -7,12 +7,13 @@ import { PageLink } from "../people/Permitted";
 import { href } from "../route";
 import { ProblemNote } from "../shell/ProblemNote";
 import { changeSettings, setting } from "../viewSettings";
-import { loadEveryRecording, pollWhileUnsettled, recordingsKey } from "./loading";
+import { pollWhileUnsettled, recordingsKey } from "./loading";
 import { useNewest } from "./useNewest";
 import { lengthOf, startOf, TONES } from "./wording";
 
 const PAGE = 100;
 const MAX_LISTED = 9900;
+const IDS_AT_ONCE = 50; // an address may be only so long
 
 export function RecordingsPage({ status }: { status: Overview }) {
   const search = setting("search") ?? "";
@@ -99,8 +100,12 @@ export function RecordingsPage({ status }: { status: Overview }) {
 /** Lists the logged deletions, less those whose recordings have been restored since. */
 async function loadDeletions() {
   const deletions = await answer(api.GET("/api/v1/deletions"));
-  if (!deletions.length) return deletions;
-  const here = new Set((await loadEveryRecording()).map(({ id }) => id));
+  const here = new Set<string>();
+  for (let at = 0; at < deletions.length; at += IDS_AT_ONCE) {
+    const query = { id: deletions.slice(at, at + IDS_AT_ONCE).map(({ recording }) => recording) };
+    const found = await answer(api.GET("/api/v1/recordings", { params: { query } }));
+    for (const { id } of found) here.add(id);
+  }
   return deletions.filter(({ recording }) => !here.has(recording));
 }
 

@@ -1,6 +1,6 @@
 import { counted } from "../format";
 import type { TraceBuffer } from "../traces/buffer";
-import type { RecordingClock } from "./clockTime";
+import type { Clock } from "./clockTime";
 import { valueAt } from "./samples";
 
 const MAX_ROWS = 50;
@@ -11,7 +11,7 @@ interface Props {
   to: number;
   names: string[];
   unit: string;
-  clock: RecordingClock;
+  clock: Clock;
 }
 
 /** Shows the values in view, once they are few and each is a single sample. */
@@ -28,7 +28,7 @@ export function SampleTable({ buffer, from, to, names, unit, clock }: Props) {
           <thead>
             <tr>
               <th>Clock ({clock.zone})</th>
-              <th>Since the start (s)</th>
+              <th>Since {clock.zero} (s)</th>
               {names.map((name) => (
                 <th key={name}>
                   {name} ({unit})

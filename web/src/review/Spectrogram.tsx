@@ -17,6 +17,7 @@ import { useWidthOnScreen } from "../traces/useWidthOnScreen";
 import { changeSettings, setting } from "../viewSettings";
 import { spanInWords } from "./clockTime";
 import { loadEverySample, maxUnreducedS } from "./points";
+import type { SampleSource } from "./source";
 import { rounded, type Span } from "./span";
 import { useNewest } from "./useNewest";
 
@@ -24,43 +25,44 @@ const MAX_COLUMNS = 300;
 const MIN_HOP_S = 0.1;
 
 interface Props {
-  id: string;
+  source: SampleSource;
   stream: Stream;
   rateHz: number;
   channels: Channel[];
   span: Span;
 }
 
-async function analyse({ id, stream, rateHz, span }: Props, name: string, signal: AbortSignal) {
+async function analyse({ source, stream, rateHz, span }: Props, name: string, signal: AbortSignal) {
   const hopS = Math.max(MIN_HOP_S, span.spanS / MAX_COLUMNS, 1 / rateHz);
   const analyser = new Analyser(rateHz, hopS, Number.POSITIVE_INFINITY);
   const halfS = analyser.size / rateHz / 2;
   const start_s = rounded(span.startS - halfS - hopS);
   const stop_s = rounded(span.startS + span.spanS + halfS + hopS);
   const query = { stream: stream.name, channels: [name], start_s, stop_s };
-  analyser.append(await loadEverySample(id, query, rateHz, signal), false);
+  analyser.append(await loadEverySample(source, query, rateHz, signal), false);
   // A column is timed by its window's end, and belongs under the window's middle.
   const firstHop = Math.floor((span.startS + halfS) / hopS);
   const count = Math.ceil(span.spanS / hopS) + 2;
   const place = (timeS: number) => Math.floor(timeS / hopS) - firstHop;
-  return { name, analyser, count, place, fromS: (firstHop - 0.5) * hopS - halfS, hopS };
+  const fromS = (firstHop - 0.5) * hopS - halfS;
+  return { key: source.key, name, analyser, count, place, fromS, hopS };
 }
 
 /**
  * Shows the unfiltered spectrogram of one channel, on the same time axis as the traces above it.
  */
 export function Spectrogram(props: Props) {
-  const { stream, rateHz, channels, span } = props;
+  const { source, stream, rateHz, channels, span } = props;
   const channel = channels.find(({ name }) => name === setting("spectrum")) ?? channels[0];
   const { name = "", unit = "" } = channel ?? {};
   const { tops, topHz } = chosenTop(rateHz);
   const maxS = maxUnreducedS(rateHz, 1);
   const fits = span.spanS <= maxS;
-  const key = fits ? JSON.stringify([stream.name, name, span]) : null;
+  const key = fits ? JSON.stringify([source.key, stream.name, name, span]) : null;
   const { value, problem, loading } = useNewest((signal) => analyse(props, name, signal), key);
 
   const drawn = useMemo(() => {
-    if (!fits || value?.name !== name) return null;
+    if (!fits || value?.name !== name || value.key !== source.key) return null;
     const { columns, binHz } = value.analyser;
     const inRange = columns.map(({ density }) =>
       density.subarray(1, Math.floor(topHz / binHz) + 1),
@@ -73,7 +75,7 @@ export function Spectrogram(props: Props) {
       topDecade,
     });
     return { ...value, topDecade, picture };
-  }, [value, name, topHz, fits]);
+  }, [value, name, source.key, topHz, fits]);
 
   const canvas = useRef<HTMLCanvasElement>(null);
   const width = useWidthOnScreen(canvas);

@@ -9,7 +9,7 @@ import { useAction } from "../shell/Notices";
 import { ProblemNote } from "../shell/ProblemNote";
 import { useUnsaved } from "../shell/useUnsaved";
 import type { RecordingClock } from "./clockTime";
-import { loadEvents, type RecordedEvent } from "./events";
+import { type RecordedEvent, recordingEvents } from "./events";
 import { rounded, type Viewport } from "./span";
 
 const ROUTE = "/api/v1/recordings/{id}/notes/{note}";
@@ -25,7 +25,7 @@ interface Props {
 
 export function TimedNotes(props: Props) {
   const { id, viewport, clock, revision, changed } = props;
-  const load = () => loadEvents(id, { kind: "note", limit: 2000 });
+  const load = () => recordingEvents(id)({ kind: "note", limit: 2000 });
   const { value: notes, problem } = useFetched(load, String(revision));
   const [typed, setTyped] = useState("");
   useUnsaved(Boolean(typed.trim()));

@@ -2,15 +2,16 @@ import { useShortcuts } from "../shell/shortcuts";
 import type { Viewport } from "./span";
 
 /** Shows the buttons and keys that move through a recording. */
-export function Transport({ viewport, running }: { viewport: Viewport; running: boolean }) {
+export function Transport({ viewport, whole }: { viewport: Viewport; whole: string }) {
   const { startS, spanS } = viewport.now();
   const atEnd = startS + spanS >= viewport.endS - 1e-6;
+  const isWhole = spanS >= viewport.wholeS - 1e-6;
   const moves: [name: string, sign: string, key: string, done: boolean, move: () => void][] = [
     ["Earlier", "←", "ArrowLeft", startS <= viewport.firstS, () => viewport.pan(-0.5)],
     ["Later", "→", "ArrowRight", atEnd, () => viewport.pan(0.5)],
-    ["Zoom out", "−", "-", spanS >= viewport.wholeS, () => viewport.zoom(2)],
+    ["Zoom out", "−", "-", isWhole, () => viewport.zoom(2)],
     ["Zoom in", "+", "+", spanS <= viewport.minS + 1e-6, () => viewport.zoom(0.5)],
-    ["Whole recording", "Whole", "0", spanS >= viewport.wholeS, viewport.showAll],
+    [whole, "Whole", "0", isWhole, viewport.showAll],
   ];
   useShortcuts({
     ...Object.fromEntries(moves.map(([, , key, , move]) => [key.toLowerCase(), move])),
@@ -32,7 +33,7 @@ export function Transport({ viewport, running }: { viewport: Viewport; running: 
           {sign}
         </button>
       ))}
-      {running && (
+      {viewport.running && (
         <button
           type="button"
           aria-pressed={viewport.following()}

@@ -13,7 +13,17 @@ const STEPS_S = [
   ...[1, 2, 7, 28, 364].map((days) => days * DAY_S),
 ];
 
-export class RecordingClock {
+/** A clock writes the times of the viewer's axis. */
+export interface Clock {
+  zone: string;
+  /** This says in words what the axis counts its seconds from. */
+  zero: string;
+  time(timeS: number, digits?: number): string;
+  dateAndTime(timeS: number, digits?: number): string;
+  ticks(span: Span, most: number): [timeS: number, label: string][];
+}
+
+export class RecordingClock implements Clock {
   private readonly wholeS: number;
   /** The start's fraction is kept apart from its seconds, since a Date drops microseconds. */
   private readonly fractionS: number;
@@ -21,7 +31,13 @@ export class RecordingClock {
   /** This is the recording's own zone. Whatever shows these times names it. */
   readonly zone: string;
 
-  constructor({ start_time, time_zone }: Recording) {
+  readonly zero: string;
+
+  constructor(
+    { start_time, time_zone }: Pick<Recording, "start_time" | "time_zone">,
+    zero = "the start",
+  ) {
+    this.zero = zero;
     this.zone = shownZone(time_zone);
     this.wholeS = Math.floor(Date.parse(start_time ?? "") / 1000);
     this.fractionS = Number(/\.\d+/.exec(start_time ?? "")?.[0] ?? 0);
@@ -50,6 +66,13 @@ export class RecordingClock {
     return (Date.parse(`${wallClock(at, this.zone).replace(" ", "T")}Z`) - at.getTime()) / 1000;
   }
 
+  /** Converts what the wall clock reads, counted as if it were UTC, to a time of the axis. */
+  private fromWall(wallS: number): number {
+    // The second step is for a time near a change of the zone's offset.
+    const roughS = wallS - this.zoneOffsetS(new Date(wallS * 1000));
+    return wallS - this.zoneOffsetS(new Date(roughS * 1000)) - this.wholeS - this.fractionS;
+  }
+
   /**
    * Reads a clock time, such as 14:30 or 2026-03-01 14:30:05.2, as seconds since the start.
    * A time without a date is its next occurrence from `fromS`. Returns null for any other text.
@@ -62,13 +85,9 @@ export class RecordingClock {
     const [, date, hours, minutes, seconds = 0] = found;
     const midnightS = Date.parse(date ?? this.dateAndTime(fromS).slice(0, 10)) / 1000;
     if (Number.isNaN(midnightS)) return null;
-    const onDay = (days: number) => {
-      const wallS = midnightS + days * DAY_S + Number(hours) * HOUR_S + Number(minutes) * 60;
-      // The second step is for a time near a change of the zone's offset.
-      const roughS = wallS - this.zoneOffsetS(new Date(wallS * 1000));
-      const unixS = wallS - this.zoneOffsetS(new Date(roughS * 1000));
-      return unixS - this.wholeS + Number(seconds) - this.fractionS;
-    };
+    const onDay = (days: number) =>
+      this.fromWall(midnightS + days * DAY_S + Number(hours) * HOUR_S + Number(minutes) * 60) +
+      Number(seconds);
     // The start's own minute or second still counts as the same day.
     return date || onDay(0) > fromS - 60 ? onDay(0) : onDay(1);
   }
@@ -81,7 +100,10 @@ export class RecordingClock {
     const digits = Math.max(0, Math.ceil(-Math.log10(stepS) - 1e-9));
     const ticks: [number, string][] = [];
     for (let n = Math.ceil((startS + shiftS) / stepS); n * stepS <= startS + shiftS + spanS; n++) {
-      const timeS = n * stepS - shiftS;
+      const evenS = n * stepS - shiftS;
+      // Steps of more than an hour keep to the wall clock when daylight saving begins or ends.
+      const wallS = Math.round(evenS + this.fractionS) + this.wholeS + zoneS;
+      const timeS = stepS > HOUR_S ? this.fromWall(wallS) : evenS;
       const [day = "", time = ""] = this.dateAndTime(timeS, digits).split(" ");
       const dated = stepS >= DAY_S || time === "00:00:00";
       ticks.push([timeS, dated ? day : stepS >= 60 ? time.slice(0, 5) : time]);

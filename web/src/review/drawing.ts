@@ -3,12 +3,12 @@
 import type { TraceBuffer } from "../traces/buffer";
 import { type View, xOf } from "../traces/lanes";
 import type { Palette } from "../traces/palette";
-import type { RecordingClock } from "./clockTime";
+import type { Clock } from "./clockTime";
 
 const TICK_PX = 100;
 const DOTS_FROM_PX = 7;
 
-export function drawTimeAxis(view: View, clock: RecordingClock, palette: Palette): void {
+export function drawTimeAxis(view: View, clock: Clock, palette: Palette): void {
   const { context, pixelRatio, top, height, width } = view;
   context.textAlign = "center";
   for (const [timeS, label] of clock.ticks(

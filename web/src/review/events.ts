@@ -3,6 +3,9 @@
 import { answer, api } from "../api/client";
 import type { Schemas } from "../api/types";
 import { inWords, joined } from "../format";
+import { setting } from "../viewSettings";
+import { rounded, type Viewport } from "./span";
+import { useNewest } from "./useNewest";
 
 export type RecordedEvent = Schemas["Event"];
 
@@ -26,8 +29,33 @@ interface Query {
   limit: number;
 }
 
-export const loadEvents = (id: string, query: Query, signal?: AbortSignal) =>
-  answer(api.GET("/api/v1/recordings/{id}/events", { params: { path: { id }, query }, signal }));
+export type EventLoader = (query: Query, signal?: AbortSignal) => Promise<RecordedEvent[]>;
+
+export const MAX_EVENTS = 2000;
+export const NO_EVENTS: RecordedEvent[] = [];
+
+export const recordingEvents =
+  (id: string): EventLoader =>
+  (query, signal) =>
+    answer(api.GET("/api/v1/recordings/{id}/events", { params: { path: { id }, query }, signal }));
+
+/** Loads the events of the chosen kind that are in view, and again when `revision` changes. */
+export function useEventsInView(load: EventLoader | null, viewport: Viewport, revision = 0) {
+  const { startS, spanS } = viewport.now();
+  const query = {
+    start_s: startS > viewport.firstS ? rounded(startS) : undefined,
+    // An event can come after the last sample, as when the device was lost.
+    stop_s: startS + spanS < viewport.endS - 1e-6 ? rounded(startS + spanS) : undefined,
+    kind: setting("kind") ?? undefined,
+    limit: MAX_EVENTS,
+  };
+  const { value, problem } = useNewest(
+    async (signal) => load?.(query, signal),
+    load && JSON.stringify([query, rounded(startS + spanS), revision]),
+  );
+  const events = (load && value) ?? NO_EVENTS;
+  return { events, cut: events.length === MAX_EVENTS, problem };
+}
 
 /** Labels each zone event's line with the zone's name. An entry hides the exit before it. */
 export function labelledByZone(events: RecordedEvent[]): RecordedEvent[] {

@@ -1,7 +1,7 @@
 /** Fetches stored samples, as the points that the traces draw and the filters take. */
 
-import { answer, api } from "../api/client";
 import type { Points } from "../traces/buffer";
+import type { SampleSource, WindowQuery } from "./source";
 import { rounded } from "./span";
 
 // With more pixels than samples, each pixel holds one sample at most. The API gives 20,000.
@@ -10,20 +10,12 @@ const SAMPLES_PER_REQUEST = 16_000;
 const MAX_SAMPLES = 200_000;
 const MAX_VALUES = 500_000;
 
-export interface PointsQuery {
-  stream: string;
-  channels: string[];
-  start_s: number;
-  stop_s: number;
-}
-
 export async function loadPoints(
-  id: string,
-  query: PointsQuery & { pixels: number },
+  source: SampleSource,
+  query: WindowQuery,
   signal: AbortSignal,
 ): Promise<Points> {
-  const params = { path: { id }, query };
-  const reply = await answer(api.GET("/api/v1/recordings/{id}/samples", { params, signal }));
+  const reply = await source.load(query, signal);
   const count = reply.time_s.length;
   const byPoint = (lists: (number | null)[][]) =>
     Float32Array.from(
@@ -40,8 +32,8 @@ export const maxUnreducedS = (rateHz: number, channels: number) =>
 
 /** Fetches every sample of a stretch, a piece at a time. */
 export async function loadEverySample(
-  id: string,
-  query: PointsQuery,
+  source: SampleSource,
+  query: Omit<WindowQuery, "pixels">,
   rateHz: number,
   signal: AbortSignal,
 ): Promise<Points> {
@@ -53,7 +45,7 @@ export async function loadEverySample(
       1,
       Math.floor(PIXELS_PER_SAMPLE * Math.min(pieceS, stop_s - start_s) * rateHz),
     );
-    pieces.push(await loadPoints(id, { ...query, start_s, stop_s, pixels }, signal));
+    pieces.push(await loadPoints(source, { ...query, start_s, stop_s, pixels }, signal));
   }
   const count = pieces.reduce((sum, piece) => sum + piece.count, 0);
   const [times, values] = [

@@ -1,11 +1,12 @@
 /** Fetches the samples around a span, reduced to its pixels. */
 
-import type { Recording, Stream } from "../api/types";
+import type { Stream } from "../api/types";
 import { TraceBuffer } from "../traces/buffer";
 import { type Filters, filterOf } from "../traces/filters";
 import { type Gap, gapsIn } from "../traces/gaps";
 import { reducer } from "../traces/reducer";
-import { loadEverySample, loadPoints, maxUnreducedS, type PointsQuery } from "./points";
+import { loadEverySample, loadPoints, maxUnreducedS } from "./points";
+import type { SampleSource, WindowQuery } from "./source";
 import { rounded, type Span } from "./span";
 import { useNewest } from "./useNewest";
 
@@ -14,7 +15,8 @@ const MARGIN = 0.25;
 const MAX_PIXELS = 4000;
 
 export interface Samples {
-  source: string;
+  /** This is the same for all windows of the same traces. */
+  traces: string;
   buffer: TraceBuffer;
   gaps: Gap[];
 }
@@ -36,14 +38,14 @@ export const maxFilteredS = (filters: Filters, channels: number) =>
   Math.max(0, maxUnreducedS(filters.rateHz, channels) - settlingS(filters)) / (1 + 2 * MARGIN);
 
 async function loadFiltered(
-  id: string,
-  query: PointsQuery & { pixels: number },
+  source: SampleSource,
+  query: WindowQuery,
   filters: Filters,
   pixelS: number,
   signal: AbortSignal,
 ) {
   const start_s = rounded(query.start_s - settlingS(filters));
-  const raw = await loadEverySample(id, { ...query, start_s }, filters.rateHz, signal);
+  const raw = await loadEverySample(source, { ...query, start_s }, filters.rateHz, signal);
   const lanes = [...query.channels.keys()];
   const found = raw.times.findIndex((timeS) => timeS >= query.start_s);
   const first = found < 0 ? raw.count : found;
@@ -55,7 +57,7 @@ async function loadFiltered(
 }
 
 export function useSamples(
-  recording: Recording,
+  source: SampleSource,
   stream: Stream,
   channels: string[],
   { startS, spanS }: Span,
@@ -69,29 +71,29 @@ export function useSamples(
     stop_s: rounded(startS + (1 + MARGIN) * spanS),
     pixels: Math.min(MAX_PIXELS, Math.round((1 + 2 * MARGIN) * width)),
   };
-  const endS = Math.min(query.stop_s, recording.duration_s);
-  const source = JSON.stringify([stream.name, channels, filters]);
+  const endS = Math.min(query.stop_s, source.lastS);
+  const traces = JSON.stringify([source.key, stream.name, channels, filters]);
 
   async function load(signal: AbortSignal): Promise<Samples> {
     const pixelS = (query.stop_s - query.start_s) / query.pixels;
     const points = filters
-      ? await loadFiltered(recording.id, query, filters, pixelS, signal)
-      : await loadPoints(recording.id, query, signal);
+      ? await loadFiltered(source, query, filters, pixelS, signal)
+      : await loadPoints(source, query, signal);
     const { count, times } = points;
     const buffer = new TraceBuffer(channels.length);
     buffer.append(points, true);
 
     // A gap that reaches beyond the reply has no point on its far side.
-    const fromS = Math.max(recording.first_s, query.start_s);
+    const fromS = Math.max(source.firstS, query.start_s);
     const edges: Gap[] = [[fromS, times[0] ?? endS]];
     if (count) edges.push([times[count - 1] as number, endS]);
     const minS = 3 * Math.max(pixelS, 1 / (stream.nominal_rate_hz ?? 0));
     const wide = edges.filter(([from, to]) => to - from > minS);
-    return { source, buffer, gaps: [...gapsIn(buffer), ...wide] };
+    return { traces, buffer, gaps: [...gapsIn(buffer), ...wide] };
   }
 
-  const fetched = useNewest(load, width ? JSON.stringify([query, endS, filters]) : null);
-  return { ...fetched, value: fetched.value?.source === source ? fetched.value : undefined };
+  const fetched = useNewest(load, width ? JSON.stringify([query, endS, traces]) : null);
+  return { ...fetched, value: fetched.value?.traces === traces ? fetched.value : undefined };
 }
 
 /** Writes a point's value, or its range where the point stands for several samples. */

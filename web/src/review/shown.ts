@@ -8,8 +8,8 @@ const AT_FIRST = 16;
 export const MAX_CHANNELS = 64;
 
 /** Channels share a scale, so a stream with several units is offered once for each. */
-export function shownOf(recording: Recording) {
-  const groups = recording.streams
+export function shownOf({ streams }: Pick<Recording, "streams">) {
+  const groups = streams
     .filter(({ name }) => name !== "spikes") // its columns are a waveform, not channels
     .toSorted((a, b) => Number(b.name === "neural") - Number(a.name === "neural"))
     .map(withPairs)

@@ -19,6 +19,8 @@ export const palette = computed(() => {
     cursor: colour("text"),
     marker: colour("marker"),
     stimulus: colour("stimulus"),
+    warn: colour("warn"),
+    bad: colour("bad"),
   };
   probe.remove();
   return colours;

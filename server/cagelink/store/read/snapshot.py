@@ -167,7 +167,12 @@ class StreamSnapshot:
         return gaps[(gaps[:, 1] > start_us) & (gaps[:, 0] < stop_us)]
 
     def envelope(
-        self, names: list[str] | None, start_us: int, stop_us: int, width_us: float, origin_us: int | None = None
+        self,
+        names: list[str] | None,
+        start_us: int,
+        stop_us: int,
+        width_us: float,
+        origin_us: int | None = None,
     ) -> Envelope:
         """Return physical extremes for each `width_us`, from the coarsest level that will do.
 
