@@ -92,9 +92,7 @@ def test_a_backtests_hours_are_the_recordings_or_else_it_says_so(old, tmp_path):
 def test_an_import_takes_the_rooms_clock_and_lights_and_names_them(data, tmp_path):
     def imported(text, **options):
         (tmp_path / "night.csv").write_text(text)
-        report = import_upload(
-            tmp_path, data, ImportOptions(**options), None, False, lambda *_: None
-        )
+        report = import_upload(tmp_path, data, ImportOptions(**options), False, lambda *_: None)
         (made,) = report.recordings
         return made, open_recording(data / f"recordings/{made.id}.zarr").attrs
 

@@ -64,7 +64,10 @@ class Client:
         self._link.close()
 
     def request(self, method: str, route: str, body: Any = None, **query: Any) -> Any:
-        """Call any route under /api/v1, such as `/outputs`, and return its JSON."""
+        """Call any route under /api/v1, such as `/outputs`, and return its JSON.
+
+        A body of bytes is sent as it is, as an upload needs.
+        """
         return self._link.request(method, route, body, query)
 
     def devices(self) -> list[DeviceStatus]:

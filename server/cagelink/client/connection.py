@@ -59,8 +59,9 @@ class ServerConnection:
 
     def request(self, method: str, route: str, body: Any, query: dict[str, Any]) -> Any:
         given = {name: value for name, value in query.items() if value is not None}
+        sent: dict[str, Any] = {"content" if isinstance(body, bytes) else "json": body}
         try:
-            reply = self._http.request(method, self.api + route, json=body, params=given or None)
+            reply = self._http.request(method, self.api + route, params=given or None, **sent)
         except (httpx.ReadTimeout, httpx.ReadError, httpx.RemoteProtocolError):
             cause = f"{self.url} took the request, and did not answer."
             raise Unavailable(cause, "See whether it took effect before trying again.") from None

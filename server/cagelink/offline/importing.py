@@ -17,7 +17,6 @@ from cagelink.offline import Progress
 from cagelink.offline.room import stored_room
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.format.manifest import read_manifest
-from cagelink.store.format.subject import Subject
 
 
 def fill_gaps(result: Result, request: Request) -> list[Imported]:
@@ -66,7 +65,6 @@ def import_upload(
     upload: Path,
     data: Path,
     options: ImportOptions,
-    subject: Subject | None,
     fill: bool,
     progress: Progress,
 ) -> ImportReport:
@@ -74,7 +72,7 @@ def import_upload(
         return text.replace(f"{upload}{os.sep}", "").replace(str(upload), "The upload")
 
     inside = list(upload.iterdir())
-    request = Request(Catalogue(data), options, progress, subject, stored_room(data))
+    request = Request(Catalogue(data), options, progress, stored_room(data))
     try:
         result = import_path(inside[0] if len(inside) == 1 else upload, request)
     except CagelinkError as error:

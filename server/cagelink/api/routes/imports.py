@@ -1,19 +1,16 @@
 """Imports and backfills, as jobs."""
 
-from contextlib import suppress
 from functools import partial
 
 from fastapi import APIRouter
 from pydantic import Field
 
 from cagelink.api.access.policy import needs
-from cagelink.api.context import Engine, Folder, Running, Uploaded
+from cagelink.api.context import Folder, Running, Uploaded
 from cagelink.api.jobs.runner import Job
-from cagelink.errors import NotFound
 from cagelink.exchange.imports.options import ImportOptions
 from cagelink.exchange.imports.registry import titles
 from cagelink.exchange.imports.workspace import sweep_drafts
-from cagelink.ipc import messages as m
 from cagelink.models.views import View
 from cagelink.offline.importing import ImportReport, backfill_stored, import_upload
 from cagelink_drivers import Options
@@ -53,21 +50,9 @@ def list_import_formats() -> list[ImportFormat]:
 
 @router.post("/imports", status_code=202, response_model=ImportJob)
 @needs("operator")
-async def start_import(
-    body: NewImport, engine: Engine, folder: Folder, uploads: Uploaded, jobs: Running
-) -> Job:
+async def start_import(body: NewImport, folder: Folder, uploads: Uploaded, jobs: Running) -> Job:
     """Start a job that imports all that an upload holds. The upload stays, for another try."""
-    subject = None
-    if body.options.subject:
-        with suppress(NotFound):
-            subject = await engine.ask(m.GetSubject(id=body.options.subject))
-    arguments = (
-        uploads.find(body.upload),
-        folder.folder.parent,
-        body.options,
-        subject,
-        body.backfill,
-    )
+    arguments = uploads.find(body.upload), folder.folder.parent, body.options, body.backfill
     return jobs.start("import", import_upload, *arguments, tidy=partial(sweep_drafts, folder))
 
 

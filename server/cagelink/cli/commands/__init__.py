@@ -24,6 +24,7 @@ from cagelink.cli.commands import (
     room,
     service,
     serving,
+    subjects,
     tokens,
     verify,
 )
@@ -44,6 +45,7 @@ for module in (
     room,
     controls,
     importing,
+    subjects,
     exporting,
     behaviour,
     analysis,

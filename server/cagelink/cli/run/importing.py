@@ -17,8 +17,6 @@ from cagelink.models.specs import validated
 from cagelink.offline.importing import fill_gaps
 from cagelink.offline.room import stored_room
 from cagelink.store.catalogue import Catalogue
-from cagelink.store.database.tables import peek
-from cagelink.store.format.subject import Subject
 
 _OPTION_FIRST = re.compile(rf"({'|'.join(ImportOptions.model_fields)})(?=: )")
 
@@ -81,8 +79,7 @@ def _import(
         catalogue.folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise unusable(data, error) from error
-    subject = peek(data, "subject", options.subject, Subject) if options.subject else None
     with progress_bar("Importing") as progress:
-        request = Request(catalogue, options, progress, subject, stored_room(data))
+        request = Request(catalogue, options, progress, stored_room(data))
         result = import_path(path, request)
         return result, fill_gaps(result, request) if backfill else []

@@ -92,7 +92,9 @@ def _merge(card: Snapshot, match: Match, share: Share, request: Request) -> Impo
         draft = drafts.begin("Merged", live.device, streams, live.start_time, notes=live.notes)
         for kept in ("start_time_known", "time_zone", "continues", "timed_notes"):
             setattr(draft.manifest, kept, getattr(live, kept))
-        draft.manifest.subject = live.subject or card.manifest.subject
+        named = live if live.subject else card.manifest
+        for kept in ("subject", "study", "subject_corrections"):
+            setattr(draft.manifest, kept, getattr(named, kept))
         draft.manifest.light_cycle = live.light_cycle or card.manifest.light_cycle
         draft.manifest.merged_from = parts
         if corrections := (live.model_extra or {}).get(CORRECTIONS):

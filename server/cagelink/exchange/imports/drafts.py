@@ -82,8 +82,11 @@ class Drafts:
 
         request = self._request
         start_time = request.placed(start or self._now).astimezone(UTC)
-        if not subject and (subject := request.animal) and start:
-            subject = subject.as_of(start.date())
+        study = None
+        if subject := subject or request.animal:
+            subject = request.colony.subjects.get(subject.id, subject)
+            subject = subject.as_of(start.date()) if start else subject
+            study = request.colony.studies.get(subject.study or "")
         manifest = Manifest(
             id=recording_id(device.id, start_time, secrets.token_hex(2)),
             start_time=start_time,
@@ -91,6 +94,7 @@ class Drafts:
             time_zone=request.time_zone or local_time_zone(),
             light_cycle=request.options.light_cycle() or request.room.light_cycle(),
             subject=subject,
+            study=study,
             device=device,
             continues=continues.manifest.id if continues else None,
             notes=notes,

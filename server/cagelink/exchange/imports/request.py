@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from cagelink.exchange.imports.options import ImportOptions
 from cagelink.store.catalogue import Catalogue
+from cagelink.store.colony import Colony
 from cagelink.store.format.local_time import find_zone
 from cagelink.store.format.manifest import (
     Manifest,
@@ -24,8 +26,6 @@ class Request:
     options: ImportOptions = field(default_factory=ImportOptions)
     progress: Callable[[int, int], None] = lambda *_: None
     """This is called with how much is done, and how much there is in all."""
-    subject: Subject | None = None
-    """The lab's record of `options.subject`, if it has one."""
     room: RoomOptions = field(default_factory=RoomOptions)
     """The data folder's light cycle and time zone, which `options` overrule."""
 
@@ -49,8 +49,12 @@ class Request:
 
     @property
     def animal(self) -> Subject | None:
-        named = self.options.subject
-        return self.subject or (Subject(id=named) if named else None)
+        return Subject(id=self.options.subject) if self.options.subject else None
+
+    @cached_property
+    def colony(self) -> Colony:
+        """Return the data folder's records, which stand in for a subject that is only named."""
+        return Colony.of(self.catalogue.folder.parent)
 
 
 @dataclass(frozen=True)

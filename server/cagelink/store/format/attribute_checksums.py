@@ -10,7 +10,7 @@ COVERED = (
     *("id", "state", "end_reason", "start_time", "start_time_known", "time_zone", "light_cycle"),
     *("subject", "study", "device", "software", "continues", "origin", "part_of", "merged_from"),
     *("stream_info", "overviews", "tallies", "sealed_segments", "sealed_batches"),
-    *("arrays", "behaviour", "sleep_corrections"),
+    *("arrays", "behaviour", "sleep_corrections", "subject_corrections"),
 )
 
 Attributes = dict[str, Any]

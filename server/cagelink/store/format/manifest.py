@@ -77,6 +77,14 @@ class LightCycle(Stored):
     lights_off: time
 
 
+class SubjectCorrection(Stored):
+    """Who changed a recording's subject, when, and from what."""
+
+    time: datetime
+    by: str
+    earlier: Subject | None
+
+
 class Ending(Stored):
     state: State
     reason: str
@@ -114,6 +122,9 @@ class Manifest(Stored):
     light_cycle: LightCycle | None = None
     subject: Subject | None = None
     study: Study | None = Field(default=None, exclude_if=lambda study: study is None)
+    subject_corrections: list[SubjectCorrection] = Field(
+        default=[], exclude_if=lambda corrections: not corrections
+    )
     device: DeviceInfo
     software: dict[str, str] = Field(default_factory=_software)
     continues: str | None = None
