@@ -5,14 +5,12 @@ import re
 
 import pytest
 
-import cagelink
 from cagelink.analysis.kinds import kinds
 from cagelink.api.app import create_app
 from cagelink.errors import Invalid
 from cagelink.models.alerts import AlertSettings
 from cagelink.models.rules import RuleSpec
 from cagelink.models.specs import DeviceSpec, Settings, validated
-from cagelink.offline.analyses import MAX_RECORDINGS
 from cagelink.store.format.subject import Subject
 from cagelink.validation_words import PATTERN_REMEDIES
 
@@ -54,8 +52,3 @@ def test_every_pattern_of_the_api_has_words():
     patterns = re.findall(r'"pattern": (".*?")[,}]', json.dumps(schemas))
     assert patterns
     assert set(map(json.loads, patterns)) <= set(PATTERN_REMEDIES)
-
-
-def test_too_many_recordings_are_not_called_repeated(tmp_path):
-    with pytest.raises(Invalid, match="in groups"):
-        cagelink.analyze("summary", *(tmp_path / str(n) for n in range(MAX_RECORDINGS + 1)))

@@ -17,9 +17,22 @@ START = datetime(2026, 3, 1, 12, tzinfo=UTC)
 
 
 def recorded(
-    data, microvolts, rate_hz, *, lost=(), events=(), subject=None, channels=None, drift_ppm=0
+    data,
+    microvolts,
+    rate_hz,
+    *,
+    lost=(),
+    events=(),
+    subject=None,
+    channels=None,
+    drift_ppm=0,
+    start=START,
+    manifest=(),
 ):
-    """Stored at 0.25 uV a count. `lost` are sample numbers; `events`, (time_s, kind, details)."""
+    """Stored at 0.25 uV a count. `lost` are sample numbers; `events`, (time_s, kind, details).
+
+    `manifest` replaces fields of the manifest.
+    """
     microvolts = np.reshape(microvolts, (len(microvolts), -1))
     channels = channels or numbered_channels(microvolts.shape[1], 0.25)
     numbers = np.setdiff1d(np.arange(len(microvolts)), lost).astype(np.int64)
@@ -33,7 +46,9 @@ def recorded(
     catalogue.folder.mkdir(parents=True, exist_ok=True)
     with drafting(catalogue.folder, Request(catalogue)) as drafts:
         device = DeviceInfo(id="cage", driver="simulated", options={})
-        draft = drafts.begin("made", device, info, START, subject=subject and Subject(id=subject))
+        draft = drafts.begin("made", device, info, start, subject=subject and Subject(id=subject))
+        for name, value in dict(manifest).items():
+            setattr(draft.manifest, name, value)
         counts = np.clip(scaled, -32768, 32767).astype(np.int16)
         drafts.append(draft, Samples(counts, time, numbers, breaks))
         drafts.add_events(draft, (StoredEvent.of(round(s * 1e6), *rest) for s, *rest in events))

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 Column = Sequence[Any] | NDArray[Any]
 LINK = "link"
 """A column of this name holds addresses, which the report makes links of."""
+SUBJECT = "subject"
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,25 @@ class Table:
     @staticmethod
     def by_recording(tables: Mapping[str, "Table"]) -> "Table":
         """Join several like tables, with a first column that says whose each row is."""
-        first = next(iter(tables.values()))
         whose = np.repeat(np.array(list(tables), object), [len(each) for each in tables.values()])
-        rest = {
-            name: np.concatenate([each[name] for each in tables.values() if len(each)] or [whose])
-            for name in first.columns
+        joined = Table.stacked(list(tables.values()))
+        return replace(joined, columns={"recording": whose, **joined.columns})
+
+    @staticmethod
+    def stacked(tables: Sequence["Table"]) -> "Table":
+        """Put the rows of several like tables one after another."""
+        filled = [each for each in tables if len(each)] or tables[:1]
+        columns = {
+            name: np.concatenate([each[name] for each in filled]) for name in filled[0].columns
         }
-        return replace(first, columns={"recording": whose} | rest)
+        return replace(tables[0], columns=columns)
+
+    def with_subject(self, subject: str | Column) -> "Table":
+        """Append the column `subject`, unless the table has it."""
+        if SUBJECT in self.columns:
+            return self
+        column = np.full(len(self), subject, object) if isinstance(subject, str) else subject
+        return replace(self, columns={**self.columns, SUBJECT: column})
 
     def __len__(self) -> int:
         return max(map(len, self.columns.values()), default=0)
@@ -87,6 +100,7 @@ class Epochs:
     """The epochs dropped for each reason, such as "a gap"."""
     bridged: int = 0
     """Epochs in which a short gap was filled with a straight line."""
+    subject: str = ""
 
     def drop(self, reason: str, count: int = 1) -> None:
         """Drop epochs that were counted as used so far."""
@@ -101,6 +115,29 @@ class Section:
     """The section's content, in which a text is a paragraph."""
 
 
+@dataclass(frozen=True)
+class Source:
+    """A source is a recording as a report's heading names it."""
+
+    id: str
+    subject: str | None
+    device: str
+    is_running: bool
+
+
+@dataclass
+class Day:
+    """A day holds sums over one animal's date, which add up across recordings and rooms."""
+
+    subject: str
+    group: str | None
+    date: str | None
+    """The date in the animal's room, or None for recordings whose start is not known."""
+    day: int | None
+    """The days since day zero."""
+    sums: dict[str, float] = field(default_factory=dict)
+
+
 @dataclass
 class Findings:
     """Findings are an analysis's result: its headlines, warnings, sections and method."""
@@ -112,3 +149,5 @@ class Findings:
     sections: list[Section] = field(default_factory=list)
     method: str = ""
     """A paragraph for a methods section, with the values that were really used."""
+    days: list[Day] = field(default_factory=list)
+    """What a kind that follows animals concludes from."""

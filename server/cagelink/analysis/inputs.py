@@ -1,7 +1,9 @@
 """Define what an analysis is given: its recordings and its parameters."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Self
 from urllib.parse import quote
@@ -11,9 +13,10 @@ from pydantic import AfterValidator, Field, FiniteFloat, model_validator
 from cagelink_drivers import Options
 
 if TYPE_CHECKING:
-    from cagelink.store.read.room import RoomOptions
+    from cagelink.analysis.listing import Listed
     from cagelink.store.read.snapshot import Snapshot
 
+Span = tuple[float, float]
 Progress = Callable[[float], None]
 """A progress callback is told the share that is done."""
 
@@ -60,28 +63,38 @@ class Parameters(Options):
 class Inputs:
     """The inputs are the recordings that one analysis runs on, with what else it needs."""
 
-    recordings: list["Snapshot"]
+    listed: list["Listed"]
     progress: Progress = lambda _: None
     file: Path | None = None
     """The user's own file, for a kind that takes one."""
-    room_around: Callable[[Path], "RoomOptions | None"] = lambda _: None
-    """This returns the settings of the data folder that holds a recording, if one does."""
     dashboard_url: str = "http://127.0.0.1:8400/"
+    selected: bool = False
+    """Whether the recordings were chosen by their subject or study, and not one by one."""
+    taken: Mapping[str, Sequence[Span]] = field(default_factory=dict)
+    """When each subject's recordings in other rooms ran, in seconds since 1970."""
+
+    @cached_property
+    def recordings(self) -> list["Snapshot"]:
+        """All the recordings, open at once. Only a kind that reads them twice needs this."""
+        return [each.open() for each in self.listed]
 
     def each(self) -> Iterator[tuple["Snapshot", Progress]]:
-        """Yield each recording, with a progress callback of its own."""
-        for number, recording in enumerate(self.recordings):
-            progress = one_of(len(self.recordings), number, self.progress)
+        """Open one recording after another, each with a progress callback of its own."""
+        for number, recording in enumerate(self.listed):
+            progress = one_of(len(self.listed), number, self.progress)
             progress(0)
-            yield recording, progress
+            yield recording.open(), progress
 
-    def label(self, recording: "Snapshot") -> str:
+    @cached_property
+    def _recordings_of(self) -> Counter[str]:
+        return Counter(map(animal_of, self.listed))
+
+    def label(self, recording: "Snapshot | Listed") -> str:
         """Return a recording's subject or device if that is unique here, and else its id."""
-        names = [animal_of(each) for each in self.recordings]
-        unique = names.count(animal_of(recording)) == 1
+        unique = self._recordings_of[animal_of(recording)] == 1 and not self.selected
         return animal_of(recording) if unique else recording.manifest.id
 
-    def link(self, recording: "Snapshot", start_s: float, span_s: float) -> str:
+    def link(self, recording: "Snapshot | Listed", start_s: float, span_s: float) -> str:
         """Return a link to this stretch in the dashboard's viewer."""
         if not recording.manifest.merged_from:  # only a merged card begins before zero
             start_s = max(0, start_s)
@@ -89,6 +102,6 @@ class Inputs:
         return f"{self.dashboard_url}#/recordings/{key}?start_s={start_s:.3f}&span_s={span_s:.3f}"
 
 
-def animal_of(recording: "Snapshot") -> str:
+def animal_of(recording: "Snapshot | Listed") -> str:
     manifest = recording.manifest
     return manifest.subject.id if manifest.subject else manifest.device.id

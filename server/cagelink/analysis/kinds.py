@@ -4,7 +4,6 @@ Each is a package with two known modules: `parameters`, which is quick to import
 `KINDS`, and the one that a kind names, with `run(inputs, parameters) -> Findings`.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -31,13 +30,21 @@ class Kind:
     """The module with the kind's `run`, within `cagelink.analysis`."""
     file: str | None = None
     """What file of the user's the kind can take, in words."""
+    follows_animals: bool = False
+    """Whether the kind joins an animal's recordings, and compares groups. Its module then also has
+    `conclude(findings, parameters)`, which runs once every room's findings are together."""
 
-    def load(self) -> Callable[[Inputs, Any], "Findings"]:
+    def _function(self, name: str) -> Any:
         with needing_extra("analysis", "An analysis"):
-            run: Callable[[Inputs, Any], Findings] = import_module(
-                f"cagelink.analysis.{self.module}"
-            ).run
-        return run
+            return getattr(import_module(f"cagelink.analysis.{self.module}"), name)
+
+    def run(self, inputs: Inputs, parameters: Parameters) -> "Findings":
+        findings: Findings = self._function("run")(inputs, parameters)
+        return findings
+
+    def conclude(self, findings: "Findings", parameters: Parameters) -> None:
+        if self.follows_animals:
+            self._function("conclude")(findings, parameters)
 
 
 @cache

@@ -16,9 +16,9 @@ import jinja2
 from matplotlib.figure import Figure
 
 from cagelink.analysis.figures import house_style, label_log_axes
-from cagelink.analysis.findings import LINK, Findings, Plot, Table
+from cagelink.analysis.findings import LINK, Findings, Plot, Source, Table
+from cagelink.analysis.gathering import MAX_DRAWN
 from cagelink.errors import Invalid
-from cagelink.store.format.manifest import Manifest
 from cagelink.tables.spreadsheet import TableWriter
 
 PAGE = "report.html"
@@ -39,7 +39,7 @@ class Report:
     kind: str
     title: str
     parameters: dict[str, Any]
-    _manifests: list[Manifest]
+    _sources: list[Source]
     _findings: Findings
 
     def __post_init__(self) -> None:
@@ -60,11 +60,12 @@ class Report:
     @property
     def tables(self) -> dict[str, Table]:
         rows = [
-            (each.recording, each.of, outcome, count)
+            (each.recording, each.of, outcome, count, each.subject)
             for each in self._findings.epochs
             for outcome, count in (("used", each.used), *(+each.dropped).items())
         ]
-        epochs = Table.of_rows("epochs", "Epochs", ("recording", "of", "outcome", "count"), rows)
+        header = ("recording", "of", "outcome", "count", "subject")
+        epochs = Table.of_rows("epochs", "Epochs", header, rows)
         return {part.name: part for part in (epochs, *self._parts()) if isinstance(part, Table)}
 
     @property
@@ -105,7 +106,7 @@ class Report:
             embedded[f"{name}.png"] = _data_url("image/png", image.getvalue())
         record = {
             "kind": self.kind,
-            "recordings": [manifest.id for manifest in self._manifests],
+            "recordings": [source.id for source in self._sources],
             "parameters": self.parameters,
             "software": {name: version(name) for name in _LIBRARIES},
             "made": datetime.now().astimezone().isoformat(timespec="seconds"),
@@ -114,7 +115,7 @@ class Report:
         page = _template().render(
             title=self.title,
             findings=self._findings,
-            manifests=self._manifests,
+            sources=self._sources,
             embedded=embedded,
             record=record,
         )
@@ -152,5 +153,5 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {"shown": _shown, "top": lambda table: islice(table.rows(), _ROWS_SHOWN)}
     environment.tests |= {"plot": lambda part: isinstance(part, Plot)}
-    environment.globals |= {"LINK": LINK, "ROWS_SHOWN": _ROWS_SHOWN}
+    environment.globals |= {"LINK": LINK, "ROWS_SHOWN": _ROWS_SHOWN, "FEW": MAX_DRAWN}
     return environment.get_template("report.html.jinja")

@@ -1,23 +1,24 @@
 """Run an analysis, for Python, the command line and the API's jobs alike."""
 
 import os
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cagelink.analysis.inputs import Inputs, Parameters
-from cagelink.analysis.kinds import Kind, find_kind
+from cagelink.analysis.inputs import Inputs, Parameters, Span
+from cagelink.analysis.kinds import find_kind
+from cagelink.analysis.pooling import OtherRows, RoomRows
 from cagelink.errors import Invalid, needing_extra
 from cagelink.models.specs import validated
 from cagelink.models.views import View
 from cagelink.offline import Progress
-from cagelink.offline.room import room_around
+from cagelink.offline.selection import Selection
 
 if TYPE_CHECKING:
     from cagelink.analysis.report import Report
+    from cagelink.offline.listing import Listing
     from cagelink.store.read.reader import Recording
-
-MAX_RECORDINGS = 200
 
 
 class Outcome(View):
@@ -25,33 +26,54 @@ class Outcome(View):
     warnings: list[str]
 
 
-def run_analysis(kind: Kind, paths: list[Path], parameters: Parameters, inputs: Inputs) -> "Report":
-    """Analyse the recordings at `paths`. `inputs` gives all but them and their rooms' settings."""
-    from cagelink.store.read.snapshot import Snapshot
-    from cagelink.store.verify import description_faults
+@dataclass(frozen=True)
+class Analysis:
+    """An analysis is a kind and its parameters, with what it is to run on."""
 
-    paths = [path.expanduser().resolve() for path in paths]
-    if not 1 <= len(paths) <= MAX_RECORDINGS:
-        cause = f"An analysis takes 1 to {MAX_RECORDINGS} recordings, not {len(paths)}."
-        raise Invalid(cause, "Analyse them in groups." if paths else "Give one.", "recordings")
-    if len(set(paths)) < len(paths):
-        raise Invalid("A recording is given twice.", "Give each once.", "recordings")
-    if inputs.file and not kind.file:
-        raise Invalid(f"The analysis {kind.name} takes no file.", "Leave it out.", "file")
-    with needing_extra("analysis", "An analysis"):
-        from cagelink.analysis.figures import house_style
-        from cagelink.analysis.report import Report
-    run, recordings = kind.load(), list(map(Snapshot, paths))
-    inputs = replace(inputs, recordings=recordings, room_around=room_around)
-    with house_style():
-        findings = run(inputs, parameters)
-    findings.warnings[:0] = [
-        f"{each.path.name} is damaged, so these results may be wrong. {fault}"
-        for each in recordings
-        for fault in description_faults(each)
-    ]
-    used = parameters.model_dump(mode="json") | ({"file": inputs.file.name} if inputs.file else {})
-    return Report(kind.name, kind.title, used, [each.manifest for each in recordings], findings)
+    kind: str
+    parameters: Parameters
+    paths: Sequence[Path]
+    """The recordings. With a `selection`, these are the data folders to find them in."""
+    selection: Selection | None = None
+    file: Path | None = None
+    dashboard_url: str = Inputs.dashboard_url
+
+    def _listing(self) -> "Listing":
+        from cagelink.offline.listing import Listing
+
+        paths = [path.expanduser().resolve() for path in self.paths]
+        listing = Listing(self.selection or Selection())
+        if not paths:
+            raise Invalid("An analysis needs a recording.", "Give one.", "recordings")
+        if len(set(paths)) < len(paths) and not self.selection:
+            raise Invalid("A recording is given twice.", "Give each once.", "recordings")
+        for path in paths:
+            (listing.add_selected if self.selection else listing.add)(path)
+        return listing
+
+    def _inputs(self, progress: Progress, taken: Mapping[str, Sequence[Span]]) -> Inputs:
+        def told(share: float) -> None:
+            progress(round(900 * share), 1000)  # the last tenth is for drawing
+
+        return Inputs([], told, self.file, self.dashboard_url, bool(self.selection), taken)
+
+    def report(self, others: OtherRows, progress: Progress) -> "Report":
+        with needing_extra("analysis", "An analysis"):
+            from cagelink.offline.reporting import make_report
+        kind, inputs = find_kind(self.kind), self._inputs(progress, others.spans())
+        return make_report(kind, self._listing(), self.parameters, inputs, others)
+
+    def save(self, folder: Path, others: OtherRows, progress: Progress) -> Outcome:
+        report = self.report(others, progress)
+        report.save(folder)
+        return Outcome(headlines=report.headlines, warnings=report.warnings)
+
+    def rows(self, taken: Mapping[str, Sequence[Span]], progress: Progress) -> RoomRows:
+        """Work out what this room adds to another's report, besides the spans that are `taken`."""
+        with needing_extra("analysis", "An analysis"):
+            from cagelink.offline.reporting import room_rows
+        inputs = self._inputs(progress, taken)
+        return room_rows(find_kind(self.kind), self._listing(), self.parameters, inputs)
 
 
 def analyze(
@@ -72,23 +94,6 @@ def analyze(
     paths = [
         Path(each if isinstance(each, str | os.PathLike) else each.path) for each in recordings
     ]
-    inputs = Inputs([], file=Path(file).expanduser() if file else None)
-    return run_analysis(found, paths, validated(found.parameters, parameters), inputs)
-
-
-def analyze_into(
-    folder: Path,
-    kind: str,
-    paths: list[Path],
-    parameters: Parameters,
-    file: Path | None,
-    dashboard_url: str,
-    progress: Progress,
-) -> Outcome:
-    # The last tenth is for drawing.
-    inputs = Inputs([], lambda share: progress(round(900 * share), 1000), file)
-    report = run_analysis(
-        find_kind(kind), paths, parameters, replace(inputs, dashboard_url=dashboard_url)
-    )
-    report.save(folder)
-    return Outcome(headlines=report.headlines, warnings=report.warnings)
+    own = Path(file).expanduser() if file else None
+    analysis = Analysis(kind, validated(found.parameters, parameters), paths, file=own)
+    return analysis.report(OtherRows(), lambda *_: None)

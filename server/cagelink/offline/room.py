@@ -17,9 +17,8 @@ def stored_room(data: Path) -> RoomOptions:
     return _room(settings) if settings else RoomOptions()
 
 
-def room_around(recording: Path) -> RoomOptions | None:
-    """Return the settings in force in the data folder that holds a recording, if one does."""
-    data = recording.parent.parent
+def room_of(data: Path) -> RoomOptions | None:
+    """Return the settings in force in a folder, or None if it is no server's data folder."""
     if not (data / FILE).is_file():
         return None
     return _room(peek(data, "settings", "node", Settings) or Settings())

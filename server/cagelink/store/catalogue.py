@@ -10,6 +10,7 @@ from cagelink.revisions import digest, require_revision
 from cagelink.runtime import files
 from cagelink.store.durable import sync_folder
 from cagelink.store.format import journal
+from cagelink.store.format.cache_folder import cache_folder
 from cagelink.store.format.change_marks import RECORDINGS_FOLDER, mark_changed
 from cagelink.store.format.manifest import (
     Manifest,
@@ -123,4 +124,5 @@ class Catalogue:
             self.require_deletable(recording, if_match)
             last_check()
             hidden = files.rename(path, self.folder / f".{recording}.deleted")
+        shutil.rmtree(cache_folder(path), ignore_errors=True)
         files.remove_tree(hidden)

@@ -6,12 +6,12 @@ import pytest
 import zarr
 
 import cagelink
-from cagelink.analysis.inputs import Inputs
+from cagelink.analysis.listing import Listed
 from cagelink.analysis.sleep.architecture import latencies_s, sleep_bouts, transitions
-from cagelink.analysis.sleep.measuring import score
 from cagelink.analysis.sleep.parameters import ScoringParameters
 from cagelink.analysis.sleep.room_time import RoomTime, hour_start_s
 from cagelink.analysis.sleep.scoring import score_sleep
+from cagelink.analysis.sleep.staging import score
 from cagelink.dsp import sleep
 from cagelink.models.gates import BrainStateGate
 from cagelink.store.annotations.sleep_corrections import (
@@ -20,6 +20,7 @@ from cagelink.store.annotations.sleep_corrections import (
     corrections_of,
     remove_correction,
 )
+from cagelink.store.colony import Colony
 from cagelink.store.format.manifest import read_manifest
 from cagelink.store.read.room import RoomOptions
 from cagelink.store.read.snapshot import Snapshot
@@ -54,7 +55,7 @@ def report(path):
 
 
 def scored(path, **given):
-    return score(Snapshot(path), "cage", ScoringParameters(**given), lambda _: None)
+    return score(path, ScoringParameters(**given), lambda _: None)
 
 
 @pytest.mark.parametrize("activity", ["emg", "accelerometer"])
@@ -135,19 +136,19 @@ def test_the_report_applies_corrections_and_adds_up(report, tmp_path):
     assert report.tables["agreement"]["kappa"][0] == pytest.approx(
         kappa(own[both], automatic[both])
     )
-    for _, yours, ours, count in pairs.rows():
+    for _, yours, ours, count, _ in pairs.rows():
         assert count == np.sum((own == yours) & (automatic == ours))
     assert "simulated animals only" in report.save(tmp_path).read_text()
 
 
 def test_the_night_on_which_the_clocks_go_back(path):
-    recording = Snapshot(path)
+    recording = Listed.of(Snapshot(path), Colony())
     recording.manifest.start_time = datetime(2026, 10, 24, 22, tzinfo=UTC)
-    room, time_s = RoomTime.of(recording, RoomOptions(), Inputs([])), np.arange(30.0, 36_000, 60)
+    room, time_s = RoomTime.of(recording, RoomOptions()), np.arange(30.0, 36_000, 60)
     assert np.sum(~room.is_light(time_s)) == 8 * 60
     assert np.unique(hour_start_s(time_s, room), return_counts=True)[1].tolist() == [60] * 10
     recording.manifest.start_time_known = False
-    assert not RoomTime.of(recording, RoomOptions(), Inputs([]))
+    assert not RoomTime.of(recording, RoomOptions())
 
 
 def test_gaps_and_dead_leads_are_unscored_and_counted(tmp_path):

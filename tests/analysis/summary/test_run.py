@@ -82,7 +82,7 @@ def test_quality_and_spectra(path, report):
 
 def test_stimuli_against_sham(report):
     tables = report.tables
-    assert sorted(row[2:] for row in tables["stimuli"].rows()) == [
+    assert sorted(row[2:-1] for row in tables["stimuli"].rows()) == [
         ("delivered", "", 15),
         ("sham", "", 15),
         ("suppressed", "movement", 1),

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from cagelink.analysis.figures import COLOURS, GREY, new_figure, time_axis, unit_name
 from cagelink.analysis.findings import Plot, Table
-from cagelink.analysis.sleep.architecture import NAMES, STATES, UNSCORED, States, runs, transitions
-from cagelink.analysis.sleep.measuring import Scored
+from cagelink.analysis.sleep.architecture import NAMES, STATES, UNSCORED, States, runs
 from cagelink.analysis.sleep.room_time import HOUR_S
+from cagelink.analysis.sleep.staging import Scored
 from cagelink.analysis.sleep.totals import Sleep
 from cagelink.store.read.series import Floats
 
@@ -57,13 +57,13 @@ def draw_counts(axes: Axes, counts: NDArray[np.int64], rows: str, columns: str) 
 
 
 def _activity_label(scored: Scored) -> str:
-    return f"{'EMG' if scored.leads.emg else 'Movement'} ({unit_name(scored.activity_unit)})"
+    return f"{'EMG' if scored.leads.emg else 'Movement'} ({unit_name(scored.leads.activity_unit)})"
 
 
 def _draw_spectrogram(axes: Axes, scored: Scored, edges: Floats) -> None:
     firsts = np.arange(0, len(scored.start_s), -(-len(scored.start_s) // _MAX_COLUMNS))
     known = np.add.reduceat(np.isfinite(scored.density[:, 0]), firsts, dtype=float)
-    sums = np.add.reduceat(np.nan_to_num(scored.density[:, 1:]), firsts)
+    sums = np.add.reduceat(np.nan_to_num(scored.density[:, 1:]), firsts, dtype=float)
     decibels = 10 * np.log10(np.maximum(sums, 1e-30).T / np.where(known, known, np.nan))
     low, high = np.nanpercentile(decibels, [2, 99.8]) if known.any() else (0, 1)
     hz = scored.frequency_hz
@@ -180,7 +180,7 @@ def draw_bouts(sleep: Sleep) -> Plot:
     longest_s = max(bout.duration_s for bout in sleep.bouts)
     left.set(xscale="log", xlabel="Bout length (s)", ylim=(2.6, -0.6))
     left.set_xlim(0.8 * sleep.scored.epoch_s, max(1.3 * longest_s, 30))
-    draw_counts(right, transitions(sleep.bouts), "From", "To")
+    draw_counts(right, sleep.transitions(), "From", "To")
     caption = "Left: each bout, with the medians. Right: how often one state led to another."
     return Plot("bouts", "Bouts and transitions", figure, caption)
 

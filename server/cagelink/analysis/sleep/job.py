@@ -7,7 +7,6 @@ from pydantic import BaseModel, Field
 
 from cagelink.analysis.sleep.parameters import Activity, ScoringParameters
 from cagelink.store.annotations.sleep_corrections import Score
-from cagelink.store.read.snapshot import Snapshot
 
 
 class Hypnogram(BaseModel):
@@ -25,9 +24,9 @@ class Hypnogram(BaseModel):
 def score_recording(
     path: Path, given: ScoringParameters, progress: Callable[[int, int], None]
 ) -> Hypnogram:
-    from cagelink.analysis.sleep.measuring import score  # SciPy is slow to import
+    from cagelink.analysis.sleep.staging import score  # SciPy is slow to import
 
-    scored = score(Snapshot(path), path.stem, given, lambda done: progress(round(1e3 * done), 1000))
+    scored = score(path, given, lambda done: progress(round(1e3 * done), 1000))
     return Hypnogram(
         start_s=scored.start_s[0],
         epoch_s=given.epoch_s,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cagelink.analysis.channels import is_emg, on_brain
+from cagelink.analysis.channels import analysed_unit, is_emg, on_brain
 from cagelink.analysis.sleep.parameters import Activity, ScoringParameters
 from cagelink.analysis.sleep.scoring import MIN_RATE_HZ
 from cagelink.errors import Invalid, NotFound
@@ -11,6 +11,8 @@ from cagelink.store.read.even import EvenSeries
 from cagelink.store.read.snapshot import Snapshot
 from cagelink_drivers import Channel
 
+G_PER_UNIT = {"g": 1.0, "mg": 1e-3, "m/s2": 1 / 9.81, "m/s^2": 1 / 9.81}
+
 
 @dataclass(frozen=True)
 class Leads:
@@ -18,6 +20,7 @@ class Leads:
     emg: Channel | None
     """The EMG channel, if one is used."""
     activity: Activity
+    activity_unit: str
 
 
 def eeg_channels(recording: Snapshot, field: str, besides: str | None = None) -> list[Channel]:
@@ -59,4 +62,7 @@ def choose_leads(recording: Snapshot, given: ScoringParameters) -> Leads:
         )
     if activity == "accelerometer" and not has_accel:
         raise Invalid(f"{key} has no accelerometer.", "Choose emg or none.", "activity")
-    return Leads(eeg, emg if activity == "emg" else None, activity)
+    if emg and activity == "emg":
+        return Leads(eeg, emg, activity, analysed_unit(emg))
+    unit = recording.stream("accel").info.channels[0].unit if activity == "accelerometer" else ""
+    return Leads(eeg, None, activity, "g" if unit in G_PER_UNIT else unit)

@@ -1,14 +1,15 @@
 """List the parameters of the `sleep` and `seizures` analyses."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cagelink.analysis.inputs import Name, Names, Parameters, Range
 from cagelink.analysis.kinds import Kind
 from cagelink.store.read.room import RoomOptions
 from cagelink.tables.numbers import Decimal
 from cagelink.tables.times import DateOrder
+from cagelink_drivers import Options
 
 Activity = Literal["emg", "accelerometer", "none"]
 _GAP = "A longer gap drops its epoch; a shorter is bridged."
@@ -45,7 +46,26 @@ class ScoringParameters(Parameters):
     )
 
 
-class SleepParameters(RoomOptions, ScoringParameters):
+class GroupOptions(Options):
+    first_day: int | None = Field(
+        default=None,
+        ge=-100_000,
+        le=100_000,
+        description="The first study day that counts when groups are compared.",
+    )
+    last_day: int | None = Field(
+        default=None, ge=-100_000, le=100_000, description="The last study day that counts."
+    )
+
+    @model_validator(mode="after")
+    def _days_in_order(self) -> Self:
+        first, last = self.first_day, self.last_day
+        if first is not None and last is not None and last < first:
+            raise ValueError("The last day must not be before the first")
+        return self
+
+
+class SleepParameters(GroupOptions, RoomOptions, ScoringParameters):
     sleep_onset_s: float = Field(
         default=20, ge=0, le=3600, description="Latency runs to the first sleep this long."
     )
@@ -74,7 +94,7 @@ class SleepParameters(RoomOptions, ScoringParameters):
     )
 
 
-class SeizureParameters(RoomOptions, Parameters):
+class SeizureParameters(GroupOptions, RoomOptions, Parameters):
     max_gap_ms: float = Field(default=100, ge=0, le=1000, description=_GAP)
     channels: Names | None = Field(
         default=None, description="The default is the first 16 EEG or LFP."
@@ -107,6 +127,7 @@ KINDS = [
         SleepParameters,
         "sleep.run",
         file="Your own scoring, if you have one: a label an epoch, or start, stop and state.",
+        follows_animals=True,
     ),
     Kind(
         "seizures",
@@ -114,5 +135,6 @@ KINDS = [
         "A list of seizures with their durations and traces, each linked to the viewer.",
         SeizureParameters,
         "sleep.seizures.run",
+        follows_animals=True,
     ),
 ]

@@ -8,12 +8,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink.analysis.inputs import Inputs
+from cagelink.analysis.listing import Listed
 from cagelink.store.format.local_time import find_zone
 from cagelink.store.format.manifest import LightCycle
 from cagelink.store.read.room import RoomOptions
 from cagelink.store.read.series import Floats
-from cagelink.store.read.snapshot import Snapshot
 
 DAY_S, HOUR_S = 86_400, 3600
 _QUARTER_S = 900  # clocks change only at whole quarters of an hour
@@ -32,15 +31,14 @@ class RoomTime:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, recording: Snapshot, given: RoomOptions, inputs: Inputs) -> Self | None:
+    def of(cls, recording: Listed, given: RoomOptions) -> Self | None:
         """Return None if the start or its zone is not known. What is `given` overrules the rest."""
-        manifest = recording.manifest
-        zone = find_zone(given.time_zone or manifest.time_zone)
+        manifest, membership, room = recording.manifest, recording.membership, recording.room
+        zone = find_zone(given.time_zone or membership.time_zone)
         if not (zone and manifest.start_time_known):
             return None
-        if cycle := given.light_cycle() or manifest.light_cycle:
+        if cycle := given.light_cycle() or membership.light_cycle:
             return cls(manifest.start_time, zone, (cycle.lights_on, cycle.lights_off))
-        room = inputs.room_around(recording.path)
         cycle = (room and room.light_cycle()) or _USUAL
         source = "as its data folder's settings have them now" if room else "which is a guess"
         warnings = [
@@ -61,13 +59,20 @@ class RoomTime:
     def text(self, time_s: float) -> str:
         return self.moment(time_s).isoformat(" ", "seconds")
 
-    def time_of_day_s(self, time_s: Floats) -> Floats:
+    def _local_s(self, time_s: Floats) -> Floats:
+        """Return what the room's clock showed, in seconds since it showed 1970."""
         utc_s = self.start.timestamp() + time_s
         quarters, which = np.unique(utc_s // _QUARTER_S, return_inverse=True)
         offsets = [datetime.fromtimestamp(q * _QUARTER_S, self.zone).utcoffset() for q in quarters]
         offsets_s = np.array([(each or timedelta()).total_seconds() for each in offsets])
-        of_day_s: Floats = (utc_s + offsets_s[which]) % DAY_S
-        return of_day_s
+        local_s: Floats = utc_s + offsets_s[which]
+        return local_s
+
+    def time_of_day_s(self, time_s: Floats) -> Floats:
+        return self._local_s(time_s) % DAY_S
+
+    def dates(self, time_s: Floats) -> NDArray[np.datetime64]:
+        return (self._local_s(time_s) // DAY_S).astype(np.int64).astype("datetime64[D]")
 
     def is_light(self, time_s: Floats) -> NDArray[np.bool_]:
         on_s, off_s = map(_since_midnight_s, self.lights)

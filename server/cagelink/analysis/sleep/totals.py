@@ -9,11 +9,21 @@ from numpy.typing import NDArray
 from cagelink.analysis.findings import Table
 from cagelink.analysis.sleep import architecture
 from cagelink.analysis.sleep.architecture import BRIDGED_S, STATES, UNSCORED, Bout, States
-from cagelink.analysis.sleep.measuring import Scored
 from cagelink.analysis.sleep.room_time import RoomTime, hour_start_s
+from cagelink.analysis.sleep.staging import Scored
 from cagelink.store.read.series import Floats
 
 _SHARES = ("state", "time_min", "share_percent")
+
+
+def shares(states: States, epoch_s: float) -> list[tuple[str, float, float]]:
+    """Return each state's minutes and percentage of the scored time, and then the unscored."""
+    counts = {state: int(np.sum(states == state)) for state in (*STATES, UNSCORED)}
+    known = len(states) - counts[UNSCORED] or np.nan
+    return [
+        (state, n * epoch_s / 60, np.nan if state == UNSCORED else 100 * n / known)
+        for state, n in counts.items()
+    ]
 
 
 @dataclass(frozen=True)
@@ -24,10 +34,13 @@ class Sleep:
     states: States
     corrected: NDArray[np.bool_]
     room: RoomTime | None
+    bouts: list[Bout]
+    """The bouts that begin in the recording, timed from its first epoch. The last may run on."""
+    next_bout: Bout | None
+    """The first bout that begins in a later recording of the same signal."""
 
-    @cached_property
-    def bouts(self) -> list[Bout]:
-        return architecture.sleep_bouts(self.states, self.scored.epoch_s)
+    def transitions(self) -> NDArray[np.int64]:
+        return architecture.transitions([*self.bouts, *filter(None, [self.next_bout])])
 
     @cached_property
     def light(self) -> NDArray[np.bool_] | None:
@@ -37,38 +50,31 @@ class Sleep:
         return [bout.duration_s for bout in self.bouts if bout.state == state]
 
     def shares(self, among: NDArray[np.bool_] | None = None) -> list[tuple[str, float, float]]:
-        """Return each state's minutes and percentage of the scored time, and then the unscored."""
-        states = self.states if among is None else self.states[among]
-        counts = {state: int(np.sum(states == state)) for state in (*STATES, UNSCORED)}
-        known = len(states) - counts[UNSCORED] or np.nan
-        return [
-            (state, n * self.scored.epoch_s / 60, np.nan if state == UNSCORED else 100 * n / known)
-            for state, n in counts.items()
-        ]
+        return shares(self.states if among is None else self.states[among], self.scored.epoch_s)
 
     def spectra(self) -> dict[str, Floats]:
         """Return the (epochs, frequencies) density of each state that has any."""
         density = self.scored.density
         found = {s: density[(self.states == s) & np.isfinite(density[:, 0])] for s in STATES}
-        return {state: rows for state, rows in found.items() if len(rows)}
+        return {state: rows.astype(float) for state, rows in found.items() if len(rows)}
 
 
 def totals(sleep: Sleep) -> Table:
     rows = []
-    for state, *shares in sleep.shares():
+    for state, *amounts in sleep.shares():
         lengths_s = sleep.lengths_s(state)
         measures = (float(f(lengths_s)) if lengths_s else np.nan for f in (np.mean, np.median, max))
-        rows.append((state, *shares, None if state == UNSCORED else len(lengths_s), *measures))
+        rows.append((state, *amounts, None if state == UNSCORED else len(lengths_s), *measures))
     header = (*_SHARES, "bouts", "mean_bout_s", "median_bout_s", "longest_bout_s")
     caption = f"Shares are of the scored time. Up to {BRIDGED_S:g} s unscored does not end a bout."
     return Table.of_rows("totals", "Time in each state", header, rows, caption=caption)
 
 
-def latencies(sleep: Sleep, onset_s: float) -> Table:
-    found_s = (np.nan if s is None else s for s in architecture.latencies_s(sleep.bouts, onset_s))
+def latencies(bouts: list[Bout], onset_s: float) -> Table:
+    found_s = (np.nan if s is None else s for s in architecture.latencies_s(bouts, onset_s))
     caption = (
         f"From the first epoch to the first {onset_s:g} s of unbroken sleep, and from then to the "
-        "first REM. A dash means that none was scored."
+        "first REM. A dash means that none was scored. Recordings that adjoin have one row."
     )
     header = ("sleep_latency_s", "rem_latency_s")
     return Table.of_rows("latencies", "Latencies", header, [tuple(found_s)], caption=caption)
@@ -97,7 +103,7 @@ def scoring(sleep: Sleep) -> Table:
         "eeg": leads.eeg.name,
         "activity": leads.emg.name if leads.emg else leads.activity,
         "wake_level": chosen.wake_level,
-        "level_unit": scored.activity_unit,
+        "level_unit": scored.leads.activity_unit,
         "level_found": chosen.level_found,
         "nrem_ratio": chosen.nrem_ratio,
         "ratio_found": chosen.ratio_found,
@@ -109,10 +115,10 @@ def scoring(sleep: Sleep) -> Table:
 
 
 def bouts(sleep: Sleep) -> list[Table]:
-    first_s, counts = sleep.scored.start_s[0], architecture.transitions(sleep.bouts)
+    first_s, counts = sleep.scored.start_s[0], sleep.transitions()
     listed = [bout._replace(start_s=bout.start_s + first_s) for bout in sleep.bouts]
     changes = [(STATES[a], STATES[b], int(n)) for (a, b), n in np.ndenumerate(counts) if a != b]
-    cut = "A bout is not whole if an end of the recording or a long unscored stretch cuts it."
+    cut = "A bout is not whole if an end of the signal or a long unscored stretch cuts it."
     return [
         Table.of_rows("bouts", "Every bout", Bout._fields, listed, caption=cut, shown=False),
         Table.of_rows("transitions", "Transitions", ("from", "to", "count"), changes, shown=False),

@@ -150,7 +150,7 @@ def _analyse(given: EmgParameters, room: int, account: Account) -> None:
 
 
 def run(inputs: Inputs, given: EmgParameters) -> Findings:
-    room = _MAX_PULSES // len(inputs.recordings)
+    room = _MAX_PULSES // len(inputs.listed)
     findings = gather(inputs, lambda account: _analyse(given, room, account))
     if given.blank_ms:
         findings.method += (

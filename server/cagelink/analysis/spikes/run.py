@@ -246,7 +246,7 @@ def _analyse(given: SpikeParameters, room: int, account: Account) -> None:
 
 def run(inputs: Inputs, given: SpikeParameters) -> Findings:
     bin_edges_s(given.around_s, given.bin_s)  # refused at once, if at all
-    room = MAX_LISTED_SPIKES // len(inputs.recordings)
+    room = MAX_LISTED_SPIKES // len(inputs.listed)
     findings = gather(inputs, lambda account: _analyse(given, room, account))
     findings.method += f" {_sorting_method(given)}"
     return findings

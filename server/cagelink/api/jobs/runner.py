@@ -4,7 +4,7 @@ import asyncio
 import logging
 import secrets
 import shutil
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -34,7 +34,9 @@ class Job(View):
 
     id: str
     kind: str
-    about: str | None = Field(description="The recording that it works on.")
+    about: str | None = Field(
+        description="The recording that it works on, or `subject/ID` or `study/ID`."
+    )
     started: datetime
     state: Literal["waiting", "running", "done", "failed"] = "waiting"
     progress: float = Field(default=0, description="From 0 to 1.")
@@ -118,11 +120,13 @@ class Jobs:
         about: str | None = None,
         folder: Path | None = None,
         tidy: Callable[[], None] | None = None,
+        awaiting: Callable[[], Awaitable[Any]] | None = None,
     ) -> Job:
         """Queue a job. Its function is called with the arguments and then a progress callback.
 
         What it leaves in `folder` can be downloaded. If it writes elsewhere, `tidy` removes what it
         leaves when it is killed. A job that has either is stopped before it fills the disk.
+        If it needs other rooms, `awaiting` asks them first, and its result is one more argument.
         """
         finished = [key for key, entry in self._entries.items() if entry.is_finished]
         if len(self._entries) - len(finished) >= _MAX_UNFINISHED:
@@ -133,7 +137,7 @@ class Jobs:
             self.cancel(key)
         job = Job(id=secrets.token_hex(6), kind=kind, about=about, started=datetime.now(UTC))
         entry = self._entries[job.id] = _Entry(job, folder, tidy)
-        entry.task = asyncio.create_task(self._run(entry, function, arguments))
+        entry.task = asyncio.create_task(self._run(entry, function, arguments, awaiting))
         return job
 
     def all(self) -> list[Job]:
@@ -162,9 +166,23 @@ class Jobs:
             loop.run_in_executor(None, _remove, entry.folder)
 
     async def _run(
-        self, entry: _Entry, function: Callable[..., BaseModel], arguments: tuple[Any, ...]
+        self,
+        entry: _Entry,
+        function: Callable[..., BaseModel],
+        arguments: tuple[Any, ...],
+        awaiting: Callable[[], Awaitable[Any]] | None,
     ) -> None:
         job, outcome = entry.job, {}
+        if awaiting:  # without a slot, or two rooms could wait for each other
+            try:
+                arguments = *arguments, await awaiting()
+            except Exception as error:
+                log.exception("A job failed")
+                job.state, job.problem = (
+                    "failed",
+                    f"It failed unexpectedly ({error!r}). Report this.",
+                )
+                return
         async with self._slots:
             job.state = "running"
             worker = None

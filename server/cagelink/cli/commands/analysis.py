@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from cagelink.cli.commands.flags import LOCAL_SERVER, AsJson, DataForId
+from cagelink.cli.commands.flags import LOCAL_SERVER, AsJson
 
 verbs = Typer()
 
@@ -20,7 +20,14 @@ def analyze(
             metavar="RECORDING...",
         ),
     ] = None,
-    data: DataForId = None,
+    subject: Annotated[
+        list[str] | None, Option(help="Take all its recordings; repeatable.", metavar="ID")
+    ] = None,
+    study: Annotated[str | None, Option(help="Take all its recordings.", metavar="ID")] = None,
+    data: Annotated[
+        list[Path] | None,
+        Option(help="The data folder that holds them; repeatable, to pool rooms.", metavar="DIR"),
+    ] = None,
     out: Annotated[Path | None, Option(help="A new folder for the report.", metavar="DIR")] = None,
     settings: Annotated[
         list[str] | None, Option("--set", help="A parameter; repeatable.", metavar="NAME=VALUE")
@@ -37,13 +44,15 @@ def analyze(
     """Analyse recordings, and write an HTML report with its tables."""
     from cagelink.cli.run.analysis import describe, run_analyze
 
-    if not (kind and recordings):
+    if not (kind and (recordings or subject or study)):
         describe(kind)
         return
     run_analyze(
         kind,
-        recordings,
-        data=data,
+        recordings or [],
+        subjects=subject or [],
+        study=study,
+        folders=data or [],
         out=out,
         settings=settings or [],
         document=parameters,

@@ -1,8 +1,10 @@
 """Lists the kinds of analysis, and runs one into a report's folder."""
 
 import json
+import re
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -10,12 +12,14 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from cagelink.analysis.kinds import Kind, find_kind, kinds
-from cagelink.cli.paths import locate
+from cagelink.analysis.pooling import OtherRows
+from cagelink.cli.paths import existing_folder, locate
 from cagelink.cli.progress import progress_bar
-from cagelink.errors import Conflict, Invalid
+from cagelink.errors import Conflict, Invalid, NotFound
 from cagelink.models.documents import read_document
 from cagelink.models.specs import validated
-from cagelink.offline.analyses import analyze_into
+from cagelink.offline.analyses import Analysis
+from cagelink.offline.selection import selected
 
 
 def _description(kind: Kind) -> Iterator[str]:
@@ -71,11 +75,25 @@ def _destination(out: Path | None, stem: str) -> Path:
     return out
 
 
+def _locate(recording: str, folders: list[Path]) -> Path:
+    for data in folders[:-1]:
+        with suppress(NotFound):
+            return locate(recording, data)
+    return locate(recording, folders[-1] if folders else None)
+
+
+def _require_one_choice(recordings: list[str], subjects: list[str], study: str | None) -> None:
+    if sum(map(bool, (recordings, subjects, study))) > 1:
+        raise Invalid("Recordings are chosen in two ways.", "Give them, --subject or --study.")
+
+
 def run_analyze(
     name: str,
     recordings: list[str],
     *,
-    data: Path | None,
+    subjects: list[str],
+    study: str | None,
+    folders: list[Path],
     out: Path | None,
     settings: list[str],
     document: Path | None,
@@ -83,15 +101,28 @@ def run_analyze(
     url: str,
     as_json: bool,
 ) -> None:
-    kind, paths = find_kind(name), [locate(each, data) for each in recordings]
+    _require_one_choice(recordings, subjects, study)
+    kind, selection = find_kind(name), None
+    if recordings:
+        paths = [_locate(each, folders) for each in recordings]
+        stem = paths[0].resolve().stem
+    elif folders:
+        paths = list(map(existing_folder, folders))
+        selection, stem = (
+            selected(paths, subjects, study),
+            re.sub(r"[^\w-]", "_", study or subjects[0]),
+        )
+    else:
+        raise Invalid("There is no data folder to look in.", "Name it, or several.", "--data")
     given = read_document(document) if document else {}
     if given.get("kind") == kind.name:  # a report's own parameters.json
         given = {key: value for key, value in given["parameters"].items() if key != "file"}
+    given = (selection.parameters(name) if selection else {}) | given
     parameters = validated(kind.parameters, given | dict(_setting(kind, each) for each in settings))
-    folder = _destination(out, f"{paths[0].resolve().stem}_{kind.name}")
+    folder = _destination(out, f"{stem}_{kind.name}")
+    analysis = Analysis(name, parameters, paths, selection, file, f"{url.rstrip('/')}/")
     with progress_bar("Analysing") as progress:
-        dashboard = f"{url.rstrip('/')}/"
-        outcome = analyze_into(folder, kind.name, paths, parameters, file, dashboard, progress)
+        outcome = analysis.save(folder, OtherRows(), progress)
     page = str(folder.resolve() / "report.html")
     for warning in outcome.warnings:
         print(f"Warning: {warning}", file=sys.stderr)

@@ -5,14 +5,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from cagelink.analysis.animals.joining import within
 from cagelink.analysis.figures import COLOURS, new_figure, time_axis, unit_name
 from cagelink.analysis.findings import Plot
 from cagelink.analysis.sleep.drawing import DARK, shade
 from cagelink.analysis.sleep.room_time import RoomTime
-from cagelink.analysis.sleep.seizures.search import Search, Seizure
-from cagelink.store.read.snapshot import Snapshot
+from cagelink.analysis.sleep.seizures.search import Search
+from cagelink.analysis.sleep.seizures.verdicts import Seizure
+from cagelink.dsp.envelope import Envelope
 
-_MAX_POINTS, _PIXELS = 3000, 1200
+_PIXELS = 1200
 _CLOSE_UP_S = 3.0
 _IN_A_FIGURE = 6
 _SEIZURE, _TINT, _UNSEEN = COLOURS[1], "#fbe6d6", "#b9bfc7"
@@ -24,24 +26,25 @@ def around(seizure: Seizure) -> tuple[float, float]:
     return seizure.onset_s - margin_s, seizure.duration_s + 2 * margin_s
 
 
-def draw_timeline(found: Search, level_ratio: float, room: RoomTime | None) -> Plot:
+def draw_timeline(
+    found: Search, seizures: list[Seizure], level_ratio: float, room: RoomTime | None
+) -> Plot:
     figure = new_figure(3.4)
     top, axes = figure.subplots(2, sharex=True, height_ratios=[1, 7])
-    unit_s, label = time_axis(found.time_s[-1] - found.time_s[0])
-    firsts = np.arange(0, len(found.time_s), -(-len(found.time_s) // _MAX_POINTS))
-    time, ratio = found.time_s[firsts] / unit_s, np.fmax.reduceat(found.ratio, firsts)
-    edges = np.append(time, found.time_s[-1] / unit_s)
-    bars = [(each.onset_s / unit_s, each.duration_s / unit_s) for each in found.seizures]
+    time_s, ratio = found.examined.drawn_s, found.examined.drawn
+    unit_s, label = time_axis(time_s[-1] - time_s[0])
+    edges = time_s / unit_s
+    bars = [(each.onset_s / unit_s, each.duration_s / unit_s) for each in seizures]
     top.broken_barh(bars, (-1, 2), color=_SEIZURE, lw=1)
     top.set_yticks([0], ["Seizures" if bars else "No seizure"])
     top.set_ylim(-1.2, 1.2)
     top.spines[:].set_visible(False)
     top.tick_params(length=0)
-    axes.plot(time, ratio, lw=0.8)
+    axes.plot(edges[:-1], ratio, lw=0.8)
     key: list[Artist] = [axes.axhline(level_ratio, color="black", ls="--", lw=0.8, label="Level")]
     shadings = {"Not examined": (np.isnan(ratio), _UNSEEN)}
     if room:
-        shadings = {"Lights off": (~room.is_light(found.time_s[firsts]), DARK)} | shadings
+        shadings = {"Lights off": (~room.is_light(time_s[:-1]), DARK)} | shadings
     for name, (where, colour) in shadings.items():
         if where.any():
             shade(axes, edges, where, colour)
@@ -54,11 +57,20 @@ def draw_timeline(found: Search, level_ratio: float, room: RoomTime | None) -> P
     return Plot("timeline", "Timeline", figure, caption)
 
 
-def _draw_trace(axes: Axes, recording: Snapshot, name: str, start_s: float, span_s: float) -> None:
-    stream, start_us = recording.stream("neural"), round(start_s * 1e6)
-    drawn = stream.envelope(
-        [name], start_us, start_us + round(span_s * 1e6), span_s * 1e6 / _PIXELS
-    )
+def _draw_trace(axes: Axes, found: Search, name: str, start_s: float, span_s: float) -> None:
+    """Draw a span of a recording's time, from whichever adjoining recordings hold it."""
+    parts = []
+    for piece in within(found.signal, found.piece, start_s, start_s + span_s):
+        by_us, stream = (
+            round(piece.after_s(found.piece) * 1e6),
+            piece.recording.open().stream("neural"),
+        )
+        start_us, span_us = round(start_s * 1e6) - by_us, round(span_s * 1e6)
+        part = stream.envelope([name], start_us, start_us + span_us, span_us / _PIXELS)
+        parts.append(Envelope(part.time + by_us, part.low, part.high, part.breaks))
+    if not parts:
+        return
+    drawn = Envelope.join(parts)
     extremes = np.column_stack([drawn.low[:, 0], drawn.high[:, 0]]).astype(float)
     known = extremes[np.isfinite(extremes).all(axis=1)]
     if not len(known):
@@ -72,9 +84,9 @@ def _draw_trace(axes: Axes, recording: Snapshot, name: str, start_s: float, span
     axes.ticklabel_format(axis="x", useOffset=False, style="plain")
 
 
-def draw_traces(recording: Snapshot, numbered: list[tuple[int, Seizure]]) -> list[Plot]:
+def draw_traces(found: Search, numbered: list[tuple[int, Seizure]]) -> list[Plot]:
     plots: list[Plot] = []
-    info = recording.stream("neural").info
+    info = found.piece.recording.manifest.stream_info["neural"]
     caption = (
         "Unfiltered, less the median. Left: the seizure, tinted. Right: the seconds around its "
         "highest line length, marked on the left. A lone glitch may run off the scale."
@@ -84,14 +96,21 @@ def draw_traces(recording: Snapshot, numbered: list[tuple[int, Seizure]]) -> lis
         figure = new_figure(0.7 + 1.7 * len(some))
         grid = figure.subplots(len(some), 2, squeeze=False, width_ratios=[2.4, 1], sharey="row")
         for (number, seizure), (whole, close) in zip(some, grid, strict=True):
-            close_s = seizure.peak_s - _CLOSE_UP_S / 2
-            _draw_trace(close, recording, seizure.channel, close_s, _CLOSE_UP_S)
-            _draw_trace(whole, recording, seizure.channel, *around(seizure))
+            details = seizure.annotation.details  # one that a person added has none
+            name = details["channel"] if details.get("channel") in info.names else found.names[0]
+            peak_s = seizure.annotation.start_s + details.get(
+                "peak_after_s", seizure.duration_s / 2
+            )
+            close_s = peak_s - _CLOSE_UP_S / 2
+            _draw_trace(close, found, name, close_s, _CLOSE_UP_S)
+            _draw_trace(whole, found, name, *around(seizure))
             whole.axvspan(seizure.onset_s, seizure.end_s, color=_TINT, lw=0, zorder=0)
             whole.axvspan(close_s, close_s + _CLOSE_UP_S, 0, 0.03, color=_SEIZURE, lw=0)
-            whole.set_title(f"Seizure {number}: {seizure.duration_s:.1f} s")
-            unit = unit_name(info.select([seizure.channel])[0][0].unit)
-            whole.set_ylabel(f"{seizure.channel} ({unit})")
+            whole.set_title(
+                f"Seizure {number}: {seizure.duration_s:.1f} s, {seizure.standing.status}"
+            )
+            unit = unit_name(info.select([name])[0][0].unit)
+            whole.set_ylabel(f"{name} ({unit})")
             close.locator_params(axis="x", nbins=4, integer=True)
         for axes in grid[-1]:
             axes.set_xlabel("Time since the start (s)")

@@ -1,93 +1,118 @@
 """Run the `seizures` analysis."""
 
+from dataclasses import replace
 from functools import partial
 
-from cagelink.analysis.findings import LINK, Findings, Table
-from cagelink.analysis.gathering import MAX_DRAWN, Account, gather
+from cagelink.analysis.animals import daily
+from cagelink.analysis.animals.entries import Entries
+from cagelink.analysis.animals.groups import add_animals
+from cagelink.analysis.animals.joining import Animal, each_animal
+from cagelink.analysis.findings import Findings
+from cagelink.analysis.gathering import MAX_DRAWN, Entry
 from cagelink.analysis.inputs import Inputs
+from cagelink.analysis.listing import ADJOIN_S
 from cagelink.analysis.sleep.parameters import SeizureParameters
-from cagelink.analysis.sleep.room_time import HOUR_S, RoomTime
+from cagelink.analysis.sleep.room_time import RoomTime
+from cagelink.analysis.sleep.seizures import tables
 from cagelink.analysis.sleep.seizures.detection import BASELINE_S, SUSTAINED_S
-from cagelink.analysis.sleep.seizures.drawing import around, draw_timeline, draw_traces
-from cagelink.analysis.sleep.seizures.search import Search, search
+from cagelink.analysis.sleep.seizures.drawing import draw_timeline, draw_traces
+from cagelink.analysis.sleep.seizures.search import Search, Searcher
+from cagelink.analysis.sleep.seizures.verdicts import Seizure, Verdicts
 from cagelink.dsp.features import LINE_HOP_S, LINE_RATE_HZ, LINE_WINDOW_S
-from cagelink.store.read.snapshot import Snapshot
 from cagelink.wording import counted, lasting
 
 _MAX_TRACES = 60
+_TITLE = "When and for how long"
 
 
-def _headline(found: Search) -> str:
-    if not found.examined_s:
-        return "Nothing could be examined."
-    within = f"in the {lasting(found.examined_s)} examined"
-    if not (durations_s := [each.duration_s for each in found.seizures]):
-        return f"No seizure was found {within}."
-    first_s, total = found.seizures[0].onset_s, lasting(sum(durations_s))
+def _headline(listed: list[tuple[Search, list[Seizure]]]) -> list[str]:
+    """Say what was found in one signal, timed from its first recording's start."""
+    examined_s, first = sum(found.examined_s for found, _ in listed), listed[0][0].piece
+    spans_s = [
+        (each.onset_s + found.piece.after_s(first), each.duration_s)
+        for found, seizures in listed
+        for each in seizures
+        if each.standing.counts
+    ]
+    within = f"in the {lasting(examined_s)} examined"
+    if not spans_s:
+        return [f"No seizure was found {within}." if examined_s else "Nothing could be examined."]
+    began, durations_s = lasting(spans_s[0][0]), [duration_s for _, duration_s in spans_s]
+    total = lasting(sum(durations_s))
     if len(durations_s) == 1:
-        return f"1 seizure {within}: it began at {lasting(first_s)} and lasted {total}."
-    return (
-        f"{counted(len(durations_s), 'seizure')} {within}, {total} in all. The first began at "
-        f"{lasting(first_s)}, and the longest lasted {lasting(max(durations_s))}."
-    )
-
-
-def _tables(
-    inputs: Inputs, recording: Snapshot, found: Search, room: RoomTime | None
-) -> list[Table]:
-    rows = [
-        (
-            number,
-            round(each.onset_s, 2),
-            room.text(each.onset_s) if room else "",
-            round(each.duration_s, 2),
-            each.channel,
-            ", ".join(each.channels),
-            each.peak_ratio,
-            each.whole,
-            inputs.link(recording, *around(each)),
-        )
-        for number, each in enumerate(found.seizures, 1)
-    ]
-    header = ("seizure", "onset_s", "clock", "duration_s", "channel", "seen_on", "peak_ratio")
-    caption = (
-        "The channel is the one that stood highest above its baseline. A seizure that is not whole "
-        "touches a gap or an end of the recording, and may have been longer. Chewing, scratching "
-        "and a loose lead can look alike to this measure, so look at each."
-    )
-    hours, count = found.examined_s / HOUR_S, len(found.seizures)
-    burden: dict[str, list[float]] = {
-        "examined_h": [hours],
-        "seizures": [count],
-        "seizures_per_h": [count / hours if hours else float("nan")],
-        "seizing_s": [float(sum(each.duration_s for each in found.seizures))],
-    }
+        return [f"1 seizure {within}: it began at {began} and lasted {total}."]
     return [
-        Table.of_rows("seizures", "Each seizure", (*header, "whole", LINK), rows, caption=caption),
-        Table("burden", "In all", burden),
+        f"{counted(len(durations_s), 'seizure')} {within}, {total} in all. The first began at "
+        f"{began}, and the longest lasted {lasting(max(durations_s))}."
     ]
 
 
-def _analyse(inputs: Inputs, given: SeizureParameters, account: Account) -> None:
-    recording, title = account.recording, "When and for how long"
-    room = RoomTime.of(recording, given, inputs)
-    found = search(recording, account.label, given, account.progress)
-    account.tabulate(title, *_tables(inputs, recording, found, room))
-    if found.examined_s and account.drawn:
-        max_traces = _MAX_TRACES // min(len(inputs.recordings), MAX_DRAWN)
-        longest = sorted(enumerate(found.seizures, 1), key=lambda each: -each[1].duration_s)
-        account.parts[title].append(draw_timeline(found, given.level_ratio, room))
-        account.parts["Traces"] += draw_traces(recording, sorted(longest[:max_traces]))
-        if len(longest) > max_traces:
-            account.warnings.append(f"Only the {max_traces} longest seizures are drawn.")
-    account.headlines.append(_headline(found))
-    account.warnings += [*found.warnings, *(room.warnings if room else ())]
-    account.epochs.append(found.count)
-    account.method.append(f"Examined in {account.label}: {', '.join(found.names)}.")
+def _draw(entry: Entry, found: Search, seizures: list[Seizure], max_traces: int) -> None:
+    longest = sorted(enumerate(seizures, 1), key=lambda each: -each[1].duration_s)
+    entry.parts["Traces"] += draw_traces(found, sorted(longest[:max_traces]))
+    if len(longest) > max_traces:
+        entry.warnings.append(f"Only the {max_traces} longest seizures are drawn.")
+
+
+def _enter(
+    entries: Entries,
+    inputs: Inputs,
+    given: SeizureParameters,
+    animal: Animal,
+    searches: list[Search],
+) -> None:
+    verdicts, listed = Verdicts(animal), {}
+    by_piece = verdicts.seizures(searches, given)
+    for found in searches:
+        entry, seizures = entries.new(animal, found.piece), by_piece[found.piece]
+        listed[found.piece] = found, seizures
+        room = RoomTime.of(found.piece.recording, given)
+        entry.tabulate(_TITLE, *tables.of_recording(inputs, found, seizures, room))
+        entries.days += tables.days(animal.subject, found, seizures, room)
+        if found.examined_s and entry.drawn:
+            counting = [each for each in seizures if each.standing.counts]
+            entry.parts[_TITLE].append(draw_timeline(found, counting, given.level_ratio, room))
+            _draw(entry, found, counting, _MAX_TRACES // min(len(inputs.listed), MAX_DRAWN))
+        entry.warnings += [*found.warnings, *(room.warnings if room else ())]
+        if error := verdicts.unreadable.get(found.piece):
+            entry.warnings.append(f"Its verdicts are left out. {error.cause} {error.remedy}")
+        entry.epochs.append(replace(found.count, recording=entry.label))
+        entry.method.append(f"Examined in {animal.subject}: {', '.join(found.names)}.")
+    for signal in animal.signals:
+        entries.headline(signal, partial(_headline, [listed[piece] for piece in signal]))
 
 
 def run(inputs: Inputs, given: SeizureParameters) -> Findings:
-    findings = gather(inputs, partial(_analyse, inputs, given))
+    entries, searcher = Entries(inputs), Searcher(given)
+    for found in each_animal(inputs, given, searcher.layout, searcher.animal, entries.warnings):
+        _enter(entries, inputs, given, *found)
+    return entries.findings()
+
+
+def _review(sums: daily.Sums) -> str:
+    """Say how far the review has come."""
+    count, unreviewed = int(sums["seizures"]), int(sums["unreviewed"])
+    text = f"{unreviewed:,} of the {counted(count, 'seizure')} counted "
+    text += "is still unreviewed." if unreviewed == 1 else "are still unreviewed."
+    text = text if unreviewed else "Every detection has been reviewed."
+    if disputed := int(sums["disputed"]):
+        text += f" Disputed, and counted: {disputed:,}."
+    if rejected := int(sums["rejected"]):
+        text += f" Rejected, and not counted: {rejected:,}."
+    return text
+
+
+def conclude(findings: Findings, given: SeizureParameters) -> None:
+    sums = daily.total(findings.days)
+    if not findings.headlines:
+        animals = counted(len({each.subject for each in findings.days}), "animal")
+        findings.headlines.append(
+            f"{counted(int(sums['seizures']), 'seizure')} in the {lasting(sums[daily.EXAMINED])} "
+            f"examined of {animals}, {lasting(sums['seizing_s'])} in all."
+        )
+    add_animals(findings, tables.OUTCOMES, given)
+    if sums["seizures"] or sums["rejected"]:
+        findings.headlines.append(_review(sums))
     baseline = (
         f"its median from {given.baseline_s[0]:g} to {given.baseline_s[1]:g} s"
         if given.baseline_s
@@ -100,6 +125,7 @@ def run(inputs: Inputs, given: SeizureParameters) -> Findings:
         f"channel's baseline is {baseline}. Runs of at least {SUSTAINED_S:g} s at "
         f"{given.level_ratio:g} times the baseline, on any channel, are joined across pauses of up "
         f"to {given.max_pause_s:g} s, and are a seizure if they add up to "
-        f"{given.min_duration_s:g} s. {findings.method}"
+        f"{given.min_duration_s:g} s. An animal's recordings that lie up to {ADJOIN_S:g} s "
+        "apart are one signal. Rejected detections do not count, and reviewers' edges and "
+        f"additions do. {findings.method}"
     )
-    return findings

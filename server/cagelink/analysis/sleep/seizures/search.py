@@ -1,157 +1,211 @@
-"""Look through a recording's channels for seizures, a few megabytes at a time."""
+"""Look through an animal's signals for seizures, one recording at a time."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink.analysis.epoching import Ints, even_stream, usable
+from cagelink.analysis.animals.joining import TAKEN, Animal, Piece, Signal, within
+from cagelink.analysis.cache import Cache, content_of, unpacked
 from cagelink.analysis.findings import Epochs
-from cagelink.analysis.inputs import Progress
-from cagelink.analysis.sleep.leads import eeg_channels, require_rate
+from cagelink.analysis.inputs import Progress, one_of
+from cagelink.analysis.sleep.leads import eeg_channels
 from cagelink.analysis.sleep.parameters import SeizureParameters
-from cagelink.analysis.sleep.seizures import detection
-from cagelink.dsp.features import LINE_HOP_S, LINE_WINDOW_S
+from cagelink.analysis.sleep.seizures import detection, examining, lengths
+from cagelink.analysis.sleep.seizures.examining import CONTEXT_S, Examined, Windows
+from cagelink.analysis.sleep.seizures.lengths import USUAL_CHANNELS, Lengths, channel_names
+from cagelink.dsp.features import LINE_HOP_S
 from cagelink.errors import Invalid
-from cagelink.store.read.even import EvenStream
+from cagelink.store.annotations import spans
+from cagelink.store.format.annotation import SEIZURE, Annotation
 from cagelink.store.read.series import Floats
 from cagelink.store.read.snapshot import Snapshot
 
-_USUAL_CHANNELS = 16
-_MAX_WINDOWS, _MAX_VALUES = 6_000_000, 50_000_000  # 17 days; 9 days of 16 channels
-_MARGIN = 4  # windows: a seizure this near to what was not seen may have gone on there
-
-
-@dataclass(frozen=True)
-class Seizure:
-    onset_s: float
-    end_s: float
-    peak_s: float
-    peak_ratio: float
-    channel: str
-    """The channel that stood highest above its baseline."""
-    channels: list[str]
-    whole: bool
-
-    @property
-    def duration_s(self) -> float:
-        return self.end_s - self.onset_s
+DETECTOR = "line length"
+_MEASURED_BY = {"start_s", "stop_s", "max_gap_ms", "channels"}
+_NEEDED = f"{detection.MIN_BASELINE_S:g} s of usable signal"
 
 
 @dataclass(frozen=True)
 class Search:
+    """A search is what was examined in one recording, and the seizures that begin in it."""
+
+    piece: Piece
+    signal: Signal
     names: list[str]
-    time_s: Floats
-    """The time of each window's middle."""
-    ratio: NDArray[np.float32]
-    """The highest ratio among the channels, or NaN where none could be examined."""
-    seizures: list[Seizure]
+    examined: Examined
     count: Epochs
     warnings: list[str]
+    detections: list[Annotation] = field(default_factory=list)
 
     @property
     def examined_s(self) -> float:
         return self.count.used * LINE_HOP_S
 
 
-def _measure(even: EvenStream, firsts: Ints, kept: Ints, progress: Progress) -> NDArray[np.float32]:
-    """Return the line length, as (channels, windows)."""
-    lengths = np.full((len(even.channels), len(firsts)), np.nan, np.float32)
-    blocks = np.flatnonzero(np.diff(firsts[kept] // even.block_rows)) + 1
-    for part in filter(len, np.split(kept, blocks)):
-        first, stop = int(firsts[part[0]]), int(firsts[part[-1]] + LINE_WINDOW_S * even.rate_hz) + 1
-        values = even.values(first, stop)
-        values[even.filled(first, stop)] = np.nan
-        for row, channel in zip(lengths, values.T, strict=True):
-            row[part] = detection.line_lengths(channel, even.rate_hz, firsts[part] - first)
-        progress(min(1, stop / even.length))
-    return lengths
+class _Calm(NamedTuple):
+    levels: Floats
 
 
-def _baselines(lengths: Floats, calm: NDArray[np.bool_] | None) -> Floats:
-    if calm is None:
-        return detection.baselines(lengths)
-    values = lengths[calm & np.isfinite(lengths)]
-    enough = len(values) * LINE_HOP_S >= detection.MIN_BASELINE_S
-    return np.full(len(lengths), np.median(values) if enough else np.nan)
+def _described(pieces: Signal) -> list[object]:
+    return [(content_of(p.recording), p.recording.origin_s, p.taken) for p in pieces]
 
 
-def _divide_by_baselines(
-    lengths: NDArray[np.float32], names: list[str], time_s: Floats, given: SeizureParameters
-) -> list[str]:
-    """Divide the line lengths by their baselines in place, and return any warnings."""
-    stretch_s, blind, shifting = given.baseline_s, [], []
-    calm = (time_s >= stretch_s[0]) & (time_s < stretch_s[1]) if stretch_s else None
-    for name, row in zip(names, lengths, strict=True):
-        row /= (levels := _baselines(row.astype(float), calm))
+class Searcher:
+    """A searcher caches each recording's line lengths, and what it finds in them.
+
+    A new day is measured once. Only the day before it is examined again, for the new context.
+    """
+
+    def __init__(self, given: SeizureParameters) -> None:
+        self._given, self._cache = given, Cache()
+        self._key = given.model_dump(include=_MEASURED_BY)
+        self._progress: Progress = lambda _: None
+
+    def layout(self, recording: Snapshot) -> Hashable:
+        names, info = channel_names(recording, self._given), recording.stream("neural").info
+        return tuple(names), tuple(each.unit for each in info.channels if each.name in names)
+
+    def animal(self, animal: Animal, progress: Progress) -> list[Search]:
+        found: list[Search] = []
+        total = len(animal.pieces)
+        for signal in animal.signals:
+            self._progress = one_of(total, len(found), progress)
+            calm = self._calm(signal)
+            for piece in signal:
+                self._progress = one_of(total, len(found), progress)
+                self._progress(0)
+                found.append(self._search(signal, piece, calm))
+            _list_seizures(found[-len(signal) :], self._given)
+        return found
+
+    def _lengths(self, piece: Piece) -> Lengths:
+        def compute() -> Lengths:
+            return piece.read(self._given, lambda r, p: lengths.measure(r, p, self._progress))
+
+        return self._cache.get(piece.recording, Lengths, self._key, compute)
+
+    def _part(
+        self, piece: Piece, following: Piece | None, first_s: float, last_s: float
+    ) -> tuple[Floats, NDArray[np.float32], Epochs]:
+        """Return a piece's windows within a span of its time, with those across its end."""
+        own = self._lengths(piece)
+        time_s, values, count = own.time_s, own.values, unpacked(own.outcomes)
+        if following:
+            joined = lengths.across_join(
+                own, self._lengths(following), following.after_s(piece), self._given.max_gap_ms
+            )
+            count.used += int(np.isfinite(joined[1]).any(axis=0).sum())
+            time_s, values = np.append(time_s, joined[0]), np.hstack([values, joined[1]])
+        free = piece.is_free(time_s)
+        kept = np.flatnonzero(free & (time_s >= first_s) & (time_s < last_s))
+        at = slice(kept[0], kept[-1] + 1) if len(kept) else slice(0)
+        return time_s[at], np.where(free[at], values[:, at], np.float32("nan")), count
+
+    def _windows(self, near: Signal, piece: Piece, first_s: float, last_s: float) -> Windows:
+        parts, counts = [], {}
+        for each, following in zip(near, [*near[1:], None], strict=True):
+            by_s = each.after_s(piece)
+            time_s, values, counts[each] = self._part(
+                each, following, first_s - by_s, last_s - by_s
+            )
+            parts.append((time_s + by_s, values))
+        return examining.with_gaps(parts, near.index(piece), counts[piece])
+
+    def _calm(self, signal: Signal) -> Floats | None:
+        """Return each channel's median in `baseline_s`, which counts from the signal's start."""
+        if not (stretch_s := self._given.baseline_s):
+            return None
+        near = within(signal, signal[0], *stretch_s) or signal[:1]
+
+        def compute() -> _Calm:
+            values = self._windows(near, near[0], *np.add(stretch_s, signal[0].after_s(near[0])))[1]
+            known = [row[np.isfinite(row)].astype(float) for row in values]
+            least = detection.MIN_BASELINE_S / LINE_HOP_S
+            return _Calm(np.array([np.median(k) if len(k) >= least else np.nan for k in known]))
+
+        key = self._key, stretch_s, _described([signal[0], *near])
+        lasting = all(each.recording.is_finished for each in near)
+        (levels,) = self._cache.get(signal[0].recording, _Calm, key, compute, lasting)
         if np.isnan(levels).all():
-            blind.append(name)
-        elif np.nanmax(levels) >= given.level_ratio * np.nanmin(levels):
-            shifting.append(name)
-    needed = f"{detection.MIN_BASELINE_S:g} s of usable signal"
-    if stretch_s and blind == names:
-        raise Invalid(f"It holds less than {needed}.", "Choose a longer stretch.", "baseline_s")
-    doubts = [f"{', '.join(blind)} could not be examined, for lack of {needed}."] if blind else []
+            raise Invalid(
+                f"It holds less than {_NEEDED}.", "Choose a longer stretch.", "baseline_s"
+            )
+        return levels
+
+    def _search(self, signal: Signal, piece: Piece, calm: Floats | None) -> Search:
+        given, span_s = self._given, (piece.first_s - CONTEXT_S, piece.last_s + CONTEXT_S)
+        near = within(signal, piece, *span_s)
+
+        def compute() -> Examined:
+            windows = self._windows(near, piece, *span_s)
+            return examining.examine(piece, windows, given.level_ratio, calm)
+
+        levels = None if calm is None else calm.tolist()
+        key = self._key, given.level_ratio, levels, _described(near), near.index(piece)
+        lasting = all(each.recording.is_finished for each in near)
+        examined = self._cache.get(piece.recording, Examined, key, compute, lasting)
+        names, doubts = piece.read(given, _names)
+        count = unpacked(examined.outcomes)
+        doubts += _doubts(examined, names, count, given.level_ratio)
+        return Search(piece, signal, names, examined, count, doubts)
+
+
+def _names(recording: Snapshot, given: SeizureParameters) -> tuple[list[str], list[str]]:
+    """Return the channels that are examined, and a warning if there are more."""
+    count = 0 if given.channels else len(eeg_channels(recording, "channels"))
+    doubt = f"Only the first {USUAL_CHANNELS} of {count} channels are examined."
+    return channel_names(recording, given), [doubt] if count > USUAL_CHANNELS else []
+
+
+def _doubts(examined: Examined, names: list[str], count: Epochs, ratio: float) -> Iterator[str]:
+    blind, shifting = (", ".join(np.array(names)[at]) for at in (examined.blind, examined.shifting))
+    if blind:
+        yield f"{blind} could not be examined, for lack of {_NEEDED}."
     if shifting:
-        doubts.append(
-            f"The baseline of {', '.join(shifting)} changes over {given.level_ratio:g}-fold. That "
-            "is a change in the signal, or a seizure too long to be listed: look at it, and give "
-            "a calm stretch in baseline_s."
+        yield (
+            f"The baseline of {shifting} changes over {ratio:g}-fold. That is a change in the "
+            "signal, or a seizure too long to be listed: look at it, and give a calm stretch in "
+            "baseline_s."
         )
-    return doubts
+    missed = count.dropped.total() - count.dropped[TAKEN]
+    if count.used and (share := missed / (count.used + missed)) > 0.1:
+        yield f"{100 * share:.0f} % could not be examined, and may hold seizures."
 
 
-def _names(recording: Snapshot, given: SeizureParameters, doubts: list[str]) -> list[str]:
-    if given.channels:
-        return list(dict.fromkeys(given.channels))
-    names = [each.name for each in eeg_channels(recording, "channels")]
-    if len(names) > _USUAL_CHANNELS:
-        doubts.append(f"Only the first {_USUAL_CHANNELS} of {len(names)} channels are examined.")
-    return names[:_USUAL_CHANNELS]
-
-
-def _seizures(
-    ratios: NDArray[np.float32], names: list[str], time_s: Floats, given: SeizureParameters
-) -> Iterator[Seizure]:
-    high = np.array([detection.sustained(row, given.level_ratio) for row in ratios])
-    seen = np.pad(np.isfinite(ratios).any(axis=0), _MARGIN)
-    found = detection.episodes(high.max(axis=0), given.min_duration_s, given.max_pause_s)
-    for first, last in found:
-        above = np.where(high[:, first : last + 1], ratios[:, first : last + 1], 0)
-        best = int(above.sum(axis=1).argmax())
-        yield Seizure(
-            onset_s=float(time_s[first]),
-            end_s=float(time_s[last]),
-            peak_s=float(time_s[first + above[best].argmax()]),
-            peak_ratio=float(above[best].max()),
-            channel=names[best],
-            channels=[name for name, row in zip(names, above, strict=True) if row.any()],
-            whole=bool(seen[first:][:_MARGIN].all() and seen[last + _MARGIN + 1 :][:_MARGIN].all()),
+def _list_seizures(searches: list[Search], given: SeizureParameters) -> None:
+    """Join a signal's runs into seizures, and give each to the recording in which it begins."""
+    parts, names = [each.examined for each in searches], searches[0].names
+    shifts_s = np.array([each.piece.after_s(searches[0].piece) for each in searches])
+    shift_s = np.repeat(shifts_s, [len(each.runs_s) for each in parts])
+    runs_s = np.concatenate([each.runs_s for each in parts]) + shift_s[:, None]
+    windows = np.concatenate([each.run_windows for each in parts])
+    seen = np.concatenate([each.seen for each in parts])
+    sums, peaks, peaks_s = np.concatenate([each.by_channel for each in parts]).transpose(1, 0, 2)
+    begins_s = shifts_s[1:] + [each.piece.first_s for each in searches[1:]]
+    pauses_s = (np.rint((runs_s[1:, 0] - runs_s[:-1, 1]) / LINE_HOP_S) - 1) * LINE_HOP_S
+    for at in np.split(np.arange(len(runs_s)), np.flatnonzero(pauses_s > given.max_pause_s) + 1):
+        if not len(at) or windows[at].sum() * LINE_HOP_S < given.min_duration_s:
+            continue
+        onset_s, end_s = float(runs_s[at[0], 0]), float(runs_s[at[-1], 1])
+        best = int(sums[at].sum(axis=0).argmax())
+        peak = at[peaks[at, best].argmax()]
+        details = {
+            "channel": names[best],
+            "channels": np.array(names)[sums[at].any(axis=0)].tolist(),
+            "peak_ratio": round(float(peaks[peak, best]), 4),
+            "peak_after_s": round(float(peaks_s[peak, best] + shift_s[peak] - onset_s), 3),
+        }
+        home = int(np.searchsorted(begins_s, onset_s, "right"))
+        searches[home].detections.append(
+            spans.detection(
+                SEIZURE,
+                onset_s - shifts_s[home].item(),
+                max(end_s, onset_s + LINE_HOP_S) - shifts_s[home].item(),
+                DETECTOR,
+                whole=bool(seen[at[0], 0] and seen[at[-1], 1]),
+                details=details,
+            )
         )
-
-
-def search(recording: Snapshot, label: str, given: SeizureParameters, progress: Progress) -> Search:
-    doubts: list[str] = []
-    names = _names(recording, given, doubts)
-    even = even_stream(recording, given, names)
-    require_rate(recording, even)
-    windows = even.length / even.rate_hz / LINE_HOP_S
-    if windows > _MAX_WINDOWS or windows * len(names) > _MAX_VALUES:
-        cause = f"{label} is too long to examine on {len(names)} channels at once."
-        raise Invalid(cause, "Choose fewer, or give start_s and stop_s.", "channels")
-    firsts = detection.window_starts(even.length, even.rate_hz)
-    length = round(LINE_WINDOW_S * even.rate_hz)
-    count = Epochs(label, f"{LINE_WINDOW_S:g} s windows, {LINE_HOP_S:g} s apart")
-    ratios = _measure(even, firsts, usable(even, firsts, length, given.max_gap_ms, count), progress)
-    time_s, measured = even.time_at(firsts + length / 2), int(np.isfinite(ratios).any(axis=0).sum())
-    count.drop("flat, missing or full of glitches", count.used - measured)
-    doubts += _divide_by_baselines(ratios, names, time_s, given)
-    highest = np.fmax.reduce(ratios, axis=0)
-    count.drop("no baseline", count.used - int(np.isfinite(highest).sum()))
-    if 0 < count.used < 0.9 * len(firsts):
-        share = 100 * (1 - count.used / len(firsts))
-        doubts.append(f"{share:.0f} % could not be examined, and may hold seizures.")
-
-    seizures = list(_seizures(ratios, names, time_s, given))
-    return Search(names, time_s, highest, seizures, count, doubts)

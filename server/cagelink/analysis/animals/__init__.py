@@ -1,0 +1,1 @@
+"""This package follows animals across recordings, sums their days, and compares their groups."""
