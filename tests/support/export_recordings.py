@@ -64,6 +64,7 @@ class Rich:
         self.track_s = np.cumsum(random.uniform(0.1, 0.7, 40)).round(3)
         self.spikes = random.integers(-500, 500, (30, 9)).astype(np.int16)
         self.spikes[:, 0], self.spikes_s = [1, 2, 2] * 10, np.arange(1, 31) / 2
+        self.spikes_s[::2] -= 0.125  # nwbinspector takes even times for a sampling rate
         channels = [
             Channel("frontal", "uV", 0.195, type="EEG", position_mm=(2, -1.5), source="ch2"),
             Channel("parietal", "uV", 0.195, type="EEG", position_mm=(-3, 1), source="ch1"),

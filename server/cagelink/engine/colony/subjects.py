@@ -51,8 +51,9 @@ class Subjects:
 
     async def _change(self, command: m.ChangeSubject) -> Subject:
         before, changes = self.all.find(command.id), command.changes
-        if changes.get("study", before.study) != before.study:
-            changes = {"group": None} | changes  # a group means nothing outside its study
+        study = self._studies.get(changes.get("study", before.study) or "")
+        if not study or before.group not in study.groups:
+            changes = {"group": None} | changes  # it stays behind with the earlier study
         return await self._keep(changed(before, changes))
 
     async def _remove(self, command: m.RemoveSubject) -> None:

@@ -8,10 +8,14 @@ from pathlib import Path
 
 from cagelink.errors import Conflict
 from cagelink.exchange.exports.extract import Extract, Progress, stage
+from cagelink.exchange.exports.records import TREATMENTS_GROUP, PackedTreatments
+from cagelink.store.annotations import hypnogram, spans
+from cagelink.store.annotations.group import write_group
 from cagelink.store.format import attachment, journal
 from cagelink.store.format.journal import Batch, Samples
-from cagelink.store.format.manifest import Ending, Manifest, read_manifest
+from cagelink.store.format.manifest import ROOT_FILE, Ending, Manifest, read_manifest
 from cagelink.store.format.streams import StreamInfo
+from cagelink.store.read.snapshot import EARLIEST, LATEST
 from cagelink.store.write.seal import GroupWriter
 from cagelink.wording import counted
 
@@ -26,7 +30,8 @@ def write_zip(extract: Extract, path: Path, progress: Progress) -> str:
         manifest = _write_part(extract, group, stage(progress, 0, 90))
     else:
         group = extract.snapshot.path
-    _pack(group, path, stage(progress, 0 if extract.is_plain_copy else 90, 100))
+    members = _members(group) | _treatments(extract, path.with_name("more"))
+    _pack(members, path, stage(progress, 0 if extract.is_plain_copy else 90, 100))
     if read_manifest(group).arrays != manifest.arrays:
         raise Conflict(f"{manifest.id} was changed during the export.", "Export it again.")
     samples = sum(tally.samples for tally in manifest.tallies.values())
@@ -34,14 +39,28 @@ def write_zip(extract: Extract, path: Path, progress: Progress) -> str:
     return f"{manifest.id}: {counted(samples, 'sample')} in {streams}"
 
 
-def _pack(group: Path, path: Path, progress: Progress) -> None:
-    names = sorted(file.relative_to(group) for file in group.rglob("[!.]*") if file.is_file())
+def _members(group: Path) -> dict[Path, Path]:
+    """Return a group's files by their names in the zip."""
+    found = {file.relative_to(group): file for file in group.rglob("[!.]*") if file.is_file()}
+    left_out = (journal.FOLDER, TREATMENTS_GROUP)
+    return {name: file for name, file in found.items() if name.parts[0] not in left_out}
+
+
+def _treatments(extract: Extract, scratch: Path) -> dict[Path, Path]:
+    if not extract.treatments:
+        return {}
+    scratch.mkdir()
+    packed = PackedTreatments(treatments=extract.treatments)
+    write_group(scratch, extract.manifest, TREATMENTS_GROUP, packed)
+    return {(name := Path(TREATMENTS_GROUP, ROOT_FILE)): scratch / name}
+
+
+def _pack(members: dict[Path, Path], path: Path, progress: Progress) -> None:
     # The chunks are compressed already.
     with zipfile.ZipFile(path, "w", zipfile.ZIP_STORED, strict_timestamps=False) as archive:
-        for done, name in enumerate(names, 1):
-            if name.parts[0] != journal.FOLDER:
-                archive.write(group / name, name.as_posix())
-            progress(done, len(names))
+        for done, name in enumerate(sorted(members), 1):
+            archive.write(members[name], name.as_posix())
+            progress(done, len(members))
 
 
 def _narrowed(info: StreamInfo, names: list[str] | None) -> tuple[StreamInfo, list[int]]:
@@ -111,4 +130,16 @@ def _write_part(extract: Extract, group: Path, progress: Progress) -> Manifest:
     while batch := list(islice(events, _BUFFER_EVENTS)):
         writer.append(Batch(events=batch))
     writer.commit(Ending(state="complete", reason=f"Exported as a part of {extract.manifest.id}."))
+    _copy_annotations(extract, group, manifest)
     return manifest
+
+
+def _copy_annotations(extract: Extract, group: Path, manifest: Manifest) -> None:
+    """Give a part its annotations. What was examined, and the sleep, hold only for the whole."""
+    path, is_whole = extract.snapshot.path, extract.span_us == (EARLIEST, LATEST)
+    runs = spans.read_annotations(path).runs if is_whole else {}
+    kept = spans.StoredAnnotations(spans=[each for each, _ in extract.annotations()], runs=runs)
+    if kept.spans or kept.runs:
+        write_group(group, manifest, spans.GROUP, kept)
+    if is_whole and (sleep := hypnogram.read_hypnogram(path)):
+        write_group(group, manifest, hypnogram.GROUP, sleep)

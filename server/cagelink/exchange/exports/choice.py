@@ -32,11 +32,18 @@ class ExportChoice(Options):
     downsample_hz: float | None = Field(
         default=None, gt=0, description="Lower the rate to this, after a filter against aliasing."
     )
+    dandi: bool = Field(
+        default=False,
+        title="For DANDI",
+        description="Write NWB as the DANDI archive wants it, and refuse what that would refuse.",
+    )
 
     def check(self) -> None:
         """Refuse what contradicts itself."""
         if self.start_s is not None and self.stop_s is not None and self.stop_s <= self.start_s:
             raise Invalid("The window ends before it starts.", "Give a later stop.", "stop_s")
+        if self.dandi and self.format != "nwb":
+            raise Invalid("DANDI takes NWB files.", "Export to NWB, or leave this out.", "dandi")
         if self.events and self.format != "csv":
             cause = "Only CSV holds events alone; the other formats always include them."
             raise Invalid(cause, "Export to CSV, or leave this out.", "events")

@@ -2,7 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from cagelink.errors import Conflict, DiskFailure, Invalid, needing_extra
@@ -10,6 +11,7 @@ from cagelink.exchange.exports.choice import ExportChoice, Exported, Format
 from cagelink.exchange.exports.extract import Extract, Progress, stage
 from cagelink.exchange.exports.tables import write_csv
 from cagelink.runtime import files
+from cagelink.store.colony import Colony
 from cagelink.store.durable import sync_file
 
 Writer = Callable[[Extract, Path, Progress], str]
@@ -39,9 +41,10 @@ def export(
     progress: Progress = lambda *_: None,
     *,
     overwrite: bool = False,
+    colony: Colony | None = None,
 ) -> Exported:
-    extract = Extract(recording, choice)
-    try:
+    extract = Extract(recording, choice, colony)
+    with writing(target):
         _check_target(recording, target, overwrite)
         write = _writer(choice.format)
         checked_percent = 80 if extract.is_plain_copy else 10
@@ -55,14 +58,20 @@ def export(
             _check_target(recording, target, overwrite)  # it may have appeared meanwhile
             files.replace(draft, target)
         size_bytes = target.stat().st_size
+    return Exported(
+        file=target.name, size_bytes=size_bytes, summary=summary, warnings=extract.warnings
+    )
+
+
+@contextmanager
+def writing(target: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         why = os.strerror(error.errno) if error.errno else error  # HDF5's own text is a page long
         raise DiskFailure(
             f"Writing {target} failed: {why}.", "Check that its disk is writable and has room."
         ) from error
-    return Exported(
-        file=target.name, size_bytes=size_bytes, summary=summary, warnings=extract.warnings
-    )
 
 
 def _check_target(recording: Path, target: Path, overwrite: bool) -> None:

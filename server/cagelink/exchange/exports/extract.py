@@ -1,13 +1,21 @@
 """Pick out the part of a recording that an export holds."""
 
+import heapq
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 
-from cagelink.errors import Invalid
+from cagelink.errors import CagelinkError, Invalid
+from cagelink.exchange.exports import dandi, records
 from cagelink.exchange.exports.choice import ExportChoice
+from cagelink.store.annotations.spans import annotations_of
+from cagelink.store.colony import Colony
+from cagelink.store.format.annotation import Annotation, Standing
 from cagelink.store.format.journal import StoredEvent
 from cagelink.store.format.local_time import find_zone
+from cagelink.store.format.study import Treatment
 from cagelink.store.read.downsampled import Downsampled, rate_ratio
 from cagelink.store.read.even import EvenSeries, EvenStream, require_samples
 from cagelink.store.read.series import StoredSeries
@@ -19,10 +27,11 @@ Progress = Callable[[int, int], None]
 class Extract:
     """An extract is the chosen part of a recording, as of one moment.
 
-    Making one is quick, and refuses a choice that the recording cannot meet.
+    Making one is quick, and refuses a choice that the recording cannot meet. The colony is that
+    of the recording's data folder, unless one is given.
     """
 
-    def __init__(self, path: Path, choice: ExportChoice) -> None:
+    def __init__(self, path: Path, choice: ExportChoice, colony: Colony | None = None) -> None:
         choice.check()
         self.choice, self.snapshot = choice, Snapshot(path)
         self.manifest = self.snapshot.manifest
@@ -31,7 +40,12 @@ class Extract:
         """The stream that the choice of channels and the downsampling apply to."""
         self.streams = {name: self._open(name) for name in self._stream_names()}
         self.warnings: list[str] = []
+        self._colony = colony or self._colony_around(path)
+        self.membership = self._colony.membership(self.manifest)
+        self.subject = records.subject_of(self.manifest, self._colony)
         self._check_main()
+        if choice.dandi:
+            self._check_for_dandi()
         if self.manifest.state == "recording":
             self.warnings.append("The recording is not finished; this is what it holds so far.")
         if lost := self.snapshot.lost_batches:
@@ -63,6 +77,45 @@ class Extract:
     def events(self) -> Iterator[StoredEvent]:
         return self.snapshot.each_event(*self.span_us)
 
+    @cached_property
+    def treatments(self) -> list[Treatment]:
+        """All of the subject's treatments, also those given outside this recording."""
+        return records.treatments_of(self.snapshot, self._colony)
+
+    def treatments_within(self) -> list[tuple[float, Treatment]]:
+        """Return the treatments given during the extract, each after its time in seconds."""
+        if not (self.manifest.start_time_known and self.treatments):
+            return []
+        ends_us = (self.snapshot.stream(name).tally.last_us for name in self.manifest.stream_info)
+        start_us, stop_us = (
+            max(0, self.span_us[0]),
+            min(max(ends_us, default=0) + 1, self.span_us[1]),
+        )
+        timed = (((t.time - self.manifest.start_time).total_seconds(), t) for t in self.treatments)
+        return [(at_s, each) for at_s, each in timed if start_us <= at_s * 1e6 < stop_us]
+
+    def annotations(self) -> list[tuple[Annotation, Standing]]:
+        """Return the annotations that reach into the extract, in order of their reviewed starts."""
+        start_s, stop_s = (each / 1e6 for each in self.span_us)
+        judged = ((each, each.standing()) for each in annotations_of(self.snapshot.path))
+        inside = (pair for pair in judged if pair[1].stop_s > start_s and pair[1].start_s < stop_s)
+        return sorted(inside, key=lambda pair: pair[1].start_s)
+
+    def events_and_records(self, *, with_rejected: bool) -> Iterator[StoredEvent]:
+        """Yield the events, with the annotations and the treatments as events among them.
+
+        A treatment stands where it was given, in place of the entries that logged it.
+        """
+        start_s = self.span_us[0] / 1e6
+        annotations = [
+            records.annotation_event(each, now._replace(start_s=max(now.start_s, start_s)))
+            for each, now in self.annotations()
+            if with_rejected or now.counts
+        ]
+        treatments = [records.treatment_event(*each) for each in self.treatments_within()]
+        events = (each for each in self.events() if not records.logs_a_treatment(each))
+        return heapq.merge(events, annotations, treatments, key=attrgetter("time_us"))
+
     def even(self) -> EvenSeries:
         even = EvenStream(self.streams[self.main])
         ratio = rate_ratio(even.rate_hz, self.choice.downsample_hz or even.rate_hz)
@@ -72,6 +125,21 @@ class Extract:
         """Return a moment by the clocks of the room where it was recorded."""
         zone = find_zone(self.manifest.time_zone) or UTC
         return (self.manifest.start_time + timedelta(seconds=time_s)).astimezone(zone)
+
+    def _colony_around(self, path: Path) -> Colony:
+        try:
+            return records.colony_around(path)
+        except CagelinkError as error:  # a damaged database must not hold the samples back
+            self.warnings.append(f"Only the recording's own records are used. {error.cause}")
+            return Colony()
+
+    def _check_for_dandi(self) -> None:
+        lacks = dandi.lacks_of_subject(self.subject) if self.subject else ["a subject"]
+        lacks += [] if self.manifest.start_time_known else ["a known start"]
+        lacks += [] if any(each.length for each in self.streams.values()) else ["samples"]
+        if lacks:
+            cause = f"DANDI requires {' and '.join(lacks)}, which {self.manifest.id} lacks."
+            raise Invalid(cause, "Fill that in, or export without asking for DANDI.", "dandi")
 
     def _stream_names(self) -> list[str]:
         choice = self.choice

@@ -66,7 +66,7 @@ def _write_events(extract: Extract, file: TextIO, progress: Progress) -> tuple[i
     """Write the events, with a column for each detail that any of them has."""
     keys: dict[str, None] = {}
     total = 0
-    for event in extract.events():
+    for event in extract.events_and_records(with_rejected=True):
         keys |= dict.fromkeys(event.parsed())
         total += 1
     columns = list(keys)[:_MAX_DETAILS]
@@ -74,7 +74,7 @@ def _write_events(extract: Extract, file: TextIO, progress: Progress) -> tuple[i
         extract.warnings.append(f"Only the first {_MAX_DETAILS} kinds of detail have a column.")
     header = (f"details.{key}" if key in _FIRST_COLUMNS else key for key in columns)
     table = TableWriter(file, [*_FIRST_COLUMNS, *header])
-    for done, event in enumerate(extract.events()):
+    for done, event in enumerate(extract.events_and_records(with_rejected=True)):
         details = event.parsed()
         first = event.time_us / 1e6, event.kind, label(event.kind, details), duration_s(details)
         table.write([*first, *(_flat(details.get(key)) for key in columns)])

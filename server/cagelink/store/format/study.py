@@ -53,6 +53,11 @@ class Study(Options):
     institution: Text | None = None
     lab: Text | None = None
     keywords: list[Text] = Field(default=[], max_length=100)
+    electrode_locations: dict[Text, Text] = Field(
+        default={},
+        max_length=1024,
+        description="Each channel's part of the brain. For mice, DANDI wants Allen atlas terms.",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -30,7 +30,8 @@ def write_edf(extract: Extract, path: Path, progress: Progress) -> str:
     ranges = plan_ranges(extract.streams[extract.main], 8 * width, stage(progress, 0, 20))
     changed: Counter[str] = Counter()
     with path.with_name("annotations").open("w+b") as spool, path.open("wb") as file:
-        listed = annotations(even, extract.events(), layout.records * layout.record_rows)
+        events = extract.events_and_records(with_rejected=False)
+        listed = annotations(even, events, layout.records * layout.record_rows)
         texts = Texts(listed, even.rate_hz, layout, spool)
         header, text_bytes = make_header(extract, even, layout, ranges, texts.needed_bytes)
         file.write(header)

@@ -125,7 +125,7 @@ def make_header(
     start, content = layout.start, io.BytesIO()
     file_class(
         signals,
-        patient=_patient(extract.manifest.subject),
+        patient=_patient(extract.subject),
         recording=edfio.Recording(
             startdate=start.date() if start else None,
             equipment_code=_subfield(extract.manifest.device.id, 40),

@@ -6,10 +6,13 @@ from typing import Any
 
 from pynwb import NWBFile
 
+from cagelink.exchange.exports import dandi
+from cagelink.exchange.exports.extract import Extract
 from cagelink.exchange.exports.nwb.datasets import storable
-from cagelink.store.format.manifest import Manifest
 from cagelink_drivers import Channel
 
+# DANDI wants a mouse's electrodes placed by the Allen atlas, of which this is the widest term.
+_WHOLE_BRAIN = "root"
 _COLUMNS = {
     "channel_name": "The channel's name in the recording.",
     "channel_type": "EEG, EMG or LFP, where it is known.",
@@ -27,8 +30,12 @@ def object_name(text: str) -> str:
 class Electrodes:
     """The table of electrodes, which gains a row when a channel is first used."""
 
-    def __init__(self, file: NWBFile, manifest: Manifest) -> None:
+    def __init__(self, file: NWBFile, extract: Extract) -> None:
+        manifest, study = extract.manifest, extract.membership.study
         self._file, self._manifest = file, manifest
+        self._locations = study.electrode_locations if study else {}
+        is_mouse = extract.subject and dandi.species_in_latin(extract.subject) in dandi.MOUSE
+        self._unlocated = _WHOLE_BRAIN if extract.choice.dandi and is_mouse else "unknown"
         self._rows: dict[tuple[str, str], int] = {}
         streams = manifest.stream_info.values()
         self._placed = any(c.position_mm for stream in streams for c in stream.channels)
@@ -64,7 +71,7 @@ class Electrodes:
         pairs = {pair.name: pair.reference for pair in info.pairs} if info else {}
         self._file.add_electrode(
             group=self._group,
-            location="unknown",
+            location=storable(self._locations.get(channel.name) or self._unlocated),
             reference=storable(pairs.get(channel.name, "the device's reference")),
             channel_name=storable(channel.name),
             channel_type=storable(channel.type or "unknown"),

@@ -1,5 +1,7 @@
 """Write events and gaps as the NWB tables that suit them."""
 
+from collections.abc import Iterator
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +15,13 @@ from pynwb.event import EventsTable, TimestampVectorData
 from cagelink.exchange.exports.extract import Extract
 from cagelink.exchange.exports.nwb.datasets import Spool, put, reserved
 from cagelink.exchange.exports.nwb.spikes import Spikes
+from cagelink.exchange.exports.records import logs_a_treatment
 from cagelink.store.format.journal import StoredEvent
 from cagelink.store.read.event_texts import duration_s, label
 from cagelink.store.read.snapshot import EARLIEST
 
 _SPAN = {"start_time": "In seconds.", "stop_time": "In seconds."}
-_DETAILS = {"details": "All that was recorded of it, as JSON."}
+_DETAILS = {"details": "All that was recorded of it: as JSON, or as name=value for DANDI."}
 _DECISION = _SPAN | {
     "outcome": "delivered, sham, dry_run or suppressed.",
     "rule": "The rule that decided, or nothing for a test.",
@@ -39,6 +42,15 @@ _TABLES = {
 }
 
 
+def _unpacked(value: Any, name: str = "") -> Iterator[str]:
+    """Yield details as `name=value`, since DANDI takes no dictionary in a table's cell."""
+    if isinstance(value, dict | list):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _unpacked(inner, f"{name}.{key}" if name else str(key))
+    elif value is not None:
+        yield f"{name}={value}"
+
+
 class Tables:
     """This sorts an extract's events and gaps into tables, and writes those."""
 
@@ -49,6 +61,8 @@ class Tables:
         self._entered: dict[str, float] = {}
         self._visits: list[tuple[float, float, str]] = []
         self.events = 0
+        # DANDI takes no interval that ends as it begins.
+        self._shortest_s = 1e-6 if extract.choice.dandi else 0
         self._take_events()
         self._take_gaps()
 
@@ -91,30 +105,31 @@ class Tables:
         self._visits.clear()
         ends_us = [each.source.tally.last_us for each in extract.streams.values()]
         end_us = min(stop_us, max(ends_us, default=0))
-        for event in extract.events():
+        for event in filterfalse(logs_a_treatment, extract.events()):
             self._take(event)
             self.events, end_us = self.events + 1, max(end_us, event.time_us)
         self._visits += [(at_s, max(at_s, end_us / 1e6), z) for z, at_s in self._entered.items()]
-        for visit in sorted(self._visits):
-            self._spools["zones"].add(*visit)
+        for entered_s, left_s, zone in sorted(self._visits):
+            self._spools["zones"].add(entered_s, max(left_s, entered_s + self._shortest_s), zone)
 
     def _take(self, event: StoredEvent) -> None:
         time_s, details = event.time_us / 1e6, event.parsed()
+        told = "; ".join(_unpacked(details)) if self._extract.choice.dandi else event.details
         if event.kind == "stimulus":
-            span = time_s, time_s + duration_s(details)
+            span = time_s, time_s + max(duration_s(details), self._shortest_s)
             outcome, rule, output, reason = (
                 str(details.get(key) or "") for key in ("outcome", "rule", "output", "reason")
             )
             if outcome in ("suppressed", "dry_run"):
-                row = *span, outcome, rule, output, reason, event.details
+                row = *span, outcome, rule, output, reason, told
                 self._spools["withheld_stimuli"].add(*row)
             else:
-                self._spools["stimuli"].add(*span, outcome, rule, output, event.details)
+                self._spools["stimuli"].add(*span, outcome, rule, output, told)
         elif event.kind == "spike" and type(details.get("channel")) is int:
             self._spikes.take_event(time_s, details["channel"])
         elif not (event.kind == "zone" and self._cross(time_s, details)):
             text = label(event.kind, details)
-            self._spools["events"].add(time_s, text, event.kind, event.details)
+            self._spools["events"].add(time_s, text, event.kind, told)
 
     def _cross(self, time_s: float, details: dict[str, Any]) -> bool:
         """Take a zone event, and return whether it begins or ends a visit."""

@@ -32,7 +32,9 @@ def _in_base_unit(channel: Channel) -> Channel:
     return channel
 
 
-def _role(stream: str, channel: Channel) -> str:
+def _role(stream: str, channel: Channel, for_dandi: bool) -> str:
+    if for_dandi and channel.type == "EMG":  # it wants each electrode to be in a part of the brain
+        return _OTHER
     if volts_per_unit(channel) and (stream == "neural" or channel.type in ("EEG", "EMG", "LFP")):
         return _ELECTRODES
     return _PLACE if stream == "position" and channel.name in ("x", "y", "z") else _OTHER
@@ -74,9 +76,15 @@ class StreamSeries:
     """
 
     def __init__(
-        self, file: NWBFile, electrodes: Electrodes, name: str, series: StoredSeries | Downsampled
+        self,
+        file: NWBFile,
+        electrodes: Electrodes,
+        name: str,
+        series: StoredSeries | Downsampled,
+        for_dandi: bool,
     ) -> None:
         self._file, self._electrodes, self._name = file, electrodes, name
+        self._for_dandi = for_dandi
         self.series: Series = series
         self._filling: list[tuple[_Group, H5DataIO]] = []
         self._times: H5DataIO | None = None
@@ -106,7 +114,9 @@ class StreamSeries:
         channels = [_in_base_unit(channel) for channel in self.series.channels]
         columns: dict[tuple[str, str], list[int]] = defaultdict(list)
         for column, channel in enumerate(self.series.channels):
-            columns[_role(self._name, channel), channels[column].unit].append(column)
+            columns[_role(self._name, channel, self._for_dandi), channels[column].unit].append(
+                column
+            )
         return [
             _Group(role, each, tuple(channels[column] for column in each))
             for (role, _), each in columns.items()
@@ -128,6 +138,8 @@ class StreamSeries:
             region = self._electrodes.region(self._name, list(group.channels))
             made = ElectricalSeries(name=name, electrodes=region, **fields)
         elif group.role == _PLACE:
+            if self._for_dandi and unit != "meters":
+                unit = "pixels" if unit in ("px", "pixel", "pixels") else "n.a."
             made = SpatialSeries(name=name, unit=unit, reference_frame="The tracker's.", **fields)
         else:
             made = TimeSeries(name=name, unit=unit, **fields)
