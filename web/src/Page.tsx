@@ -17,6 +17,7 @@ import { OutputsPage } from "./outputs/OutputsPage";
 import { TestPage } from "./outputs/TestPage";
 import { BacktestPage } from "./reports/BacktestPanel";
 import { ReportPage } from "./reports/ReportPage";
+import { ResultsPage } from "./results/ResultsPage";
 import { RecordingPage } from "./review/RecordingPage";
 import { RecordingsPage } from "./review/RecordingsPage";
 import { href, type Route } from "./route";
@@ -111,6 +112,10 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return <ExportPage id={id} />;
     case "analysis":
       return <AnalysisPage id={id} />;
+    case "studyAnalysis":
+      return <ResultsPage of="study" id={id} />;
+    case "subjectAnalysis":
+      return <ResultsPage of="subject" id={id} />;
     case "behaviour":
       return <BehaviourPage id={id} />;
     case "scoring":

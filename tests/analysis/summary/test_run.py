@@ -88,7 +88,7 @@ def test_stimuli_against_sham(report):
         ("suppressed", "movement", 1),
     ]
     np.testing.assert_allclose(tables["phase"]["mean_deg"], 90, atol=3)
-    ((*_, delivered, sham, p),) = tables["sham"].rows()
+    ((*_, delivered, sham, p, _),) = tables["sham"].rows()
     assert delivered == pytest.approx(np.sqrt(100**2 / 2 + 0.8 * 80**2 / 2), rel=0.02)
     assert sham == pytest.approx(100 / np.sqrt(2), rel=0.02)
     assert p < 1e-4

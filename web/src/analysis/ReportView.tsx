@@ -11,7 +11,11 @@ export function ReportView({ job, title }: { job: Job; title: string }) {
   return (
     <section class="stack" aria-label="Report">
       <div class="row">
-        <a class="button primary" href={page} download={`${job.about}_${job.kind}.html`}>
+        <a
+          class="button primary"
+          href={page}
+          download={`${job.about?.replace("/", "_")}_${job.kind}.html`}
+        >
           Save the report
         </a>
         <a class="button" href={page} target="_blank" rel="noopener">

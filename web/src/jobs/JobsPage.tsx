@@ -56,7 +56,7 @@ function Entry({ job, changed }: { job: Job; changed: () => void }) {
     <article class="entry" aria-label={name}>
       <header>
         <h2>{name}</h2>
-        {job.about && <a href={href("recording", job.about)}>{job.about}</a>}
+        {job.about && <About about={job.about} />}
         <span class="muted">{dateAndTime(new Date(job.started))}</span>
       </header>
       <div class="row actions">
@@ -79,6 +79,13 @@ function Entry({ job, changed }: { job: Job; changed: () => void }) {
       </div>
     </article>
   );
+}
+
+/** A job is about a recording, or else `subject/ID` or `study/ID`. */
+function About({ about }: { about: string }) {
+  const [what, id = about] = about.split("/");
+  const page = id === about ? "recording" : what === "study" ? "study" : "subject";
+  return <a href={href(page, id)}>{id}</a>;
 }
 
 function Imported({ id }: { id: string }) {

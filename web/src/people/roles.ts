@@ -25,6 +25,8 @@ const PAGES: Partial<Record<Route["page"], Role>> = {
   import: "operator",
   export: "operator",
   analysis: "operator",
+  studyAnalysis: "operator",
+  subjectAnalysis: "operator",
   scoring: "operator",
   addDevice: "admin",
   changeDevice: "admin",
