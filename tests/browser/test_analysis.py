@@ -1,9 +1,11 @@
 import numpy as np
 from playwright.sync_api import expect
 
+from tests.support.accessibility import AXE, violations
 from tests.support.analysis_recordings import recorded
 from tests.support.dashboard import button, expect_problem_beside, sign_in
 from tests.support.server import eventually
+from tests.support.trial import eeg, of_rat
 
 
 def test_two_animals_are_averaged_from_a_recordings_page_and_the_report_is_saved(page, server):
@@ -49,3 +51,24 @@ def test_two_animals_are_averaged_from_a_recordings_page_and_the_report_is_saved
     page.goto("/#/jobs")
     button(page, "Remove").click()
     eventually(lambda: not list((server.data / "reports").iterdir()))
+
+
+def test_a_study_is_analysed_with_its_own_parameters_and_opens_its_latest_report(page, server):
+    own = {"seizures": {"min_duration_s": 12}}
+    server.post("/studies", id="trial", groups=["drug", "vehicle"], parameters=own)
+    for rat, group in (("R1", "drug"), ("R2", "vehicle")):
+        server.post("/subjects", id=rat, study="trial", group=group)
+        of_rat(server.data, eeg(100, (5, 12), (40, 60)), rat)
+    page.add_init_script(path=AXE)
+    sign_in(page, "/studies/trial/analysis")
+    page.get_by_text("Parameters", exact=True).click()
+    expect(page.get_by_label("Min duration")).to_have_value("12")
+    button(page, "Analyse").click()
+    report = page.frame_locator("iframe").get_by_role("main")
+    expect(report).to_contain_text("2 seizures in the 3.3 min examined", timeout=120_000)
+    expect(report).to_contain_text("No test is given")
+    assert not violations(page)
+    page.goto("/#/jobs")
+    expect(page.get_by_role("link", name="trial")).to_have_attribute("href", "#/studies/trial")
+    page.goto("/#/studies/trial/analysis")
+    expect(report.get_by_role("img", name="Each animal in its group")).to_be_visible()

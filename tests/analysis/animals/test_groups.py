@@ -102,3 +102,22 @@ def test_a_dead_lead_is_no_day_without_seizures_and_an_unknown_start_gets_no_dat
     assert days["date"].tolist() == ["2026-03-01", ""]
     np.testing.assert_equal([days["seizures"], days["dark_examined_h"]], [[np.nan, 2], [0, np.nan]])
     assert "no known date" in report.warnings[-1]
+
+
+def test_the_kinds_that_pool_recordings_name_subjects_and_count_animals(tmp_path):
+    time_s, markers = (
+        np.arange(7500) / 250,
+        [(at, "marker", {"text": "flash"}) for at in range(1, 29)],
+    )
+    response = -80 * np.exp(-(((time_s % 1 - 0.04) / 0.008) ** 2))
+    noise = np.random.default_rng(0).normal(0, 5, (3, 7500))
+    paths = [
+        of_rat(tmp_path, size * response + own, rat, rate_hz=250, events=markers)
+        for rat, size, own in zip("AAB", (1, 1, 0), noise, strict=True)
+    ]
+    report = cagelink.analyze("evoked", *paths, time_frequency=False)
+    assert "in 2 of 3 recordings, which are of 1 of the 2 animals" in report.headlines[0]
+    assert report.tables["recordings"]["subject"].tolist() == list("AAB")
+    assert set(report.tables["grand_average"]["subject"]) == {"all"}
+    for each in (report, cagelink.analyze("bench", *paths)):
+        assert {list(table.columns)[-1] for table in each.tables.values()} == {"subject"}

@@ -112,9 +112,13 @@ def _tests_table(
     return Table.of_rows("group_tests", "Do the groups differ?", header, rows, caption=caption)
 
 
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
 def _headline(measure: Measure, groups: dict[str, dict[str, float]], test: GroupTest) -> str:
     medians = "; ".join(
-        f"{group or NO_GROUP} {np.median(list(own.values())):.3g} ({counted(len(own), 'animal')})"
+        f"{group or NO_GROUP} {_rounded(np.median(list(own.values())))} ({counted(len(own), 'animal')})"
         for group, own in groups.items()
         if own
     )
@@ -148,7 +152,8 @@ def add_animals(findings: Findings, outcomes: Outcomes, given: GroupOptions) -> 
         parts.append(_groups_table(values, which))
         if any(group for group, _ in rows):
             parts.append(_tests_table(values, tests))
-            findings.headlines.append(_headline(main, values[main], tests[main]))
+            headline = _headline(main, values[main], tests[main])
+            findings.headlines.append(headline if compared is days else f"{headline} {which}")
         sections.insert(0, Section("Groups", parts))
     at = 0 if several_days or len(rows) > 1 else len(findings.sections)
     findings.sections[at:at] = sections

@@ -26,10 +26,11 @@ Layout = Callable[[Snapshot], Hashable]
 """A layout says what is measured in a recording. Only recordings that agree in it are joined."""
 
 
-class Unusable(Exception):
+class Unusable(CagelinkError):
     """One recording cannot be measured, so its animal is joined again without it."""
 
     def __init__(self, recording: Listed, error: CagelinkError) -> None:
+        super().__init__(error.cause, error.remedy, error.field)
         self.recording, self.error = recording, error
 
 

@@ -116,8 +116,8 @@ class GrandAverage:
     def __init__(self, averages: list[Average], time_ms: Floats) -> None:
         self.averages, self.time_ms = averages, time_ms
         self.epochs = sum(each.epochs for each in averages)
-        self.standing_out = sum(each.p < ALPHA / len(averages) for each in averages)
-        """How many recordings have a response, allowing for their number."""
+        self.standing_out = [each.animal for each in averages if each.p < ALPHA / len(averages)]
+        """The animal of each recording that has a response, allowing for their number."""
         self.animals = by_animal(averages, lambda a: resampled(a.mean, a.time_ms, time_ms))
         self.smoothed_animals = by_animal(
             averages, lambda a: resampled(a.smoothed, a.time_ms, time_ms)

@@ -20,7 +20,9 @@ def headlines(response: Response, found: Distribution | None, from_ms: float) ->
     clear = grand.standing_out
     verdict = f"{'A' if clear else 'No'} response stands out from the noise"
     if len(grand.averages) > 1:
-        verdict += f" in {clear or 'any'} of {len(grand.averages)} recordings"
+        verdict += f" in {len(clear) or 'any'} of {len(grand.averages)} recordings"
+    if clear and 1 < len(grand.animals) < len(grand.averages):
+        verdict += f", which are of {len(set(clear))} of the {len(grand.animals)} animals"
     lines = [
         f"{verdict} (at p < {ALPHA}, corrected). Over {counted(grand.epochs, 'epoch')} from "
         f"{counted(len(grand.animals), 'animal')}, {response.name} reaches {wave[at]:.4g} {unit} "

@@ -128,7 +128,8 @@ def _enter(
         entry.warnings.append(
             f"The time of day is not known, so there are no light and dark totals. {remedy}"
         )
-    entry.method.append(_used(scored, entry.subject))
+    if entry.drawn:  # for the others, the table `scoring` says it
+        entry.method.append(_used(scored, entry.subject))
 
 
 def _lists_epochs(inputs: Inputs, given: SleepParameters, warnings: list[str]) -> bool:
