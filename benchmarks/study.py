@@ -1,4 +1,4 @@
-"""What a study's report costs: from nothing, again, and with one more day, beside that day alone."""
+"""What a study's report costs: from nothing, again, and with a day more, beside one day alone."""
 
 import tempfile
 from concurrent.futures import ProcessPoolExecutor

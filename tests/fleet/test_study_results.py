@@ -98,7 +98,8 @@ def test_the_verb_pools_the_rooms_folders(nodes, tmp_path):
         (["--study=trial", "--subject=R1", *folders], "two ways"),
     ):
         refused = analyze(*words)
-        assert refused.exit_code and cause in f"{refused.output} {refused.exception}"
+        assert refused.exit_code
+        assert cause in f"{refused.output} {refused.exception}"
 
 
 def test_an_analysis_is_of_one_thing_that_exists(nodes):

@@ -112,16 +112,14 @@ def _tests_table(
     return Table.of_rows("group_tests", "Do the groups differ?", header, rows, caption=caption)
 
 
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+def _median(group: str, values: dict[str, float]) -> str:
+    median = np.median(list(values.values()))
+    rounded = f"{median:,.0f}" if median >= 100 else f"{median:.3g}"
+    return f"{group or NO_GROUP} {rounded} ({counted(len(values), 'animal')})"
 
 
 def _headline(measure: Measure, groups: dict[str, dict[str, float]], test: GroupTest) -> str:
-    medians = "; ".join(
-        f"{group or NO_GROUP} {_rounded(np.median(list(own.values())))} ({counted(len(own), 'animal')})"
-        for group, own in groups.items()
-        if own
-    )
+    medians = "; ".join(_median(group, own) for group, own in groups.items() if own)
     tested = f"{test.test} over the animals of {', '.join(test.groups)}: p = {test.p:.2g}."
     verdict = f"No test is given. {test.withheld}" if test.withheld else tested
     return f"{measure.label}, by group median: {medians or 'none is known'}. {verdict}"

@@ -123,7 +123,7 @@ KINDS = [
     Kind(
         "sleep",
         "Sleep",
-        "Wake, NREM and REM: hypnogram, latencies, bouts, spectra and light/dark totals.",
+        "Wake, NREM and REM: hypnogram, bouts, spectra, and totals by day, animal and group.",
         SleepParameters,
         "sleep.run",
         file="Your own scoring, if you have one: a label an epoch, or start, stop and state.",
@@ -132,7 +132,7 @@ KINDS = [
     Kind(
         "seizures",
         "Seizures",
-        "A list of seizures with their durations and traces, each linked to the viewer.",
+        "Each seizure with its verdict and a link, and counts by day, animal and group.",
         SeizureParameters,
         "sleep.seizures.run",
         follows_animals=True,
