@@ -28,6 +28,7 @@ from cagelink.api.live.hub import Hub
 from cagelink.api.middleware.body_limit import MAX_BODY_BYTES
 from cagelink.api.middleware.connections import BACKLOG, BoundedConnection
 from cagelink.api.middleware.site import Site, UnderPrefix
+from cagelink.api.review.detections import Detections
 from cagelink.archive.service import Archive
 from cagelink.errors import Unavailable
 from cagelink.fleet.options import FleetOptions
@@ -68,6 +69,7 @@ async def _assemble(
     state.keyring = Keyring(token, await engine.ask(m.GetKeys()), engine)
     state.archive = Archive(data, engine, fleet.node if fleet else None)
     tasks: list[Coroutine[Any, Any, None]] = [state.audit.keep_writing(), state.archive.keep_up()]
+    tasks.append(Detections(data, engine, state.jobs).keep_up())
     if not fleet:
         state.hub, guarded = (
             Hub(engine),

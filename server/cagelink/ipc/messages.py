@@ -66,7 +66,9 @@ class AddSubject(Exclusive[Subject]):
     spec: Subject
 
 
-class ListSubjects(Query[list[Subject]]): ...
+class ListSubjects(Query[list[Subject]]):
+    study: str | None = None
+    """A node of 0.2.0 ignores this, and lists them all."""
 
 
 class GetSubject(Get[Subject]): ...

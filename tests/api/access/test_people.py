@@ -28,6 +28,8 @@ OPERATORS_CHANGE = {
     *("start_export", "start_backtest", "start_analysis", "cancel_job"),
     *("attach_track", "detach_track"),
     *("add_annotation", "add_verdict", "delete_verdict"),
+    *("add_review_event", "add_review_verdict", "delete_review_verdict"),
+    *("start_detection", "start_study_detection"),
     *("start_hypnogram", "add_sleep_corrections", "delete_sleep_correction"),
 }
 

@@ -32,7 +32,9 @@ class Subjects:
 
     def handlers(self) -> list[Handler]:
         return [
-            m.ListSubjects.handled_by(lambda _: list(self.all.values())),
+            m.ListSubjects.handled_by(
+                lambda c: [each for each in self.all.values() if c.study in (None, each.study)]
+            ),
             m.GetSubject.handled_by(lambda c: self.all.find(c.id)),
             m.AddSubject.handled_by(self._add),
             m.ChangeSubject.handled_by(self._change),

@@ -79,6 +79,13 @@ def overlaps(annotation: Annotation, start_s: float, stop_s: float) -> bool:
     return start_s < last_s and stop_s > first_s
 
 
+def require_overlap(annotation: Annotation, given: NewVerdict) -> None:
+    start_s, stop_s = given.start_s, given.stop_s
+    if start_s is not None and stop_s is not None and not overlaps(annotation, start_s, stop_s):
+        cause = "These edges lie wholly beside the event."
+        raise Invalid(cause, "Reject it, and add the other event.", "start_s")
+
+
 def _find(stored: StoredAnnotations, key: str) -> Annotation:
     for annotation in stored.spans:
         if annotation.id == key:
@@ -97,10 +104,7 @@ def _append(annotation: Annotation, given: NewVerdict, by: str) -> None:
 def add_verdict(path: Path, key: str, given: NewVerdict, by: str) -> Annotation:
     with changing_annotations(path) as stored:
         annotation = _find(stored, key)
-        start_s, stop_s = given.start_s, given.stop_s
-        if start_s is not None and stop_s is not None and not overlaps(annotation, start_s, stop_s):
-            cause = "These edges lie wholly beside the event."
-            raise Invalid(cause, "Reject it, and add the other event.", "start_s")
+        require_overlap(annotation, given)
         _append(annotation, given, by)
     return annotation
 
