@@ -25,10 +25,12 @@ import { Header } from "./shell/Header";
 import { Notices } from "./shell/Notices";
 import { SignIn } from "./shell/SignIn";
 import { StopWarning } from "./stopping/StopWarning";
+import { ScorerDashboard } from "./verdicts/ScorerDashboard";
 
 export function App() {
   if (session.value === "unknown") return null;
-  if (session.value === "signed-in") return <Dashboard />;
+  if (session.value === "signed-in")
+    return me.value?.role === "scorer" ? <ScorerDashboard /> : <Dashboard />;
   return (
     <>
       <StopWarning />

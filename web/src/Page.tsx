@@ -29,6 +29,7 @@ import { SchedulesPage } from "./schedules/SchedulesPage";
 import { ScoringPage } from "./scoring/ScoringPage";
 import { SubjectEditor } from "./subjects/SubjectEditor";
 import { SubjectsPage } from "./subjects/SubjectsPage";
+import { ReviewListPage, ReviewPage } from "./verdicts/ReviewPage";
 import { Wall } from "./wall/Wall";
 
 /** Shows the page that an address stands for. */
@@ -120,6 +121,10 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return <BehaviourPage id={id} />;
     case "scoring":
       return <ScoringPage id={id} />;
+    case "review":
+      return <ReviewListPage />;
+    case "reviewStudy":
+      return <ReviewPage id={id} />;
     default: // the pages of rooms and people belong to no room
       return missing("such page");
   }

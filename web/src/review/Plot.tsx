@@ -27,6 +27,8 @@ export interface Overlays {
   events?: RecordedEvent[];
   shaded?: Shaded[];
   editable?: Editable;
+  /** This is told the traces' width, with which the next ones can be fetched ahead. */
+  onWidth?: (width: number) => void;
 }
 
 interface Props extends Overlays {
@@ -45,6 +47,7 @@ export function Plot(props: Props) {
   const lastWidth = useRef(0);
   const width = useWidthOnScreen(canvas) || lastWidth.current;
   lastWidth.current = width;
+  useLayoutEffect(() => void (width && props.onWidth?.(width)), [width]);
   const names = channels.map(({ name }) => name);
   const first = channels[0] as Channel;
   const span = viewport.now();

@@ -97,6 +97,7 @@ export function Viewer(props: Props) {
       {props.tracks}
       <Plot
         {...{ source, stream, channels, events, shaded, editable, viewport, clock }}
+        onWidth={props.onWidth}
         filters={isFiltered ? filters : null}
       />
       {hasSpectrogram && !uneven && (

@@ -70,6 +70,7 @@ export function viewportIn(
     endS,
     wholeS,
     minS,
+    atFirst: fitted(atFirst?.startS ?? firstS, atFirst?.spanS ?? wholeS),
     now,
     show,
     showAll,

@@ -3,13 +3,16 @@ import { leaveQuestions } from "../route";
 import { confirmed } from "./Confirmation";
 
 /** Asks before the page is left, for as long as it holds typed text that is not saved. */
-export function useUnsaved(isUnsaved: boolean): void {
+export function useUnsaved(
+  isUnsaved: boolean,
+  consequence = "What you have typed on this page will be lost.",
+): void {
   useLayoutEffect(() => {
     if (!isUnsaved) return;
     const ask = () =>
       confirmed({
         title: "Leave without saving?",
-        consequence: "What you have typed on this page will be lost.",
+        consequence,
         action: "Leave",
       });
     leaveQuestions.add(ask);
