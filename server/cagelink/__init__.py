@@ -1,7 +1,7 @@
 """Cagelink is the acquisition server for wireless neural loggers.
 
-`open_recording` reads a recording, `analyze` makes a report of some, and `Client` controls a
-running server. Only the names in `__all__` are public.
+`open_recording` reads a recording, `open_subject` all those of one animal, `analyze` makes a
+report of some, and `Client` controls a running server. Only the names in `__all__` are public.
 """
 
 from importlib import import_module
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cagelink.client.replies import CommandStatus, DeviceStatus, RecordingStatus, RuleStatus
     from cagelink.offline.analyses import analyze
     from cagelink.store.read.reader import Event, Recording, Window, open_recording
+    from cagelink.store.timeline.subject import SubjectTimeline, open_subject
 
 __all__ = [
     "Block",
@@ -29,10 +30,12 @@ __all__ = [
     "RecordingStatus",
     "Report",
     "RuleStatus",
+    "SubjectTimeline",
     "Table",
     "Window",
     "analyze",
     "open_recording",
+    "open_subject",
 ]
 
 _HOMES = {
@@ -43,6 +46,7 @@ _HOMES = {
     "client.replies": ("CommandStatus", "DeviceStatus", "RecordingStatus", "RuleStatus"),
     "offline.analyses": ("analyze",),
     "store.read.reader": ("Event", "Recording", "Window", "open_recording"),
+    "store.timeline.subject": ("SubjectTimeline", "open_subject"),
 }
 
 

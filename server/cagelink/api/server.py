@@ -21,6 +21,7 @@ from cagelink.api.access.audit import Audit
 from cagelink.api.access.guard import AccessGuard
 from cagelink.api.access.keyring import Keyring
 from cagelink.api.app import create_app
+from cagelink.api.indexing import keep_indexed
 from cagelink.api.jobs.runner import Jobs
 from cagelink.api.jobs.space import Space
 from cagelink.api.jobs.uploads import Uploads
@@ -70,6 +71,7 @@ async def _assemble(
     state.archive = Archive(data, engine, fleet.node if fleet else None)
     tasks: list[Coroutine[Any, Any, None]] = [state.audit.keep_writing(), state.archive.keep_up()]
     tasks.append(Detections(data, engine, state.jobs).keep_up())
+    tasks.append(keep_indexed(data))
     if not fleet:
         state.hub, guarded = (
             Hub(engine),

@@ -16,7 +16,7 @@ from cagelink.store.format.change_marks import INDEX_FOLDER, RECORDINGS_FOLDER, 
 ResultT = TypeVar("ResultT")
 log = logging.getLogger(__name__)
 
-FILE = "recordings-2.sqlite3"  # another layout takes another name, so nothing is ever migrated
+FILE = "recordings-3.sqlite3"  # another layout takes another name, so nothing is ever migrated
 _BUSY_S = 20.0
 _RETRY_SHARED_S = 60.0
 _DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR}
@@ -28,7 +28,7 @@ CREATE TABLE IF NOT EXISTS recordings (
     problem TEXT, state TEXT, device TEXT, subject TEXT, study TEXT,
     start_us INTEGER, first_us INTEGER, stop_us INTEGER, start_known INTEGER,
     time_zone TEXT, lights TEXT, continues TEXT, copy_of TEXT, fingerprint TEXT,
-    layout TEXT, content TEXT, period_us REAL,
+    layout TEXT, content TEXT, period_us REAL, first_note_us INTEGER, last_note_us INTEGER,
     summarised INTEGER NOT NULL DEFAULT 0, text BLOB NOT NULL
 );
 CREATE INDEX IF NOT EXISTS by_device ON recordings (device);
@@ -85,13 +85,18 @@ class IndexFile:
         self._private_lock = threading.RLock()
         self._failed_s = -math.inf
 
+    @property
+    def is_shared(self) -> bool:
+        """This is false for a while after the file in the data folder has failed."""
+        return time.monotonic() - self._failed_s > _RETRY_SHARED_S
+
     def is_private(self, db: sqlite3.Connection) -> bool:
         return db is self._private
 
     def run(self, work: Callable[[sqlite3.Connection], ResultT]) -> ResultT:
         """Do some work with a connection. After a fault of the index it is done again."""
         # A folder that is no data folder must not be left with an index in it.
-        if (self._data / RECORDINGS_FOLDER).is_dir() and self._may_try_shared():
+        if (self._data / RECORDINGS_FOLDER).is_dir() and self.is_shared:
             for is_last in (False, True):
                 try:
                     return self._run_shared(work)
@@ -110,9 +115,6 @@ class IndexFile:
             raise DiskFailure(cause, "Make room there, or in the temporary folder.") from error
         except OSError as error:
             raise DiskFailure.from_os(error) from error
-
-    def _may_try_shared(self) -> bool:
-        return time.monotonic() - self._failed_s > _RETRY_SHARED_S
 
     def _run_shared(self, work: Callable[[sqlite3.Connection], ResultT]) -> ResultT:
         if not (marks := marks_folder(self._data)).is_dir():

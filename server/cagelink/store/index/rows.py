@@ -24,7 +24,7 @@ UNREADABLE_POSITION = (_MAX_MS + 1) * POSITIONS_PER_MS
 
 ENTRY_COLUMNS = (
     "key, stamp, problem, state, device, subject, study, start_us, first_us, stop_us, "
-    "start_known, time_zone, lights, layout, content, period_us"
+    "start_known, time_zone, lights, layout, content, period_us, first_note_us, last_note_us"
 )
 
 
@@ -78,6 +78,8 @@ class IndexedRecording:
     """This changes with the sealed samples and events, and not with notes or annotations."""
     period_us: float
     """The time between the main stream's samples, or 0 if it has no even rate."""
+    notes_us: tuple[int, int] | None
+    """The times of the first and the last timed note, on the recording's own axis."""
 
     @property
     def path(self) -> Path:
@@ -99,10 +101,11 @@ def _light_cycle(text: str | None) -> LightCycle | None:
 
 def entry_of(folder: Path, row: tuple[Any, ...]) -> IndexedRecording:
     key, stamp, _, state, device, subject, study, start, first, stop, known, zone = row[:12]
-    lights, layout, content, period_us = row[12:]
+    lights, layout, content, period_us, first_note, last_note = row[12:]
     return IndexedRecording(
         *(folder, key, stamp, state, device, subject, study, start, first, stop),
         *(bool(known), zone, _light_cycle(lights), layout, content, period_us),
+        None if first_note is None else (first_note, last_note),
     )
 
 
@@ -157,6 +160,7 @@ def _describe(key: str, manifest: Manifest) -> dict[str, Any]:
     start_us, subject = epoch_us(manifest.start_time), manifest.subject
     first_us, stop_us = _sampled_us(manifest, period_us := _period_us(manifest))
     moment_at(start_us + first_us), moment_at(start_us + stop_us)  # or it is no date at all
+    notes_us = [round(min(max(note.time_s, -1e9), 1e9) * 1e6) for note in manifest.timed_notes]
     whole = (manifest.model_extra or {}).get("part_of")
     return {
         "state": manifest.state,
@@ -173,6 +177,8 @@ def _describe(key: str, manifest: Manifest) -> dict[str, Any]:
         "copy_of": next((str(each) for each in (whole, manifest.id) if each and each != key), None),
         "fingerprint": manifest.origin and manifest.origin.fingerprint,
         "period_us": period_us,
+        "first_note_us": min(notes_us, default=None),
+        "last_note_us": max(notes_us, default=None),
         "layout": _layout(manifest),
         "content": _short_digest([(a.rows, a.crc32) for a in manifest.arrays.values()]),
         "text": searched_text(key, manifest),

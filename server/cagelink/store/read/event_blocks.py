@@ -53,9 +53,10 @@ class EventBlocks:
         self._file, self._path, self._manifest, self._group = file, path, manifest, group
         self._key = path.stem, group
 
-    def kinds(self) -> list[str]:
-        query = "SELECT DISTINCT kind FROM event_blocks WHERE key = ? AND source = ?"
-        return [kind for (kind,) in self._select(query)]
+    def spans_us(self) -> list[tuple[Any, ...]]:
+        """Return each kind with the times of its first and its last event."""
+        query = "SELECT kind, min(first_us), max(last_us) FROM event_blocks "
+        return self._select(f"{query} WHERE key = ? AND source = ? GROUP BY kind")
 
     def between(
         self, start_us: int, stop_us: int, kind: str | None, backwards: bool

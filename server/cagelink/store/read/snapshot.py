@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from cagelink.store.format.journal import Batch, Samples, StoredEvent
 from cagelink.store.format.manifest import Manifest, read_manifest
 from cagelink.store.format.sealed import SealedArray
 from cagelink.store.format.streams import Tally
+from cagelink.store.index.file import IndexFile
 from cagelink.store.read.dry_runs import StoredRules, may_be_dry_run
 from cagelink.store.read.event_blocks import EventBlocks, index_file_around
 
@@ -91,17 +93,10 @@ class Snapshot:
         """
         return StoredRules(self.each_event(EARLIEST, LATEST, kind="rule"))
 
-    def event_kinds(self) -> list[str]:
-        """Return the kinds of the sealed events."""
-        kinds: set[str] = set()
-        for group in self._event_groups():
-            if file := index_file_around(self.path):
-                kinds.update(EventBlocks(file, self.path, self.manifest, group).kinds())
-            else:
-                stored = open_array(self.path, self.manifest, f"{group}/kind")
-                for first in range(0, stored.rows, _EVENTS_AT_ONCE):
-                    kinds.update(stored.read(first, first + _EVENTS_AT_ONCE).tolist())
-        return sorted(kinds)
+    def event_spans_us(self, file: IndexFile) -> list[tuple[Any, ...]]:
+        """Return the kinds of sealed events, each with the times of its first and its last."""
+        groups = (EventBlocks(file, self.path, self.manifest, g) for g in self._event_groups())
+        return [span for blocks in groups for span in blocks.spans_us()]
 
     def _event_groups(self) -> list[str]:
         return [group for group in ("events", ZONE_EVENTS) if self.manifest.rows(f"{group}/time")]

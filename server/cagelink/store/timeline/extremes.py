@@ -16,6 +16,7 @@ from cagelink.store.timeline.pieces import (
     MAIN_STREAM,
     Layouts,
     Piece,
+    adjoins,
     dated,
     lay_out,
     own_span,
@@ -134,8 +135,3 @@ class Extremes:
             origin_us=self.start_us - recording.start_us,
         )
         return in_columns(points, wanted, self.channels)
-
-
-def adjoins(reached_us: int, recording: IndexedRecording) -> bool:
-    """Return whether a recording begins less than one sample after the one before has ended."""
-    return recording.first_us - reached_us <= recording.period_us / 2

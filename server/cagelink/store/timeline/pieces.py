@@ -84,3 +84,8 @@ class Layouts:
             described = read_manifest(recording.path).stream_info
             self._known[recording.layout] = described.get(MAIN_STREAM)
         return self._known[recording.layout]
+
+
+def adjoins(reached_us: int, recording: IndexedRecording) -> bool:
+    """Return whether a recording begins less than one sample after the one before has ended."""
+    return recording.first_us - reached_us <= recording.period_us / 2

@@ -14,7 +14,7 @@ import numpy as np
 from cagelink.store.annotations import hypnogram, spans
 from cagelink.store.format.annotation import SEIZURE, Status
 from cagelink.store.format.manifest import ROOT_FILE
-from cagelink.store.index.recordings import Index
+from cagelink.store.index.recordings import Index, index_of
 from cagelink.store.index.rows import IndexedRecording, file_stamp
 from cagelink.store.read.snapshot import EARLIEST, LATEST, Snapshot
 from cagelink.store.timeline.cache import Arrays, Summary, summaries_of
@@ -54,7 +54,12 @@ def _signal(recording: IndexedRecording) -> Arrays:
     for event in snapshot.each_event(EARLIEST, LATEST, kind="stimulus"):
         times_us.get(str(event.parsed().get("outcome")), []).append(event.time_us)
     stimuli = {outcome: np.array(each, np.int64) for outcome, each in times_us.items()}
-    return _coverage(snapshot) | stimuli | {"kinds": np.array(snapshot.event_kinds(), str)}
+    kinds = snapshot.event_spans_us(index_of(recording.folder.parent).file)
+    events = {
+        "kinds": np.array([kind for kind, *_ in kinds], str),
+        "kind_spans_us": np.array([span_us for _, *span_us in kinds], np.int64).reshape(-1, 2),
+    }
+    return _coverage(snapshot) | stimuli | events
 
 
 def _review_stamp(recording: IndexedRecording) -> str:
