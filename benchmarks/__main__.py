@@ -6,6 +6,7 @@ import importlib
 NAMES = [
     *("latency", "phase", "many_rules", "stop_all", "scale", "writing", "viewers", "start"),
     *("fleet", "backtest", "window", "wall", "length", "export", "study"),
+    *("listing", "timeline"),
 ]
 
 if __name__ == "__main__":
@@ -13,6 +14,12 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", help=", ".join(NAMES))
     parser.add_argument(
         "--lfp", help="A .npy of one channel at 1 kHz, in place of simulated theta."
+    )
+    parser.add_argument(
+        "--recordings",
+        type=int,
+        default=5000,
+        help="How many recordings `listing` sets against 500.",
     )
     options = parser.parse_args()
     for name in options.names or NAMES:

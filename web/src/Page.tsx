@@ -30,6 +30,7 @@ import { ScoringPage } from "./scoring/ScoringPage";
 import { SubjectEditor } from "./subjects/SubjectEditor";
 import { SubjectsPage } from "./subjects/SubjectsPage";
 import { ReviewListPage, ReviewPage } from "./verdicts/ReviewPage";
+import { SubjectPage } from "./timeline/SubjectPage";
 import { Wall } from "./wall/Wall";
 
 /** Shows the page that an address stands for. */
@@ -97,6 +98,8 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
     case "addSubject":
     case "changeSubject":
       return <SubjectEditor id={id} />;
+    case "subject":
+      return <SubjectPage id={id} />;
     case "recordings":
       return <RecordingsPage status={status} />;
     case "recording":

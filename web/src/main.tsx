@@ -11,6 +11,7 @@ import "./styles/wall.css";
 import "./styles/cage.css";
 import "./styles/signal.css";
 import "./styles/review.css";
+import "./styles/timeline.css";
 import "./styles/commands.css";
 import "./styles/montage.css";
 import "./styles/lists.css";

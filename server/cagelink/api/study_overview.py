@@ -28,7 +28,7 @@ from cagelink.store.timeline.tracks import Tracks
 PARTS_OF_A_DAY = 24
 
 
-class Member(View):
+class StudyMember(View):
     id: str
     group: str | None
     day_zero: date | None
@@ -39,7 +39,7 @@ class StudyMembers(View):
 
     study: Study | None = Field(description="Null if the room does not know it.")
     time_zone: str | None = Field(description="The zone of its latest recording there.")
-    members: list[Member]
+    members: list[StudyMember]
 
 
 class SubjectDay(View):
@@ -59,31 +59,33 @@ class SubjectDay(View):
         )
 
 
-class Coverage(View):
+class SubjectCoverage(View):
     first_s: float | None = Field(description="When it was first recorded in the study.")
     last_s: float | None
     days: list[SubjectDay]
 
-    def plus(self, other: Self) -> "Coverage":
+    def plus(self, other: Self) -> "SubjectCoverage":
         ends = [s for each in (self, other) for s in (each.first_s, each.last_s) if s is not None]
         days = [ours.plus(theirs) for ours, theirs in zip(self.days, other.days, strict=True)]
-        return Coverage(first_s=min(ends, default=None), last_s=max(ends, default=None), days=days)
+        return SubjectCoverage(
+            first_s=min(ends, default=None), last_s=max(ends, default=None), days=days
+        )
 
 
 class StudyCoverage(View):
     """This is what one room holds of some subjects, day by day."""
 
-    subjects: dict[str, Coverage]
+    subjects: dict[str, SubjectCoverage]
     warnings: list[str]
 
 
-class Day(View):
+class OverviewDay(View):
     date: date
     start_s: float
     stop_s: float
 
 
-class OverviewRow(Member, Coverage):
+class OverviewRow(StudyMember, SubjectCoverage):
     """A row is one subject, with an entry for each of the overview's days."""
 
 
@@ -93,7 +95,7 @@ class StudyOverview(View):
     time_zone: str
     day_zero: date | None
     groups: list[str]
-    days: list[Day]
+    days: list[OverviewDay]
     subjects: list[OverviewRow]
     warnings: list[str] = Field(description="What is left out, and why.")
 
@@ -102,12 +104,12 @@ def zone_named(name: str) -> tzinfo:
     return find_zone(name) or UTC
 
 
-def days_from(first: date, count: int, zone: str) -> list[Day]:
+def days_from(first: date, count: int, zone: str) -> list[OverviewDay]:
     """Return consecutive days from midnight to midnight, of which one may have 23 or 25 hours."""
     dates = [first + timedelta(days=n) for n in range(count + 1)]
     midnights = [(day, datetime.combine(day, time(), zone_named(zone))) for day in dates]
     return [
-        Day(date=day, start_s=start.timestamp(), stop_s=stop.timestamp())
+        OverviewDay(date=day, start_s=start.timestamp(), stop_s=stop.timestamp())
         for (day, start), (_, stop) in pairwise(midnights)
     ]
 
@@ -136,12 +138,16 @@ def members_here(data: Path, study: str, colony: Colony) -> StudyMembers:
     for key in index.page(Filter(study=study, members=list(subjects)), 0, 1):
         with suppress(CagelinkError):
             zone = read_manifest(index.folder / f"{key}.zarr").time_zone
-    members = [Member(id=s.id, group=s.group, day_zero=s.day_zero) for s in subjects.values()]
+    members = [StudyMember(id=s.id, group=s.group, day_zero=s.day_zero) for s in subjects.values()]
     return StudyMembers(study=described, time_zone=zone, members=members)
 
 
 def coverage_here(
-    data: Path, study: str, subjects: Sequence[str], days: list[Day], treatments: list[Treatment]
+    data: Path,
+    study: str,
+    subjects: Sequence[str],
+    days: list[OverviewDay],
+    treatments: list[Treatment],
 ) -> StudyCoverage:
     recordings, problems, found = _recordings_in(data, study, subjects), list[str](), {}
     steps_s = [np.linspace(d.start_s, d.stop_s, PARTS_OF_A_DAY, endpoint=False) for d in days]
@@ -159,7 +165,7 @@ def coverage_here(
         problems += tracks.problems
         ends_us = [each.stop_us for each in own] + [each.stop_us for each in tracks.pieces]
         given = [each for each in treatments if each.subject == subject]
-        found[subject] = Coverage(
+        found[subject] = SubjectCoverage(
             first_s=own[0].first_us / 1e6 if own else None,
             last_s=max(ends_us) / 1e6 if own else None,
             days=_days_of(tracks.totals(edges_us), days, given),
@@ -168,7 +174,7 @@ def coverage_here(
 
 
 def _days_of(
-    totals: dict[str, NDArray[np.float64]], days: list[Day], treatments: list[Treatment]
+    totals: dict[str, NDArray[np.float64]], days: list[OverviewDay], treatments: list[Treatment]
 ) -> list[SubjectDay]:
     parts = {name: each.reshape(-1, PARTS_OF_A_DAY) for name, each in totals.items()}
     sums = {name: each.sum(axis=1).tolist() for name, each in parts.items()}

@@ -28,7 +28,7 @@ MAX_ANNOTATIONS, MAX_RECORDINGS = 2000, 50
 _SPILL_US = 3_600_000_000  # an annotation may run on after its recording has ended
 
 
-class Period(View):
+class RecordedPeriod(View):
     """A period is a run of a subject's recordings that are alike in all that is given here."""
 
     start_s: float
@@ -48,7 +48,7 @@ class SubjectHistory(View):
     """This is where and how a subject was recorded. Times are seconds since 1970 UTC."""
 
     subject: Subject | None = Field(description="Null if no room knows it.")
-    periods: list[Period]
+    periods: list[RecordedPeriod]
     treatments: list[Treatment]
     undated: int = Field(description="How many recordings are left out for an unknown start.")
     warnings: list[str] = Field(description="What is left out, and why.")
@@ -97,11 +97,11 @@ async def colony_of(engine: EngineLink) -> Colony:
     return Colony({each.id: each for each in subjects}, {each.id: each for each in studies})
 
 
-def _period(recordings: list[IndexedRecording], colony: Colony, node: str | None) -> Period:
+def _period(recordings: list[IndexedRecording], colony: Colony, node: str | None) -> RecordedPeriod:
     manifest = read_manifest(recordings[-1].path)
     membership, info = colony.membership(manifest), manifest.stream_info[MAIN_STREAM]
     period_us = recordings[-1].period_us
-    return Period(
+    return RecordedPeriod(
         start_s=recordings[0].first_us / 1e6,
         stop_s=max(map(end_of, recordings)) / 1e6,
         node=node,

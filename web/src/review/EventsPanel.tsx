@@ -19,6 +19,8 @@ interface Props {
   cut: boolean;
   viewport: Viewport;
   clock: Clock;
+  /** This is said when no events are listed. */
+  none?: string;
 }
 
 export function EventsCut({ events, clock }: Pick<Props, "events" | "clock">) {
@@ -30,7 +32,7 @@ export function EventsCut({ events, clock }: Pick<Props, "events" | "clock">) {
   );
 }
 
-export function EventsPanel({ load, events, cut, viewport, clock }: Props) {
+export function EventsPanel({ load, events, cut, viewport, clock, none = "None in view." }: Props) {
   const kind = setting("kind") ?? undefined;
   const kinds = [...new Set([...KINDS, ...events.map((e) => e.kind), ...(kind ? [kind] : [])])];
   const long = viewport.now().spanS > DATED_FROM_S;
@@ -48,9 +50,9 @@ export function EventsPanel({ load, events, cut, viewport, clock }: Props) {
     const fromS = Number.isNaN(cursorS) || early || late ? edgeS : cursorS;
     const range = backwards ? { stop_s: rounded(fromS) } : { start_s: rounded(fromS + 1e-6) };
     const [found] = await load({ ...range, kind, backwards, limit: 1 });
-    const none = `No ${backwards ? "earlier" : "later"} ${inWords(kind ?? "event")}.`;
+    const nothing = `No ${backwards ? "earlier" : "later"} ${inWords(kind ?? "event")}.`;
     if (found) viewport.goTo(found.time_s);
-    else notify({ topic: "jump", text: none });
+    else notify({ topic: "jump", text: nothing });
   }
   function jump(backwards: boolean) {
     queue.current = queue.current.then(() => run("No event was found.", () => find(backwards)));
@@ -79,7 +81,7 @@ export function EventsPanel({ load, events, cut, viewport, clock }: Props) {
           </button>
         </div>
       </header>
-      {!events.length && <p class="muted">None in view.</p>}
+      {!events.length && <p class="muted">{none}</p>}
       <ol>
         {events.slice(0, LISTED).map((event, at) => (
           <li key={`${event.time_s}/${at}`} aria-current={event.time_s === viewport.cursorS()}>

@@ -75,11 +75,19 @@ function partInView(recording: Recording) {
   };
 }
 
+/** Returns the span in view, on the subject's axis. */
+function placeOnTimeline(recording: Recording): Record<string, number> {
+  if (!recording.start_time || !recording.start_time_known) return {};
+  const { startS, spanS } = viewportOf(recording, null).now();
+  const zeroS = Date.parse(recording.start_time) / 1000;
+  return { start_s: rounded(zeroS + startS), span_s: rounded(spanS) };
+}
+
 const findOne = async (query: { id?: string[]; continues?: string }) =>
   (await answer(api.GET("/api/v1/recordings", { params: { query: { ...query, limit: 1 } } })))[0];
 
 function Related({ recording }: { recording: Recording }) {
-  const { id, device, state, continues } = recording;
+  const { id, device, subject, state, continues } = recording;
   const { value: [before, after] = [] } = useFetched(
     () =>
       Promise.all([
@@ -91,6 +99,7 @@ function Related({ recording }: { recording: Recording }) {
   const links: [string, string | false | null | undefined][] = [
     ["← Continues", before && href("recording", before.id)],
     ["Continued by →", after && href("recording", after.id)],
+    ["Timeline", subject && hrefWith(href("subject", subject.id), placeOnTimeline(recording))],
     ["Stimulation report", device && href("report", id)],
     ["Analyse", device && href("analysis", id)],
     ["Score sleep", device && href("scoring", id)],

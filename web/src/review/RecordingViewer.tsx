@@ -1,9 +1,11 @@
-import { useState } from "preact/hooks";
+import { useMemo, useState } from "preact/hooks";
+import { answer, api, withId } from "../api/client";
 import type { Recording } from "../api/types";
 import { useFetched, usePolling } from "../api/useFetched";
 import { duration } from "../format";
 import { ProblemNote } from "../shell/ProblemNote";
 import { setting } from "../viewSettings";
+import { AnnotationsPanel, shadedOf } from "./AnnotationsPanel";
 import { RecordingClock } from "./clockTime";
 import { EventsCut, EventsPanel } from "./EventsPanel";
 import { MAX_EVENTS, NO_EVENTS, recordingEvents, useEventsInView } from "./events";
@@ -14,6 +16,7 @@ import { TimedNotes } from "./TimedNotes";
 import { Viewer } from "./Viewer";
 
 const POLL_MS = 1000;
+const ANNOTATIONS_POLL_MS = 30_000; // nothing announces a detection or a verdict
 
 export function RecordingViewer({ recording, shown }: { recording: Recording; shown: Shown }) {
   const { id } = recording;
@@ -22,16 +25,22 @@ export function RecordingViewer({ recording, shown }: { recording: Recording; sh
   const [revision, setRevision] = useState(0);
   const load = recordingEvents(id);
   const { events, cut, problem } = useEventsInView(load, viewport, revision);
+  const annotated = useFetched(() =>
+    answer(api.GET("/api/v1/recordings/{id}/annotations", withId(id))),
+  );
+  usePolling(annotated, ANNOTATIONS_POLL_MS);
+  const { value: annotations = [] } = annotated;
+  const shaded = useMemo(() => shadedOf(annotations), [annotated.value]);
   return (
     <>
       <Viewer
-        {...{ shown, viewport, clock, events }}
+        {...{ shown, viewport, clock, events, shaded }}
         source={recordingSource(recording)}
         whole="Whole recording"
         sinceStart={(timeS) => `${duration(Math.max(0, timeS))} in`}
         footnote={recording.start_time_known ? undefined : "The true start time is not known"}
       >
-        <ProblemNote problem={problem} />
+        <ProblemNote problem={problem ?? annotated.problem} />
         {cut && <EventsCut {...{ events, clock }} />}
       </Viewer>
       <div class="beside">
@@ -40,6 +49,7 @@ export function RecordingViewer({ recording, shown }: { recording: Recording; sh
           {...{ id, viewport, clock, revision }}
           changed={() => setRevision((count) => count + 1)}
         />
+        {annotations.length > 0 && <AnnotationsPanel {...{ annotations, viewport, clock }} />}
       </div>
     </>
   );

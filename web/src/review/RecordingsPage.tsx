@@ -20,7 +20,8 @@ export function RecordingsPage({ status }: { status: Overview }) {
   const [shown, setShown] = useState(PAGE);
   const [polls, setPolls] = useState(0);
   const running = new Map(status.devices.map((device) => [device.recording, device.recorded_s]));
-  const query = { search, limit: shown + 1 };
+  const [subject, study] = [setting("subject"), setting("study")];
+  const query = { search, subject, study, limit: shown + 1 };
   const { value: recordings, problem } = useNewest(
     (signal) => answer(api.GET("/api/v1/recordings", { params: { query }, signal })),
     JSON.stringify([query, status.devices.map(recordingsKey), polls]),
@@ -50,11 +51,18 @@ export function RecordingsPage({ status }: { status: Overview }) {
           </a>
         </div>
       </div>
+      {(subject || study) && (
+        <p>
+          Only those of {joined([subject, study], " in ")}. <a href={href("recordings")}>See all</a>
+        </p>
+      )}
       <ProblemNote problem={problem} />
       <section class="catalogue panel" aria-label="All recordings">
         {recordings?.length === 0 && (
           <p class="muted">
-            {search ? "No recording matches." : "None yet. Press Record on a cage."}
+            {search || subject || study
+              ? "No recording matches."
+              : "None yet. Press Record on a cage."}
           </p>
         )}
         {Boolean(recordings?.length) && (

@@ -19,6 +19,9 @@ export const palette = computed(() => {
     cursor: colour("text"),
     marker: colour("marker"),
     stimulus: colour("stimulus"),
+    lightsOn: colour("lights-on"),
+    lightsOff: colour("lights-off"),
+    good: colour("good"),
     warn: colour("warn"),
     bad: colour("bad"),
   };

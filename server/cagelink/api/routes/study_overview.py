@@ -11,11 +11,11 @@ from fastapi import APIRouter, Query
 from cagelink.api.context import Engine, Folder
 from cagelink.api.rooms import Answers, OtherRooms, RoomsUnlessHere
 from cagelink.api.study_overview import (
-    Coverage,
     OverviewRow,
     StudyCoverage,
     StudyMembers,
     StudyOverview,
+    SubjectCoverage,
     coverage_here,
     days_from,
     members_here,
@@ -75,8 +75,8 @@ class _Gathering:
     answers: Answers[StudyMembers]
     warnings: list[str] = field(default_factory=list)
 
-    async def coverage(self, first: date, days: int) -> dict[str, Coverage]:
-        found: dict[str, Coverage] = {}
+    async def coverage(self, first: date, days: int) -> dict[str, SubjectCoverage]:
+        found: dict[str, SubjectCoverage] = {}
         for at in range(0, len(self.subjects), _SUBJECTS_AT_ONCE):
             some = self.subjects[at : at + _SUBJECTS_AT_ONCE]
             nodes = [node for node in self.answers.replies if node not in self.answers.errors]
