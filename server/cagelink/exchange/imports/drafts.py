@@ -88,7 +88,7 @@ class Drafts:
             subject = subject.as_of(start.date()) if start else subject
             study = request.colony.studies.get(subject.study or "")
         manifest = Manifest(
-            id=recording_id(device.id, start_time, secrets.token_hex(2)),
+            id=self._unused_id(device.id, start_time),
             start_time=start_time,
             start_time_known=start is not None,
             time_zone=request.time_zone or local_time_zone(),
@@ -104,6 +104,14 @@ class Drafts:
         folder.mkdir()
         self._drafts.append(Draft(label, folder, GroupWriter(folder, manifest)))
         return self._drafts[-1]
+
+    def _unused_id(self, device: str, start: datetime) -> str:
+        """Files of several animals often share their name and start, so ids would collide."""
+        drafted = {draft.manifest.id for draft in self._drafts}
+        while True:
+            key = recording_id(device, start, secrets.token_hex(2))
+            if key not in drafted and not self._request.catalogue.path(key).exists():
+                return key
 
     def append(self, draft: Draft, samples: Samples, stream: str = "neural") -> None:
         if len(samples.time):
