@@ -163,7 +163,7 @@ class Scorer:
         """Return one recording's part of a scored signal, with its spectra."""
         measured = self._measured(place.piece, place.leads, lambda _: None)
         delta, ratio, activity = signal.features
-        at, warnings = place.epochs, list(signal.warnings)
+        at, warnings = place.epochs, list(signal.warnings) if place is signal.places[0] else []
         states, count = signal.automatic[at], unpacked(measured.outcomes)
         count.drop(TAKEN, count.used - int(np.sum(states != UNSCORED)))
         density = measured.density[place.skipped : place.skipped + len(states)]
