@@ -25,7 +25,7 @@ OPERATORS_CHANGE = {
     *("stop_all", "stop_fleet", "acknowledge_alert"),
     *("add_schedule", "change_schedule", "confirm_schedule"),
     *("begin_upload", "upload_file", "delete_upload", "start_import", "start_backfill"),
-    *("start_export", "start_backtest", "start_analysis", "cancel_job"),
+    *("start_export", "start_backtest", "start_analysis", "start_rows", "cancel_job"),
     *("attach_track", "detach_track"),
     *("add_annotation", "add_verdict", "delete_verdict"),
     *("add_review_event", "add_review_verdict", "delete_review_verdict"),
