@@ -8,6 +8,7 @@ import { ArchivePage } from "./archive/ArchivePage";
 import { BehaviourPage } from "./behaviour/BehaviourPage";
 import { CagePage } from "./cage/CagePage";
 import { DevicePage } from "./devices/DevicePage";
+import { BatchExportPage } from "./exporting/BatchExportPage";
 import { ExportPage } from "./exporting/ExportPage";
 import { ImportPage } from "./importing/ImportPage";
 import { JobsPage } from "./jobs/JobsPage";
@@ -27,12 +28,18 @@ import { RoomEditor } from "./schedules/RoomEditor";
 import { ScheduleEditor } from "./schedules/ScheduleEditor";
 import { SchedulesPage } from "./schedules/SchedulesPage";
 import { ScoringPage } from "./scoring/ScoringPage";
+import { StudiesPage } from "./studies/StudiesPage";
+import { StudyEditor } from "./studies/StudyEditor";
+import { StudyPage } from "./studies/StudyPage";
+import { SheetPage } from "./subjects/SheetPage";
 import { SubjectEditor } from "./subjects/SubjectEditor";
 import { SubjectsPage } from "./subjects/SubjectsPage";
 import { ReviewListPage, ReviewPage } from "./verdicts/ReviewPage";
 import { SubjectPage } from "./timeline/SubjectPage";
+import { LogPage } from "./treatments/LogPage";
+import { TreatmentEditor } from "./treatments/TreatmentEditor";
+import { TreatmentsPage } from "./treatments/TreatmentsPage";
 import { Wall } from "./wall/Wall";
-
 /** Shows the page that an address stands for. */
 export function Page({ page, id, status }: Route & { status: Overview }): JSX.Element {
   const [device, rule, output, schedule] = [
@@ -100,6 +107,25 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return <SubjectEditor id={id} />;
     case "subject":
       return <SubjectPage id={id} />;
+    case "importSubjects":
+      return <SheetPage />;
+    case "studies":
+      return <StudiesPage />;
+    case "study":
+      return <StudyPage id={id} />;
+    case "addStudy":
+    case "changeStudy":
+      return <StudyEditor id={id} />;
+    case "exportStudy":
+      return <BatchExportPage of="study" id={id} />;
+    case "exportSubject":
+      return <BatchExportPage of="subject" id={id} />;
+    case "treatments":
+      return <TreatmentsPage />;
+    case "addTreatment":
+      return <LogPage status={status} />;
+    case "changeTreatment":
+      return <TreatmentEditor id={id} />;
     case "recordings":
       return <RecordingsPage status={status} />;
     case "recording":

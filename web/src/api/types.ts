@@ -26,4 +26,6 @@ export type RuleSpec = Schemas["RuleSpec"];
 export type Schedule = Overview["schedules"][number];
 export type Stimulus = RuleSpec["stimulus"];
 export type Stream = Device["streams"][number];
+export type Study = Schemas["Study"];
 export type Subject = Schemas["Subject"];
+export type Treatment = Schemas["Treatment"];

@@ -2,9 +2,9 @@ import { answer, api, Problem } from "../api/client";
 import type { Subject } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { Field } from "../forms/Field";
-import { SchemaFields } from "../forms/SchemaFields";
 import type { Values } from "../forms/schema";
 import { ProblemNote } from "../shell/ProblemNote";
+import { SubjectFields } from "../subjects/SubjectFields";
 import { loadSubjects, useSubjectModel } from "../subjects/subjects";
 
 /** A chosen subject is an existing one's id, the fields of a new one, or none. */
@@ -67,7 +67,7 @@ function NewSubject(props: { values: Values; onChange: (values: Values) => void 
   return (
     <fieldset>
       <legend>New subject</legend>
-      <SchemaFields {...props} {...model} path={PATH} />
+      <SubjectFields {...props} model={model} path={PATH} isNew />
     </fieldset>
   );
 }

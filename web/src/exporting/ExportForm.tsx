@@ -10,6 +10,7 @@ import { SchemaInput } from "../forms/SchemaInput";
 import type { Values } from "../forms/schema";
 import { RecordingClock } from "../review/clockTime";
 import { numberSetting, setting, settingList } from "../viewSettings";
+import { FormatChoice } from "./FormatChoice";
 import { FORMATS, holdsEveryStream } from "./formats";
 
 type Asked = Schemas["ExportChoice"];
@@ -69,22 +70,7 @@ export function ExportForm({ recording, problem, ready, submit }: Props) {
 
   return (
     <Form action="Export" submit={() => submit(choice)} givenProblem={problem} ready={ready}>
-      <Group legend="Format" path="format">
-        <div class="choices">
-          {FORMATS.map((each) => (
-            <label key={each.name} class="choice">
-              <input
-                type="radio"
-                name="format"
-                checked={each === chosen}
-                onChange={() => setChosen(each)}
-              />
-              <strong>{each.name}</strong>
-              <span class="muted">{each.suits}</span>
-            </label>
-          ))}
-        </div>
-      </Group>
+      <FormatChoice formats={FORMATS} {...{ chosen, setChosen }} />
       <Group
         legend="Which part"
         hint="Give seconds since the start, or a clock time with or without its date."

@@ -1,18 +1,26 @@
 import type { Schemas } from "../api/types";
 
-export type Choice = Pick<Schemas["ExportChoice"], "format" | "events">;
+export type Choice = Pick<Schemas["ExportChoice"], "format" | "events" | "dandi">;
 
 export interface Format extends Choice {
   name: string;
   suits: string;
 }
 
+export const DANDI: Format = {
+  name: "DANDI",
+  format: "nwb",
+  events: false,
+  dandi: true,
+  suits: "NWB files as that archive wants them, with treatments and reviewed annotations.",
+};
+
 export const FORMATS: [Format, ...Format[]] = [
   {
     name: "NWB",
     format: "nwb",
     events: false,
-    suits: "For DANDI and SpikeInterface. Every stream, the subject, stimuli and spikes.",
+    suits: "For PyNWB and SpikeInterface. Every stream, the subject, stimuli and spikes.",
   },
   {
     name: "Zip",

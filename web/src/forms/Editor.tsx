@@ -1,5 +1,5 @@
 import type { ComponentProps } from "preact";
-import { DeleteButton } from "../shell/DeleteButton";
+import { COLLECTIONS, DeleteButton } from "../shell/DeleteButton";
 import { Form } from "./Form";
 
 type Props = Omit<ComponentProps<typeof DeleteButton>, "id"> &
@@ -21,7 +21,7 @@ export function Editor({ kind, id, consequence, leaveTo, revision, ...form }: Pr
       <Form
         action={id ? "Save changes" : `Add ${noun}`}
         cancelHref={leaveTo}
-        labItem={id && `${kind}s/${id}`}
+        labItem={id && `${COLLECTIONS[kind]}/${id}`}
         {...form}
       />
     </>

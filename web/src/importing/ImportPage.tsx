@@ -67,7 +67,9 @@ export function ImportPage() {
   }, [droppedElsewhere.value, running]);
 
   const all = fieldsOf(model?.schema ?? null);
-  const shown = all.filter((name) => EVERYDAY.includes(name) || asked.includes(name));
+  const hasTransmitters = upload.paths.some((path) => /\.ndf$/i.test(path));
+  const usual = hasTransmitters ? [...EVERYDAY, "subjects"] : EVERYDAY;
+  const shown = all.filter((name) => usual.includes(name) || asked.includes(name));
   const fields = (only: string[]) =>
     model && (
       <SchemaFields {...{ ...model, only }} path="options" values={options} onChange={setOptions} />

@@ -24,6 +24,10 @@ const PAGES: Partial<Record<Route["page"], Role>> = {
   changeSchedule: "operator",
   import: "operator",
   export: "operator",
+  exportStudy: "operator",
+  exportSubject: "operator",
+  addTreatment: "operator",
+  changeTreatment: "operator",
   analysis: "operator",
   studyAnalysis: "operator",
   subjectAnalysis: "operator",
@@ -39,6 +43,9 @@ const PAGES: Partial<Record<Route["page"], Role>> = {
   changeTarget: "admin",
   addSubject: "admin",
   changeSubject: "admin",
+  importSubjects: "admin",
+  addStudy: "admin",
+  changeStudy: "admin",
   people: "admin",
 };
 

@@ -10,6 +10,7 @@ import type { Question } from "../shell/Confirmation";
 import { Facts } from "../shell/Facts";
 import { notify, useAction } from "../shell/Notices";
 import { useUnsaved } from "../shell/useUnsaved";
+import { RecordingSubject } from "../subjects/RecordingSubject";
 import { isUnfinished, lengthOf, startOf } from "./wording";
 
 /** Shows a recording's own notes, its facts, and the button that deletes it. */
@@ -84,6 +85,7 @@ export function About({ recording, changed }: { recording: Recording; changed: (
             ["Path", recording.path],
           ]}
         />
+        <RecordingSubject {...{ recording, changed }} />
         {isUnfinished(recording) ? (
           <p class="hint">The recording can be deleted once it has ended.</p>
         ) : (

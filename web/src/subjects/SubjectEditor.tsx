@@ -1,15 +1,16 @@
 import { answer, api } from "../api/client";
 import type { Subject } from "../api/types";
 import { Editor } from "../forms/Editor";
-import { SchemaFields } from "../forms/SchemaFields";
-import { fieldsOf, replacing } from "../forms/schema";
+import { replacing } from "../forms/schema";
 import { useDraft } from "../forms/useDraft";
 import { go, href } from "../route";
 import { ProblemNote } from "../shell/ProblemNote";
 import { objectSetting } from "../viewSettings";
+import { SubjectFields } from "./SubjectFields";
 import { useSubjectModel } from "./subjects";
 
-const KEPT = "Recordings keep the copy of its details that they took at their start.";
+const KEPT =
+  "Recordings keep the copy of its details that they took at their start. Results and exports use what is saved here.";
 
 /** Changes a subject, or adds one if there is no id. */
 export function SubjectEditor({ id }: { id: string }) {
@@ -28,19 +29,18 @@ export function SubjectEditor({ id }: { id: string }) {
     go(href("subjects"));
   };
 
-  const fields = fieldsOf(model.schema).filter((name) => !id || name !== "id");
   return (
     <div class="narrow">
       <Editor
         kind="subject"
         id={id}
         revision={draft.revision}
-        consequence={KEPT}
+        consequence="Its recordings and treatments stay."
         leaveTo={href("subjects")}
         submit={submit}
       >
-        <div class="panel">
-          <SchemaFields {...model} only={fields} values={values} onChange={setValues} />
+        <div class="panel form">
+          <SubjectFields {...{ model, values }} isNew={!id} onChange={setValues} />
         </div>
         {id && <p class="muted">{KEPT}</p>}
       </Editor>

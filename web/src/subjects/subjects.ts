@@ -1,4 +1,4 @@
-import { answer, api } from "../api/client";
+import { answer, api, Problem } from "../api/client";
 import type { Device, Subject } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { wallClock } from "../format";
@@ -8,6 +8,15 @@ import { serverNow } from "../live/clock";
 import { useRoom } from "../live/connection";
 
 export const loadSubjects = () => answer(api.GET("/api/v1/subjects"));
+
+/** A room that runs 0.2.0 has no studies, and says so with one of these. */
+const TOO_OLD = [404, 422];
+
+export const loadStudies = () =>
+  answer(api.GET("/api/v1/studies")).catch((error) => {
+    if (TOO_OLD.includes(Problem.from(error).status ?? 0)) return [];
+    throw error;
+  });
 
 /** Returns a lookup of each device's subject, since the status names only its id. */
 export function useSubjectsOf(devices: Device[]): (device: Device) => Subject | undefined {

@@ -110,7 +110,6 @@ async def _add_treatments(selection: Selection, engine: Engine, rooms: OtherRoom
 
 
 @router.get("/exports/plan")
-@needs("operator")
 async def plan_batch_export(
     scope: Scoped, engine: Engine, folder: Folder, rooms: Rooms, asked: RoomsUnlessHere
 ) -> ExportPlan:
