@@ -39,6 +39,7 @@ import { SubjectPage } from "./timeline/SubjectPage";
 import { LogPage } from "./treatments/LogPage";
 import { TreatmentEditor } from "./treatments/TreatmentEditor";
 import { TreatmentsPage } from "./treatments/TreatmentsPage";
+import { ReviewListPage, ReviewPage } from "./verdicts/ReviewPage";
 import { Wall } from "./wall/Wall";
 /** Shows the page that an address stands for. */
 export function Page({ page, id, status }: Route & { status: Overview }): JSX.Element {

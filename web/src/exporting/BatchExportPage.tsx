@@ -20,7 +20,7 @@ export function BatchExportPage({ of, id }: { of: "study" | "subject"; id: strin
   const { value: plan, problem } = useFetched(() =>
     answer(api.GET("/api/v1/exports/plan", { params })),
   );
-  const { job, start, cancel } = useExportJob(`${of}-export`, id);
+  const { job, start, cancel } = useExportJob(`${of}/${id}`);
   const [chosen, setChosen] = useState(of === "study" ? DANDI : FORMATS[0]);
   const failure = useMemo(() => problemOf(job), [job]);
   const { format, events, dandi = false } = chosen;

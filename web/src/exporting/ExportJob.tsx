@@ -11,19 +11,19 @@ import "./exporting.css";
 type Exported = Schemas["Exported"] & Partial<Schemas["ExportedBatch"]>;
 
 /** Finds the latest export, so that whoever comes back finds the one that they left. */
-async function latestExport(wanted: string, id: string) {
+async function latestExport(id: string) {
   const jobs = await answer(api.GET("/api/v1/jobs"));
-  const latest = jobs.filter(({ kind, about }) => kind === wanted && about === id).at(-1);
+  const latest = jobs.filter(({ kind, about }) => kind === "export" && about === id).at(-1);
   if (!latest || latest.state === "failed") return null;
   return (await answer(api.GET("/api/v1/jobs/{id}", withId(latest.id)))) as Job<Exported>;
 }
 
-/** Follows the export that a page starts, or else the latest one of its kind. */
-export function useExportJob(kind: string, id: string) {
+/** Follows the export that a page starts, or else the latest one about the same thing. */
+export function useExportJob(id: string) {
   const { job, start, cancel } = useJob<Exported>({ lasting: true });
   const asked = useRef(false);
   useEffect(() => {
-    latestExport(kind, id).then(
+    latestExport(id).then(
       (found) => (found && !asked.current ? start(Promise.resolve(found)) : null),
       () => null, // the page's own request shows what is wrong
     );

@@ -29,7 +29,7 @@ function labelOf({ start_s, stop_s, stream, channels }: Schemas["ExportChoice"])
 
 export function ExportPage({ id }: { id: string }) {
   const { value: recording, problem } = useFetched(() => loadRecording(id));
-  const { job, start, cancel } = useExportJob("export", id);
+  const { job, start, cancel } = useExportJob(id);
   const failure = useMemo(() => problemOf(job), [job]);
   const busy = job !== null && isUnfinished(job);
 

@@ -1,8 +1,8 @@
 import { signal } from "@preact/signals";
 import { dropped, type Named } from "../jobs/dropped";
-import { href } from "../route";
+import { href, route } from "../route";
 
-/** Holds files on their way to the import page. */
+/** Holds files on their way to the page that imports recordings, or subjects. */
 export const droppedElsewhere = signal<Promise<Named[]> | null>(null);
 
 /** Left alone, a browser would open a dropped file in place of the dashboard. */
@@ -14,7 +14,9 @@ export function takeDroppedFiles(): () => void {
     if (!isOurs(event) || !event.dataTransfer) return;
     event.preventDefault();
     droppedElsewhere.value = dropped(event.dataTransfer);
-    location.assign(href("import"));
+    const { page } = route.peek();
+    if (page !== "importSubjects")
+      location.assign(href(page === "subjects" ? "importSubjects" : "import"));
   }
   addEventListener("dragover", over);
   addEventListener("drop", drop);

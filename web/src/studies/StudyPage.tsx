@@ -3,6 +3,7 @@ import type { Study } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { dateAndTime, joined } from "../format";
 import { Button, PageLink } from "../people/Permitted";
+import { StudyResults } from "../results/StudyResults";
 import { href } from "../route";
 import { confirmed } from "../shell/Confirmation";
 import { Facts } from "../shell/Facts";
@@ -50,6 +51,7 @@ export function StudyPage({ id }: { id: string }) {
             <Groups {...{ study, subjects }} changed={reload} />
             <Design study={study} changed={reload} />
           </div>
+          <StudyResults study={id} />
         </div>
       )}
     </div>

@@ -10,6 +10,7 @@ import { Form } from "../forms/Form";
 import { Offered, SchemaFields } from "../forms/SchemaFields";
 import type { Values } from "../forms/schema";
 import { useModel } from "../forms/useModel";
+import { droppedElsewhere } from "../importing/dropping";
 import { FileDrop } from "../jobs/FileDrop";
 import { useUpload } from "../jobs/useUpload";
 import { go, href } from "../route";
@@ -44,6 +45,10 @@ export function SheetPage() {
   const body = { ...options, study: study.trim() || null, upload: upload.id };
   const request = JSON.stringify([body, retries]);
 
+  useEffect(() => {
+    if (droppedElsewhere.value) upload.send(droppedElsewhere.value);
+    droppedElsewhere.value = null;
+  }, [droppedElsewhere.value]);
   useEffect(() => {
     setOptions({});
     setPreview({ of: "" });

@@ -140,6 +140,6 @@ async def start_batch_export(
     cautions = elsewhere + plan.warnings + await _add_treatments(selection, engine, rooms)
     files, name = jobs.new_folder(), scope.subject or scope.study or ""
     stem = "_".join(filter(None, [label_of(name), rooms.own_name, choice.format]))
-    kind = "subject-export" if scope.subject else "study-export"
+    about = f"{'subject' if scope.subject else 'study'}/{name}"
     arguments = selection, files / f"{stem}.zip", choice, cautions
-    return jobs.start(kind, export_batch, *arguments, about=name, folder=files)
+    return jobs.start("export", export_batch, *arguments, about=about, folder=files)
