@@ -34,7 +34,7 @@ import { StudyPage } from "./studies/StudyPage";
 import { SheetPage } from "./subjects/SheetPage";
 import { SubjectEditor } from "./subjects/SubjectEditor";
 import { SubjectsPage } from "./subjects/SubjectsPage";
-import { ReviewListPage, ReviewPage } from "./verdicts/ReviewPage";
+import { SubjectTabs } from "./subjects/SubjectTabs";
 import { SubjectPage } from "./timeline/SubjectPage";
 import { LogPage } from "./treatments/LogPage";
 import { TreatmentEditor } from "./treatments/TreatmentEditor";
@@ -152,7 +152,14 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
     case "scoring":
       return <ScoringPage id={id} />;
     case "review":
-      return <ReviewListPage />;
+      return (
+        <>
+          <div class="narrow">
+            <SubjectTabs />
+          </div>
+          <ReviewListPage />
+        </>
+      );
     case "reviewStudy":
       return <ReviewPage id={id} />;
     default: // the pages of rooms and people belong to no room

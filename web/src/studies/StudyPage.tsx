@@ -10,6 +10,7 @@ import { Facts } from "../shell/Facts";
 import { useAction } from "../shell/Notices";
 import { ProblemNote } from "../shell/ProblemNote";
 import { loadSubjects } from "../subjects/subjects";
+import { StudyOverview } from "../timeline/StudyOverview";
 import { hrefWith } from "../viewSettings";
 import { CopyToRoom } from "./CopyToRoom";
 import { Groups } from "./Groups";
@@ -51,6 +52,7 @@ export function StudyPage({ id }: { id: string }) {
             <Groups {...{ study, subjects }} changed={reload} />
             <Design study={study} changed={reload} />
           </div>
+          <StudyOverview study={id} />
           <StudyResults study={id} />
         </div>
       )}

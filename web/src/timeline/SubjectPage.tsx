@@ -74,6 +74,9 @@ export function SubjectPage({ id }: { id: string }) {
               Analyse
             </PageLink>
           )}
+          <PageLink page="exportSubject" id={id}>
+            Export
+          </PageLink>
           <PageLink page="changeSubject" id={id}>
             Change
           </PageLink>
