@@ -27,6 +27,8 @@ OPERATORS_CHANGE = {
     *("begin_upload", "upload_file", "delete_upload", "start_import", "start_backfill"),
     *("start_export", "start_backtest", "start_analysis", "start_rows", "cancel_job"),
     *("attach_track", "detach_track"),
+    *("add_treatments", "change_treatment", "delete_treatment"),
+    *("set_recording_subject", "start_batch_export"),
     *("add_annotation", "add_verdict", "delete_verdict"),
     *("add_review_event", "add_review_verdict", "delete_review_verdict"),
     *("start_detection", "start_study_detection"),

@@ -74,7 +74,7 @@ export function Property(props: PropertyProps) {
   if (schema.discriminator) return <Union {...props} />;
   if (schema.properties) return <Nested {...props} />;
   if (item.properties) return <Table {...props} item={item} />;
-  const zone = schema.format?.endsWith("time") && `The time zone is ${roomZone()}.`;
+  const zone = schema.format?.endsWith("time") && `The time zone is ${schema.zone ?? roomZone()}.`;
   const hint = joined([!(offered && required) && schema.description, zone], " ");
   return (
     <Field {...caption(name, schema)} {...{ path, hint, required }}>

@@ -11,6 +11,8 @@ export interface Schema {
   formatMaximum?: string;
   /** This is the names of the fields that a form folds away. The dashboard adds this itself. */
   folded?: string[];
+  /** This is the zone of a time, if not the room's. The dashboard adds this itself. */
+  zone?: string;
   default?: unknown;
   suggested?: unknown;
   const?: unknown;

@@ -13,10 +13,11 @@ import { useModel } from "../forms/useModel";
 import { go, href } from "../route";
 import { ProblemNote } from "../shell/ProblemNote";
 
-const WORDS = {
-  lights_on: { description: "Leave both empty to use each recording's own light cycle." },
+const wordsIn = (zone: string) => ({
+  lights_on: { zone, description: "Leave both empty to use each recording's own light cycle." },
+  lights_off: { zone },
   detect: { description: "These are found in each recording as it finishes, ready for review." },
-};
+});
 
 /** Changes a study, or adds one if there is no id. */
 export function StudyEditor({ id }: { id: string }) {
@@ -31,7 +32,10 @@ export function StudyEditor({ id }: { id: string }) {
       : await answer(api.POST("/api/v1/studies", { body: values as Study }));
     go(href("study", saved.id));
   };
-  const schema = reworded(model.schema, WORDS);
+  const schema = reworded(
+    model.schema,
+    wordsIn(String(values.time_zone ?? "each recording's own")),
+  );
   const fields = (...only: string[]) => (
     <SchemaFields {...{ ...model, schema, only, values }} onChange={setValues} />
   );

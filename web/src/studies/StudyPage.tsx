@@ -20,6 +20,7 @@ export function StudyPage({ id }: { id: string }) {
     Promise.all([answer(api.GET("/api/v1/studies/{id}", withId(id))), loadSubjects()]),
   );
   const [study, subjects = []] = value ?? [];
+  const membership = JSON.stringify(subjects.map(({ study, group }) => study === id && group));
   return (
     <div class="wide">
       <div class="heading">
@@ -52,7 +53,7 @@ export function StudyPage({ id }: { id: string }) {
             <Groups {...{ study, subjects }} changed={reload} />
             <Design study={study} changed={reload} />
           </div>
-          <StudyOverview study={id} />
+          <StudyOverview key={membership} study={id} />
           <StudyResults study={id} />
         </div>
       )}

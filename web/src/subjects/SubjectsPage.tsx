@@ -1,4 +1,3 @@
-import { answer, api } from "../api/client";
 import type { Overview, Subject } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { byId, joined } from "../format";
@@ -8,9 +7,7 @@ import { href } from "../route";
 import { ProblemNote } from "../shell/ProblemNote";
 import { changeSettings, hrefWith, setting } from "../viewSettings";
 import { SubjectTabs } from "./SubjectTabs";
-import { loadSubjects, timeLimitInWords } from "./subjects";
-
-const loadRecordedSubjects = () => answer(api.GET("/api/v1/recorded-subjects"));
+import { loadRecordedSubjects, loadSubjects, timeLimitInWords } from "./subjects";
 
 function detailsOf(subject: Subject): string {
   const { cage, species, strain, sex, birth_date } = subject;

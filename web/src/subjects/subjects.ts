@@ -9,14 +9,16 @@ import { useRoom } from "../live/connection";
 
 export const loadSubjects = () => answer(api.GET("/api/v1/subjects"));
 
-/** A room that runs 0.2.0 has no studies, and says so with one of these. */
-const TOO_OLD = [404, 422];
+/** A room that runs 0.2.0 knows neither the route nor the command of a newer list. */
+function noneIfTooOld(error: unknown): never[] {
+  if ([404, 422].includes(Problem.from(error).status ?? 0)) return [];
+  throw error;
+}
 
-export const loadStudies = () =>
-  answer(api.GET("/api/v1/studies")).catch((error) => {
-    if (TOO_OLD.includes(Problem.from(error).status ?? 0)) return [];
-    throw error;
-  });
+export const loadStudies = () => answer(api.GET("/api/v1/studies")).catch(noneIfTooOld);
+
+export const loadRecordedSubjects = () =>
+  answer(api.GET("/api/v1/recorded-subjects")).catch(noneIfTooOld);
 
 /** Returns a lookup of each device's subject, since the status names only its id. */
 export function useSubjectsOf(devices: Device[]): (device: Device) => Subject | undefined {

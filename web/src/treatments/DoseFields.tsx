@@ -2,6 +2,7 @@ import type { Treatment } from "../api/types";
 import { shownZone } from "../format";
 import { Field } from "../forms/Field";
 import { SchemaInput } from "../forms/SchemaInput";
+import "../subjects/subjects.css";
 import { type Values, written } from "../forms/schema";
 
 const USUAL: Record<string, string[]> = {
@@ -52,7 +53,7 @@ export function DoseFields({ values, change, earlier = [], isNew = false }: Prop
   const zone = `The time zone is ${shownZone()}.`;
   return (
     <>
-      <div class="fields sheet-columns">
+      <div class="fields dose">
         {text("drug", "Drug or procedure")}
         <Field path="amount" label="Amount">
           {(control) => (
@@ -68,7 +69,7 @@ export function DoseFields({ values, change, earlier = [], isNew = false }: Prop
         {text("route", "Route")}
       </div>
       <div class="fields">
-        <Field path="time" label="Time" hint={isNew ? `Leave it empty for now. ${zone}` : zone}>
+        <Field path="time" label="Time" hint={isNew ? `Empty means now. ${zone}` : zone}>
           {(control) => (
             <SchemaInput
               control={control}
