@@ -91,3 +91,19 @@ def test_a_subject_without_recordings_and_one_that_is_unknown_say_so(page):
     expect(page.get_by_text("No samples")).to_be_visible()
     page.goto("/#/subjects/R9")
     expect(page.get_by_text("There is no subject R9.")).to_be_visible()
+
+
+def test_a_missing_night_stands_out_in_the_study_and_leads_to_its_day(page):
+    page.add_init_script(path=AXE)
+    sign_in(page, "/studies/trial")
+    overview = region(page, "Overview")
+    expect(overview.get_by_role("row", name="R3")).to_contain_text("Not recorded")
+    missing = overview.locator(".missing a")
+    expect(missing).to_have_count(2)
+    assert [each.get_attribute("title") for each in missing.all()] == [
+        "R1 on 2026-03-28: 19 h recorded, 5 h missing, 0 seizures, <b>diazepam</b>",
+        "R1 on 2026-03-29: 18 h recorded, 5 h missing, 0 seizures",
+    ]
+    assert violations(page) == []
+    missing.last.click()
+    expect(region(page, "Viewer")).to_contain_text("23 h from 2026-03-29 00:00:00")

@@ -34,6 +34,7 @@ def record(
     numbers = numbers[(time_s < lost_s[0]) | (time_s >= lost_s[1])]
     counts = counter(numbers + round(start_s * rate_hz), channels)
     (batch,) = batches_of(numbers, len(numbers), counts, rate_hz)
+    batch.samples["neural"].device_time[:] += more.pop("first_stamp", 0)
     stored = [StoredEvent.of(round((s - start_s) * 1e6), *rest) for s, *rest in events]
     changes = {"subject": subject, "start_time": at(start_s), "time_zone": "Europe/Paris"}
     described = manifest(name, channels, rate_hz).model_copy(update=changes | more)

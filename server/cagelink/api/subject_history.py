@@ -21,7 +21,7 @@ from cagelink.store.format.study import Treatment
 from cagelink.store.format.subject import Subject
 from cagelink.store.index.recordings import index_of
 from cagelink.store.index.rows import IndexedRecording
-from cagelink.store.timeline.pieces import MAIN_STREAM, dated, end_of
+from cagelink.store.timeline.pieces import MAIN_STREAM, as_it_is_now, dated
 from cagelink.store.timeline.tracks import Tracks
 
 MAX_ANNOTATIONS, MAX_RECORDINGS = 2000, 50
@@ -103,7 +103,7 @@ def _period(recordings: list[IndexedRecording], colony: Colony, node: str | None
     period_us = recordings[-1].period_us
     return RecordedPeriod(
         start_s=recordings[0].first_us / 1e6,
-        stop_s=max(map(end_of, recordings)) / 1e6,
+        stop_s=max(as_it_is_now(each).stop_us for each in recordings) / 1e6,
         node=node,
         recordings=len(recordings),
         running=any(each.state == "recording" for each in recordings),

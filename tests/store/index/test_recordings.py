@@ -186,3 +186,17 @@ def test_a_folder_that_cannot_be_written_is_read_and_followed(tmp_path, monkeypa
 def test_a_folder_without_recordings_is_left_as_it_is(tmp_path):
     assert recordings_of(tmp_path, ["R1"]) == []
     assert list(tmp_path.iterdir()) == []
+
+
+def test_no_page_of_the_file_can_be_lost_unnoticed(tmp_path):
+    for number in range(40):
+        add(tmp_path, f"r{number}", number, notes=f"note {number}" * 20)
+
+    def answers():
+        return listed(tmp_path), listed(tmp_path, "r1 note"), ids(recordings_of(tmp_path, ["R1"]))
+
+    expected, file = answers(), index_of(tmp_path).file.path
+    whole = file.read_bytes()
+    for at in range(0, len(whole), 4096):
+        file.write_bytes(whole[:at] + bytes(4096) + whole[at + 4096 :])
+        assert answers() == expected, at

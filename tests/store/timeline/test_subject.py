@@ -104,3 +104,11 @@ def test_two_rooms_and_a_running_recording_are_read_as_one(tmp_path):
     window = open_subject([north, south], "R1").read(at(9), at(99), ["ch1"])
     np.testing.assert_allclose(window.time_s, np.arange(400) / 100)
     assert (len(window.gaps_s), len(window.events)) == (0, 1)
+
+
+@pytest.mark.parametrize(("step_s", "lost"), [(-0.05, 0), (0.05, 0), (0.05, 5)])
+def test_at_a_rollover_the_devices_stamps_decide_and_not_the_wall_clock(tmp_path, step_s, lost):
+    record(tmp_path, "R1", 0, 1, name="first")
+    record(tmp_path, "R1", 1 + step_s, 2 + step_s, continues="first", first_stamp=100 + lost)
+    window = open_subject(tmp_path, "R1").read(at(0), at(3))
+    assert (len(window.values), len(window.gaps_s)) == (200, bool(lost))

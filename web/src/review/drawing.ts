@@ -11,6 +11,7 @@ const DOTS_FROM_PX = 7;
 export function drawTimeAxis(view: View, clock: Clock, palette: Palette): void {
   const { context, pixelRatio, top, height, width } = view;
   context.textAlign = "center";
+  let writtenTo = 0;
   for (const [timeS, label] of clock.ticks(
     view,
     Math.max(view.spanS < 4 ? 3.5 : 4.5, width / pixelRatio / TICK_PX),
@@ -20,7 +21,9 @@ export function drawTimeAxis(view: View, clock: Clock, palette: Palette): void {
     context.fillRect(x, top, pixelRatio, height);
     const half = context.measureText(label).width / 2;
     context.fillStyle = palette.text;
-    if (x > half && x < width - half) context.fillText(label, x, top + height + 12 * pixelRatio);
+    if (x - half <= writtenTo || x >= width - half) continue;
+    context.fillText(label, x, top + height + 12 * pixelRatio);
+    writtenTo = x + half + 6 * pixelRatio;
   }
 }
 

@@ -3,17 +3,6 @@ import type { Device, Recording } from "../api/types";
 
 export const loadRecording = (id: string) => answer(api.GET("/api/v1/recordings/{id}", withId(id)));
 
-const PAGE = 10_000;
-
-export async function loadEveryRecording(search = ""): Promise<Recording[]> {
-  const all: Recording[] = [];
-  for (let offset = 0; offset === all.length; offset += PAGE) {
-    const query = { search, offset, limit: PAGE };
-    all.push(...(await answer(api.GET("/api/v1/recordings", { params: { query } }))));
-  }
-  return all;
-}
-
 /** Returns a key that changes with a device's recordings, even one that no status showed. */
 export const recordingsKey = (device: Device | undefined) =>
   `${device?.recording}/${device?.latest_recording}`;

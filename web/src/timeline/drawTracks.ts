@@ -9,7 +9,7 @@ import { type History, secondsOf } from "./history";
 
 export type SubjectTracks = Schemas["SubjectTracks"];
 
-export const LANES = [
+const LANES = [
   ...["Day", "Light", "Recorded", "Treatments", "Stimuli"],
   ...["Wake", "NREM", "REM", "Accepted", "Unreviewed", "Rejected"],
 ] as const;
@@ -63,7 +63,7 @@ function drawHistory(view: View, lane: (name: string) => Lane, history: History,
   for (const [fromS, toS] of lit) lane("Light").bar(fromS, toS, colours.lightsOn);
   for (const [fromS, toS] of dark) lane("Light").bar(fromS, toS, colours.lightsOff);
   for (const { span, number } of days) {
-    lane("Day").bar(span[0], span[0], colours.stale);
+    if (span[0] > view.startS) lane("Day").bar(span[0], span[0], colours.stale);
     const every = [1, 2, 7, 28].find((n) => lane("Day").fits("00", n * (span[1] - span[0]), 4));
     const isWhole = span[1] - span[0] > 22 * 3600;
     if (every && number % every === 0 && (isWhole || every === 1)) {

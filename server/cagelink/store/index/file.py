@@ -16,10 +16,15 @@ from cagelink.store.format.change_marks import INDEX_FOLDER, RECORDINGS_FOLDER, 
 ResultT = TypeVar("ResultT")
 log = logging.getLogger(__name__)
 
-FILE = "recordings-3.sqlite3"  # another layout takes another name, so nothing is ever migrated
+FILE = "recordings-1.sqlite3"  # another layout takes another name, so nothing is ever migrated
 _BUSY_S = 20.0
 _RETRY_SHARED_S = 60.0
-_DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR}
+_DAMAGE = {
+    sqlite3.SQLITE_CORRUPT,
+    sqlite3.SQLITE_NOTADB,
+    sqlite3.SQLITE_ERROR,
+    sqlite3.SQLITE_CONSTRAINT,
+}
 _SCHEMA = """
 BEGIN EXCLUSIVE;
 CREATE TABLE IF NOT EXISTS progress (name TEXT PRIMARY KEY, value) WITHOUT ROWID;

@@ -8,6 +8,7 @@ from cagelink.store.format.local_time import find_zone
 from cagelink.store.format.manifest import Manifest
 
 _PIECE_DIGITS = 6
+_MAX_TERMS = 32  # more would narrow nothing
 
 
 def _folded(text: str) -> bytes:
@@ -41,4 +42,4 @@ def match_expression(words: list[bytes]) -> str:
     terms: list[str] = []
     for word in words:
         terms += trigrams(word).split()[:-2] or [f"{word.hex()}*"]
-    return " AND ".join(dict.fromkeys(terms))
+    return " AND ".join(list(dict.fromkeys(terms))[:_MAX_TERMS])

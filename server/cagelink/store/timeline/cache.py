@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import threading
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -31,12 +32,19 @@ class Summary:
     make: Callable[[IndexedRecording], Arrays]
 
 
+def _checksum(body: bytes) -> bytes:
+    return zlib.crc32(body).to_bytes(4)
+
+
 def _pack(arrays: Arrays) -> bytes:
     header = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
-    return b"".join([json.dumps(header).encode(), b"\n", *(a.tobytes() for a in arrays.values())])
+    body = b"".join([json.dumps(header).encode(), b"\n", *(a.tobytes() for a in arrays.values())])
+    return body + _checksum(body)
 
 
 def _unpack(content: bytes) -> Arrays:
+    if _checksum(content[:-4]) != content[-4:]:
+        raise ValueError("The summary differs from its checksum")
     arrays, at = {}, content.index(b"\n") + 1
     for name, dtype, shape in json.loads(content[:at]):
         arrays[name] = np.ndarray(shape, dtype, content, at)

@@ -17,6 +17,7 @@ from cagelink.store.timeline.pieces import (
     Layouts,
     Piece,
     adjoins,
+    as_it_is_now,
     dated,
     lay_out,
     own_span,
@@ -55,16 +56,16 @@ class Extremes:
     def __post_init__(self) -> None:
         self._layouts, self._snapshots = Layouts(), dict[str, Snapshot]()
         self._offered: dict[str | None, tuple[Channel, ...]] = {}
-        ends, by_name = [], dict[str, Channel]()
+        found, by_name = [], dict[str, Channel]()
         for each in dated(self.index.of_subjects([self.subject], self.start_us, self.stop_us)):
             try:
                 if wanted := self._wanted_of(each):
-                    ends.append((each, self._end_of(each)))
+                    found.append(self._as_it_is_now(each))
                     by_name = {channel.name: channel for channel in wanted} | by_name
             except CagelinkError as error:
                 self.problems.append(error.cause)
-        self._pieces = [p for p in lay_out(ends)[0] if p.touches(self.start_us, self.stop_us)]
-        in_order = self.names or [c.name for each, _ in ends for c in self._wanted_of(each)]
+        self._pieces = [p for p in lay_out(found)[0] if p.touches(self.start_us, self.stop_us)]
+        in_order = self.names or [c.name for each in found for c in self._wanted_of(each)]
         self.channels = [by_name[name] for name in dict.fromkeys(in_order) if name in by_name]
         """The channels asked for that any recording in the span has, or else all of theirs."""
 
@@ -100,11 +101,10 @@ class Extremes:
             self._offered[recording.layout] = info.select(info.names)[0]
         return self._offered[recording.layout]
 
-    def _end_of(self, recording: IndexedRecording) -> int:
-        if recording.state != "recording":
-            return recording.stop_us
-        snapshot = self._snapshots[recording.id] = Snapshot(recording.path)
-        return recording.start_us + snapshot.stream(MAIN_STREAM).stop_us
+    def _as_it_is_now(self, recording: IndexedRecording) -> IndexedRecording:
+        if recording.state == "recording":
+            self._snapshots[recording.id] = Snapshot(recording.path)
+        return as_it_is_now(recording, self._snapshots.get(recording.id))
 
     def _outlines(self, width_us: float) -> dict[str, Arrays]:
         """Load the coarsest outline of each finished recording that is as fine as a pixel."""

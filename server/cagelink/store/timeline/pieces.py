@@ -1,6 +1,7 @@
 """Lay a subject's recordings along one axis, so that each moment belongs to at most one."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from cagelink.store.format.manifest import read_manifest
@@ -19,7 +20,10 @@ class Piece(NamedTuple):
     recording: IndexedRecording
     from_us: int
     """This is EARLIEST if no earlier recording reaches into this one."""
-    stop_us: int
+
+    @property
+    def stop_us(self) -> int:
+        return self.recording.stop_us
 
     @property
     def first_us(self) -> int:
@@ -36,29 +40,29 @@ class Overlap(NamedTuple):
     stop_us: int
 
 
-def end_of(recording: IndexedRecording) -> int:
-    """Return where a recording's samples end, for which a running one's journal is read."""
-    if recording.state != "recording":
-        return recording.stop_us
-    snapshot = Snapshot(recording.path)
-    if MAIN_STREAM not in snapshot.manifest.stream_info:
-        return recording.stop_us
-    return max(recording.stop_us, recording.start_us + snapshot.stream(MAIN_STREAM).stop_us)
+def as_it_is_now(recording: IndexedRecording, snapshot: Snapshot | None = None) -> IndexedRecording:
+    """Return a running recording with the span of its journal too, which the index lacks."""
+    if recording.state != "recording" or not recording.layout:
+        return recording
+    stream, zero_us = (snapshot or Snapshot(recording.path)).stream(MAIN_STREAM), recording.start_us
+    first_us, stop_us = zero_us + stream.tally.first_us, zero_us + stream.stop_us
+    return replace(recording, first_us=first_us, stop_us=stop_us)
 
 
-def lay_out(ends: Iterable[tuple[IndexedRecording, int]]) -> tuple[list[Piece], list[Overlap]]:
-    """Cut recordings, given in order of time with their ends. The earlier keeps an overlap."""
+def lay_out(recordings: Iterable[IndexedRecording]) -> tuple[list[Piece], list[Overlap]]:
+    """Cut recordings that are given in order of time. The earlier of two keeps their overlap."""
     pieces: list[Piece] = []
     overlaps = []
-    for recording, stop_us in ends:
-        taken_us = pieces[-1].stop_us if pieces else EARLIEST
-        if (both_until_us := min(taken_us, stop_us)) - recording.first_us > MAX_JOIN_OVERLAP_US:
-            earlier = pieces[-1].recording
+    for recording in recordings:
+        earlier = pieces[-1].recording if pieces else None
+        taken_us = earlier.stop_us if earlier else EARLIEST
+        both_until_us = min(taken_us, recording.stop_us)
+        if earlier and both_until_us - recording.first_us > MAX_JOIN_OVERLAP_US:
             overlaps.append(Overlap(earlier, recording, recording.first_us, both_until_us))
-        if stop_us > max(taken_us, recording.first_us):
+        if recording.stop_us > max(taken_us, recording.first_us):
             # A sample that is stamped a little early must not be lost from a true join.
-            is_cut = taken_us - recording.first_us > recording.period_us / 2
-            pieces.append(Piece(recording, taken_us if is_cut else EARLIEST, stop_us))
+            is_cut = earlier and taken_us - recording.first_us > earlier.period_us / 2
+            pieces.append(Piece(recording, taken_us if is_cut else EARLIEST))
     return pieces, overlaps
 
 
@@ -89,3 +93,16 @@ class Layouts:
 def adjoins(reached_us: int, recording: IndexedRecording) -> bool:
     """Return whether a recording begins less than one sample after the one before has ended."""
     return recording.first_us - reached_us <= recording.period_us / 2
+
+
+def runs_on(earlier: IndexedRecording, later: IndexedRecording) -> bool:
+    """Return whether a rollover lost no sample, by the device's stamps and not the wall clock."""
+    if abs(later.first_us - earlier.stop_us) > MAX_JOIN_OVERLAP_US:
+        return False
+    if (snapshot := Snapshot(later.path)).manifest.continues != earlier.id:
+        return False
+    before, after = Snapshot(earlier.path).stream(MAIN_STREAM), snapshot.stream(MAIN_STREAM)
+    last = next(before.blocks(before.tally.last_us)).device_time[-1]
+    first = next(after.blocks(stop_us=after.tally.first_us + 1)).device_time[0]
+    period_ticks = after.info.tick_hz * later.period_us / 1e6
+    return bool(0 < first - last <= 1.5 * period_ticks + after.info.jitter_ticks)

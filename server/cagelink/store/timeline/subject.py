@@ -27,10 +27,11 @@ from cagelink.store.timeline.pieces import (
     Layouts,
     Piece,
     adjoins,
+    as_it_is_now,
     dated,
-    end_of,
     lay_out,
     own_span,
+    runs_on,
 )
 from cagelink.store.timeline.tracks import PlacedAnnotation, Tracks
 from cagelink_drivers import Channel
@@ -82,7 +83,7 @@ class SubjectTimeline:
         between two recordings is one of its gaps. Its `rate_hz` is None if the rate changed.
         """
         start_us, stop_us = _span_us(start, stop)
-        pieces = self._pieces(channels, start_us, stop_us)
+        pieces, pauses_us = _joined(self._pieces(channels, start_us, stop_us), start_us, stop_us)
         touched = [each for each in pieces if each.touches(start_us, stop_us)]
         nearest = min(
             pieces, key=lambda p: min(abs(p.first_us - stop_us), abs(p.stop_us - start_us))
@@ -93,7 +94,7 @@ class SubjectTimeline:
         ]
         chosen = _common_channels(sources, channels)
         parts = [(np.empty(0), np.empty((0, len(chosen))))]
-        gaps = [_gaps_between(pieces)]
+        gaps = [pauses_us]
         for source in sources:
             zero_us, own_us = (
                 source.piece.recording.start_us,
@@ -185,7 +186,7 @@ class SubjectTimeline:
             raise NotFound(
                 f"There is no channel {names[0]!r}.", f"Use one of: {known}.", "channels"
             )
-        pieces, overlaps = lay_out((each, end_of(each)) for each in fitting)
+        pieces, overlaps = lay_out(map(as_it_is_now, fitting))
         if not pieces:
             cause = f"No recording of {self.id} has both samples and a known start."
             raise NotFound(cause, "Import its files with --start, or read `recordings` one by one.")
@@ -243,14 +244,22 @@ def _common_rate(sources: Sequence[_Source]) -> float | None:
     return float(np.average(rates_hz, weights=[s.stream.tally.samples for s in sources]))
 
 
-def _gaps_between(pieces: Sequence[Piece]) -> NDArray[np.int64]:
-    """Return the times of the samples on either side of each pause between recordings."""
-    pauses = [
-        (before.stop_us - max(1, round(before.recording.period_us)), after.first_us)
-        for before, after in pairwise(pieces)
-        if not adjoins(before.stop_us, after.recording)
-    ]
-    return np.array(pauses, np.int64).reshape(-1, 2)
+def _joined(
+    pieces: Sequence[Piece], start_us: int, stop_us: int
+) -> tuple[list[Piece], NDArray[np.int64]]:
+    """Return the pieces, uncut at rollovers, and the samples' times on each side of each pause."""
+    joined, pauses = [pieces[0]], []
+    for before, after in pairwise(pieces):
+        earlier, later = before.recording, after.recording
+        last_us = earlier.stop_us - max(1, round(earlier.period_us))
+        is_pause, is_cut = not adjoins(earlier.stop_us, later), after.from_us != EARLIEST
+        low_us, high_us = min(last_us, later.first_us), max(earlier.stop_us, later.first_us)
+        is_in_doubt = (is_pause or is_cut) and low_us < stop_us and high_us > start_us
+        is_rollover = is_in_doubt and runs_on(earlier, later)
+        joined.append(Piece(later, EARLIEST) if is_rollover else after)
+        if is_pause and not is_rollover:
+            pauses.append((last_us, later.first_us))
+    return joined, np.array(pauses, np.int64).reshape(-1, 2)
 
 
 def open_subject(data_folder: Folder | Iterable[Folder], subject_id: str) -> SubjectTimeline:

@@ -1,6 +1,7 @@
 """Add up a subject's coverage, sleep, stimuli and seizures between any edges of time."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,14 @@ class PlacedAnnotation(NamedTuple):
     racine: int | None
 
 
+def _spanning(recording: IndexedRecording, knots_us: NDArray[Any]) -> IndexedRecording:
+    """Return a recording with the span that its summary has, which is longer if it is running."""
+    first_us, stop_us = (recording.start_us + int(knots_us[n]) for n in (0, -1))
+    if (first_us, stop_us) == (recording.first_us, recording.stop_us):
+        return recording
+    return replace(recording, first_us=first_us, stop_us=stop_us)
+
+
 class Tracks:
     """Tracks are the summaries of some of one subject's recordings, laid along one axis."""
 
@@ -36,7 +45,7 @@ class Tracks:
         self._signals = summaries_of(index, SIGNAL, recordings, self.problems)
         self._reviews = summaries_of(index, REVIEW, recordings, self.problems)
         self.pieces, self.overlaps = lay_out(
-            (each, each.start_us + int(self._signals[each.id]["knots_us"][-1]))
+            _spanning(each, self._signals[each.id]["knots_us"])
             for each in recordings
             if each.id in self._signals
         )
