@@ -7,11 +7,15 @@ import pytest
 
 from cagelink import open_subject
 from cagelink.store.annotations.hypnogram import store_hypnogram
+from cagelink.store.format import journal
+from cagelink.store.format.manifest import read_manifest, write_manifest
 from cagelink.store.format.sealed import SealedArray
+from cagelink.store.format.subject import Subject
 from cagelink.store.index.recordings import index_of
 from cagelink.store.timeline.extremes import Extremes
 from cagelink.store.timeline.summaries import summarise_next
 from cagelink.store.timeline.tracks import Tracks
+from tests.support.recordings import batches_of, journalled
 from tests.support.subject_recordings import START_S, at, detect, record
 
 ZERO_US = round(START_S * 1e6)
@@ -99,3 +103,15 @@ def test_an_overlap_counts_once(tmp_path):
         detect(record(tmp_path, "R1", *span), (1, 2, None))
     found, tracks = totals(tmp_path, 0, 40)
     assert (found["recorded_s"], found["unreviewed"], len(tracks.overlaps)) == ([30], [1], 2)
+
+
+def test_a_running_recording_is_counted_up_to_its_latest_batch(tmp_path):
+    batches = batches_of(range(200), 100, rate_hz=100)
+    for second, batch in enumerate(batches):
+        batch.events.append(journal.StoredEvent.of(second * 10**6, "stimulus", {"outcome": "sham"}))
+    path = journalled(tmp_path, batches[:1], rate_hz=100)
+    changes = {"subject": Subject(id="R1"), "start_time": at(0)}
+    write_manifest(path, read_manifest(path).model_copy(update=changes))
+    assert totals(tmp_path, 0, 9)[0] == {"recorded_s": [1], "sham": [1]}
+    (path / journal.FOLDER / "000002.clj").write_bytes(journal.encode(batches[1], 1))
+    assert totals(tmp_path, 0, 9)[0] == {"recorded_s": [2], "sham": [2]}

@@ -29,6 +29,7 @@ function Cell({ row, day, at, untilS }: { row: Row; day: Day; at: number; untilS
   const [seizures, unreviewed] = [seizuresOf(own), own.seizures.unreviewed ?? 0];
   const words = joined([
     `${row.id} on ${day.date}: ${figures(own.recorded_h)} h recorded`,
+    row.day_zero && `its own day ${dayNumber(day.date, row.day_zero)}`,
     isMissing && `${figures(missingH)} h missing`,
     seizures || own.examined_h ? counted(seizures, "seizure") : "not searched for seizures",
     unreviewed > 0 && `${unreviewed} unreviewed`,
@@ -133,7 +134,7 @@ export function StudyOverview({ study }: { study: string }) {
   ];
   const move = (days: number) => first && setFirstDate(shiftedDate(first.date, days));
   return (
-    <section class="panel study-overview" aria-label="Overview">
+    <section class="panel study-overview" aria-label="Overview" aria-busy={!overview && !problem}>
       <header class="row">
         <h2>
           Overview <small class="muted">{overview?.time_zone}</small>

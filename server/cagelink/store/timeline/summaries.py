@@ -5,7 +5,6 @@ Times are microseconds on the recording's own axis.
 
 import math
 import sqlite3
-import time
 from functools import partial
 from typing import get_args
 
@@ -23,14 +22,13 @@ from cagelink.store.timeline.pieces import MAIN_STREAM
 STATES = ("wake", "nrem", "rem")
 STATUSES: tuple[Status, ...] = get_args(Status)
 _MAX_GAPS = 200  # the longest keep their places, and the time of the others is spread between them
-_RUNNING_S = 10  # so old may the summary of a running recording be
+_OUTCOMES = ("delivered", "sham")
 _POINTS = (32, 512)
 """The most points in each of a recording's outlines."""
 
 
 def _content_stamp(recording: IndexedRecording) -> str:
-    age = time.time() // _RUNNING_S if recording.state == "recording" else ""
-    return f"{recording.content} {recording.layout} {age}"
+    return f"{recording.content} {recording.layout} {recording.state}"
 
 
 def _coverage(snapshot: Snapshot) -> Arrays:
@@ -48,18 +46,30 @@ def _coverage(snapshot: Snapshot) -> Arrays:
     return {"knots_us": knots_us, "recorded_us": knots_us - knots_us[0] - lost}
 
 
+def _stimuli(snapshot: Snapshot, start_us: int) -> Arrays:
+    times_us: dict[str, list[int]] = {outcome: [] for outcome in _OUTCOMES}
+    for event in snapshot.each_event(start_us, LATEST, kind="stimulus"):
+        times_us.get(str(event.parsed().get("outcome")), []).append(event.time_us)
+    return {outcome: np.array(each, np.int64) for outcome, each in times_us.items()}
+
+
+def caught_up(recording: IndexedRecording, signal: Arrays) -> Arrays:
+    """Add to a running recording's `SIGNAL` what its journal has gained since that was made."""
+    snapshot = Snapshot(recording.path)
+    since_us = max(int(signal[outcome].max(initial=EARLIEST)) for outcome in _OUTCOMES) + 1
+    later = _stimuli(snapshot, since_us)
+    stimuli = {outcome: np.r_[signal[outcome], later[outcome]] for outcome in _OUTCOMES}
+    return signal | _coverage(snapshot) | stimuli
+
+
 def _signal(recording: IndexedRecording) -> Arrays:
     snapshot = Snapshot(recording.path)
-    times_us: dict[str, list[int]] = {"delivered": [], "sham": []}
-    for event in snapshot.each_event(EARLIEST, LATEST, kind="stimulus"):
-        times_us.get(str(event.parsed().get("outcome")), []).append(event.time_us)
-    stimuli = {outcome: np.array(each, np.int64) for outcome, each in times_us.items()}
     kinds = snapshot.event_spans_us(index_of(recording.folder.parent).file)
     events = {
         "kinds": np.array([kind for kind, *_ in kinds], str),
         "kind_spans_us": np.array([span_us for _, *span_us in kinds], np.int64).reshape(-1, 2),
     }
-    return _coverage(snapshot) | stimuli | events
+    return _coverage(snapshot) | _stimuli(snapshot, EARLIEST) | events
 
 
 def _review_stamp(recording: IndexedRecording) -> str:

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cagelink.errors import CagelinkError
 from cagelink.store.format.annotation import SEIZURE, Status
 from cagelink.store.index.recordings import Index
 from cagelink.store.index.rows import IndexedRecording
 from cagelink.store.timeline.cache import Arrays, summaries_of
 from cagelink.store.timeline.pieces import Piece, lay_out, own_span
-from cagelink.store.timeline.summaries import REVIEW, SIGNAL, STATES, STATUSES
+from cagelink.store.timeline.summaries import REVIEW, SIGNAL, STATES, STATUSES, caught_up
 
 DURATIONS = ("recorded_s", "examined_s", *(f"{state}_s" for state in STATES))
 COUNTS = ("delivered", "sham", *STATUSES)
@@ -44,6 +45,12 @@ class Tracks:
         self.problems: list[str] = []
         self._signals = summaries_of(index, SIGNAL, recordings, self.problems)
         self._reviews = summaries_of(index, REVIEW, recordings, self.problems)
+        for each in recordings:
+            if each.state == "recording" and each.id in self._signals:
+                try:
+                    self._signals[each.id] = caught_up(each, self._signals[each.id])
+                except CagelinkError as error:
+                    self.problems.append(error.cause)
         self.pieces, self.overlaps = lay_out(
             _spanning(each, self._signals[each.id]["knots_us"])
             for each in recordings
