@@ -47,7 +47,7 @@ def planned(folder, content, subjects=(), studies=(), **options):
         CLEAN,
         CLEAN.replace(",", ";").replace("\n", "\r\n").encode("cp1252"),
         CLEAN.replace(",", "\t").encode("utf-16"),
-        "Animals\nName,Trial 7\n\n" + CLEAN + "\nTotal,2\n* R02 lost its cap\n",
+        "Animals\nName,Trial 7\n\n" + CLEAN + "\nTotal,2\n* R02 lost its cap\n-----\n",
         CLEAN + CLEAN,
         CLEAN.replace("2025-01-02", "2/1/25").replace("2025-01-25", "25/1/25"),
         CLEAN.replace("2025-01-02", "1/2/2025").replace("2025-01-25", "25-Jan-25"),
@@ -107,7 +107,9 @@ def test_a_column_can_be_given_its_meaning(tmp_path):
 def test_what_the_sheet_does_not_say_is_kept_and_the_preview_shows_the_rest(tmp_path):
     stored = Subject(id="R1", sex="f", cage="A", max_recording_h=2, fields={"Litter": "4"})
     study = Study(id="Trial", groups=["Vehicle"], blinded=True)
-    plan = planned(tmp_path, "ID,Sex,Cage,Group\nR1,n/a,B,vehicle\nr1,,,", [stored], [study])
+    plan = planned(
+        tmp_path, "ID,Sex,Cage,Group,LITTER\nR1,n/a,B,vehicle,4\nr1,,,", [stored], [study]
+    )
     kept = stored.model_copy(update={"cage": "B", "study": "Trial", "group": "Vehicle"})
     assert (plan.changed_subjects()[0], plan.changed_studies()) == (kept, [])
     view = plan.view()

@@ -24,7 +24,7 @@ _PERSON_FORM = re.compile(r"[\w\s.'-]+,\s+[\w\s.'-]+")
 
 def species_in_latin(subject: Subject) -> str:
     species = " ".join((subject.species or "").split())
-    species = _LATIN.get(species.lower(), species)
+    species = _LATIN.get(species.lower().rstrip("."), species)
     return species.capitalize() if species.capitalize() in _LATIN.values() else species
 
 

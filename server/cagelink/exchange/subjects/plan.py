@@ -148,7 +148,9 @@ class Plan:
     def _take(self, entry: Entry) -> None:
         before = self.stored_subjects.get(entry.values["id"])
         values: dict[str, Any] = (before.model_dump() if before else {}) | entry.values
-        values["fields"] = (before.fields if before else {}) | entry.fields
+        own = before.fields if before else {}
+        respelt = [name for name in own if name not in entry.fields]
+        values["fields"] = own | {_as_spelt(k, respelt): text for k, text in entry.fields.items()}
         study = None
         if name := self.chosen_study or values.get("study"):
             values["study"] = name = _as_spelt(name, [*self.stored_studies, *self.studies])

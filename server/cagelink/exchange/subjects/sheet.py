@@ -131,9 +131,10 @@ def _read_rows(sheet: Sheet, rows: list[Row], times: Times) -> None:
 
 
 def _is_remark(row: Row, id_column: int) -> bool:
-    """Say whether a row is a total or a footnote, which stands where an id would."""
+    """Say whether a row is a total, a footnote or a rule, which stands where an id would."""
     text, filled = row.cell(id_column), sum(map(bool, row.cells))
-    if text.casefold().rstrip(":") in ("total", "sum", "mean", "average"):
+    is_rule = filled == 1 and not any(map(str.isalnum, text))
+    if is_rule or text.casefold().rstrip(":") in ("total", "sum", "mean", "average"):
         return True
     is_wordy = len(text.split()) >= _MIN_WORDS_OF_A_REMARK
     return filled == 1 < len(row.cells) and (is_wordy or bool(" " in text and _REMARK.match(text)))
