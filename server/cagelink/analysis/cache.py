@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 VERSION = 1, version("cagelink")
 """Raise the number with any change to what is measured, or to how."""
-MAX_BYTES = 8 * 2**30  # of each folder of recordings: some 1,000 days of both sleep and seizures
+MAX_BYTES = 8 * 2**30  # of each folder of recordings: some 700 days of both sleep and seizures
 MIN_FREE_BYTES = 4 * 2**30  # well above the level at which recording pauses
 _MAX_HELD_BYTES, _MIN_HELD, _MAX_HELD = 16 * 2**20, 3, 300
 _EPOCHS = TypeAdapter(Epochs)
