@@ -5,8 +5,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink_drivers.simulated.life import Floats, Life, Wander
+from cagelink_drivers.simulated.life import NREM, Floats, Life, Wander
 from cagelink_drivers.simulated.options import SimulatedOptions
+from cagelink_drivers.simulated.realistic import RealisticSignals
 
 UV_PER_COUNT = 0.195
 G_PER_COUNT = 1 / 4096
@@ -16,6 +17,7 @@ _NOISE_COLUMNS = 16
 _NOISE_ROWS = (2**15, 3**9)  # coprime, so that their sum does not repeat
 _GRID_HZ = 20.0  # slow quantities are worked out this often, and interpolated
 _BURST_S = 0.06
+_OWN_NOISE = 0.02  # of the plain background, which is all that sets a realistic channel apart
 
 # Amplitudes in microvolts for wake, NREM and REM.
 _THETA_UV = np.array([75.0, 12.0, 120.0])
@@ -65,6 +67,9 @@ class Animal:
         pickup[:, 0], pickup[4] = 1.0, 0.04
         if options.channels > 1:
             pickup[:, -1] = 0.03, 0.03, 0.1, 1.0, 1.0
+        self._realistic = RealisticSignals(options, self.life) if options.realistic else None
+        if self._realistic:
+            pickup[4, :-1] = 0.02
         self._pickup = (pickup / UV_PER_COUNT).astype(np.float32)
 
     def counts(self, start: int, stop: int) -> NDArray[np.int16]:
@@ -78,6 +83,8 @@ class Animal:
         if self.options.signal == "counter":
             return (np.arange(start, start + rows)[:, None] + np.arange(channels)).astype(np.int16)
         signal = self._background(start)
+        if self._realistic:
+            signal *= _OWN_NOISE
         signal += self._sources(start).T @ self._pickup
         return np.clip(signal, -32768, 32767, out=signal).astype(np.int16)
 
@@ -128,19 +135,34 @@ class Animal:
             return cosine
 
         sources = np.zeros((5, self.slab_rows), np.float32)
-        sources[0] = fine(_THETA_UV[state] * strength) * wave(life.theta_phase(grid))
-        if (state == 1).any():
+        if self._realistic:
+            uv = self._realistic.amplitudes(grid)
+            *bands, muscle = self._realistic.noise(start, self.slab_rows).T
+            sources[1] = sum(fine(a) * band for a, band in zip(uv["bands"].T, bands, strict=True))
+            sources[4] = fine(uv["heart"]) * self._realistic.heartbeat(time_s)
+        else:
+            uv = self._plain_amplitudes(grid, state, strength)
+            muscle = _rows(self._white, start + options.seed * 7919, self.slab_rows)
+        sources[4] += fine(uv["muscle"]) * muscle
+        sources[0] = fine(uv["theta"]) * wave(life.theta_phase(grid))
+        if (state == NREM).any():
             slow = life.slow_wave_phase(grid)
-            waves = wave(slow) + 0.3 * wave(2.3 * slow)
-            spindles = _SPINDLE_UV[state] * np.clip(self._spindles(grid) - 0.6, 0, 1)
-            sources[1] = fine(_SLOW_WAVE_UV[state] * strength) * waves
-            sources[1] += fine(spindles) * wave(2 * np.pi * 12.5 * grid)
+            sources[1] += fine(uv["slow_wave"]) * (wave(slow) + 0.3 * wave(2.3 * slow))
+            sources[1] += fine(uv["spindle"]) * wave(2 * np.pi * 12.5 * grid)
         if (seizing := life.seizing(grid)).any():
             cycle = wave(2 * np.pi * 7.5 * grid)
             spike_and_wave = 0.4 * cycle + 0.35 - 2 * ((1 + cycle) / 2) ** 10
             sources[2] = fine(_SEIZURE_UV * seizing * strength) * spike_and_wave
         if options.mains_uv:
             sources[3] = options.mains_uv * wave(2 * np.pi * options.mains_hz * grid)
-        muscle = fine(_MUSCLE_TONE_UV[state] + _MOVEMENT_UV * life.movement(grid))
-        sources[4] = muscle * _rows(self._white, start + options.seed * 7919, self.slab_rows)
         return sources
+
+    def _plain_amplitudes(
+        self, time_s: Floats, state: NDArray[np.int64], strength: Floats
+    ) -> dict[str, Floats]:
+        return {
+            "theta": _THETA_UV[state] * strength,
+            "slow_wave": _SLOW_WAVE_UV[state] * strength,
+            "spindle": _SPINDLE_UV[state] * np.clip(self._spindles(time_s) - 0.6, 0, 1),
+            "muscle": _MUSCLE_TONE_UV[state] + _MOVEMENT_UV * self.life.movement(time_s),
+        }

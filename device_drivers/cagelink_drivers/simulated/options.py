@@ -26,6 +26,11 @@ class SimulatedOptions(Options):
     state: BrainState | None = Field(
         default=None, description="Keep the animal in one brain state."
     )
+    realistic: bool = Field(
+        default=False,
+        description="Make it as hard to score as a real animal, with real bouts, quiet wake, "
+        "a weak EMG, and a gain of its own.",
+    )
     accelerometer: bool = False
     block_ms: float = Field(default=40, ge=1, le=500, title="Time between deliveries")
     seizures_per_hour: float = Field(default=0, ge=0, le=60)

@@ -75,3 +75,13 @@ def test_seizures_and_losses_are_where_the_truth_says():
     lost = ~ill.delivered(0, 10**6)
     assert lost.mean() == pytest.approx(0.1, abs=0.01)
     assert lost.sum() / np.count_nonzero(np.diff(lost.astype(int)) == 1) >= 30
+
+
+def test_a_realistic_day_has_the_bouts_of_real_mice():
+    lives = [animal(realistic=True, seed=seed).life for seed in range(4)]
+    states = np.concatenate([life.state(np.arange(86_400.0)) for life in lives])
+    firsts = np.flatnonzero(np.diff(states)) + 1
+    lengths_s, of_bout = np.diff(firsts), states[firsts[:-1]]
+    medians_s = [np.median(lengths_s[of_bout == state]) for state in range(3)]
+    assert medians_s == pytest.approx([8, 68, 52], rel=0.2)
+    assert 0.04 < np.mean(states == 2) < 0.1
