@@ -30,6 +30,16 @@ def band_powers(values: Floats, rate_hz: float, *bands_hz: tuple[float, float]) 
     return powers
 
 
+def band_powers_of_rows(rows: Floats, rate_hz: float, *bands_hz: tuple[float, float]) -> Floats:
+    """Return what `band_powers` gives for each of (rows, samples), as (bands, rows)."""
+    length = rows.shape[1]
+    power = np.abs(np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * _taper(length))) ** 2
+    low, high = (np.array(bands_hz) * length / rate_hz + 0.5).T[:, :, None]
+    bins = np.arange(power.shape[1])
+    powers: Floats = (np.clip(high - bins, 0, 1) - np.clip(low - bins, 0, 1)) @ power.T
+    return powers
+
+
 def _medians(values: Floats) -> Floats:
     """Return medians of five, which remove a single-sample glitch, or two that fall together."""
     return scipy.ndimage.median_filter(values, 5, mode="mirror")
@@ -60,10 +70,11 @@ def movement(axes: Floats) -> float:
     return float(np.linalg.norm(axes - axes.mean(axis=0), axis=1).mean())
 
 
-def muscle_tone(values: Floats, rate_hz: float) -> float:
-    """Return the RMS of what is faster than about 25 Hz."""
+def muscle_tone(values: Floats, rate_hz: float) -> Floats:
+    """Return the RMS of what is faster than about 25 Hz, along the last axis."""
     slow = scipy.ndimage.uniform_filter1d(values, max(3, round(rate_hz / 25) | 1), mode="mirror")
-    return float((values - slow).std())
+    tone: Floats = (values - slow).std(axis=-1)
+    return tone
 
 
 def response_onset_s(time_s: Floats, values: Floats) -> float | None:

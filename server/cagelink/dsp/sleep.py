@@ -1,4 +1,4 @@
-"""Tell wake, NREM and REM from the EEG with muscle tone or movement, using the past alone."""
+"""Tell wake, NREM and REM by levels that a user gives. `sleep_model` needs none."""
 
 from typing import Literal
 
@@ -12,7 +12,7 @@ BrainState = Literal["wake", "nrem", "rem"]
 WINDOW_S = 4.0
 DELTA_HZ, THETA_HZ = (0.5, 4.0), (6.0, 9.0)
 WAKE_EMG_UV, WAKE_MOVEMENT_G, NREM_RATIO = 20.0, 0.02, 2.0
-"""The usual thresholds, for an animal of which nothing is known."""
+"""These stand in for the levels that a user leaves out while giving another."""
 _CONFIRMATIONS = 3
 
 

@@ -26,7 +26,7 @@ _PUT = (
     "INSERT INTO items VALUES (?, ?, ?, ?)"
     " ON CONFLICT DO UPDATE SET json = excluded.json, checksum = excluded.checksum"
 )
-_WRITTEN_OFTEN = ("doses",)  # each second while an output is in use, which is no edit
+_WRITTEN_OFTEN = ("doses", "calibration")  # the server writes these by itself, which is no edit
 _DELETE = "DELETE FROM items WHERE kind = ? AND id = ?"
 _MAX_UNWRITTEN = 10_000
 Row = tuple[str, str, str]  # its table, kind and id
