@@ -5,7 +5,7 @@ import importlib
 
 NAMES = [
     *("latency", "phase", "many_rules", "stop_all", "scale", "writing", "viewers", "start"),
-    *("fleet", "backtest", "window", "wall", "length", "export", "study"),
+    *("fleet", "backtest", "window", "wall", "length", "export", "study", "sleep"),
     *("listing", "timeline"),
 ]
 
@@ -21,6 +21,7 @@ if __name__ == "__main__":
         default=5000,
         help="How many recordings `listing` sets against 500.",
     )
+    parser.add_argument("--labelled", help="A folder of EDFs with their sleep labels, for `sleep`.")
     options = parser.parse_args()
     for name in options.names or NAMES:
         print(f"== {name}", flush=True)

@@ -4,8 +4,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from cagelink.dsp.sleep_follower import SleepFollower
+from cagelink.engine.signals.brain_state import Leads, SleepWatch
 from cagelink.exchange.imports.drafts import drafting
 from cagelink.exchange.imports.request import Request
+from cagelink.offline.playback import SteppedClock
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.format.journal import Samples
 from cagelink.store.format.manifest import DeviceInfo
@@ -35,6 +38,31 @@ def true_states(sleeper, seconds, epoch_s=4):
 def kappa(first, second):
     chance = sum(np.mean(first == state) * np.mean(second == state) for state in STATES)
     return (np.mean(first == second) - chance) / (1 - chance)
+
+
+def followed(eeg, emg, follower=None):
+    """The live state at each second, or "" while in doubt. Each lead is (values, rate_hz)."""
+    leads = {"emg": ("EMG", *emg), "neural": ("EEG", *eeg)}
+    streams = {
+        stream: StreamInfo.describe(
+            Stream(stream, (Channel(name, "uV", 1),), "float64"), DeviceClock(1)
+        )
+        for stream, (name, _, _) in leads.items()
+    }
+    watch = SleepWatch(
+        Leads.choose(streams, "EEG", None, None),
+        streams,
+        lambda stream: leads[stream][2],
+        follower or SleepFollower(),
+        SteppedClock(NOON).in_background,
+    )
+    states = []
+    for start_s in np.arange(0, int(len(eeg[0]) / eeg[1]), 0.5):
+        states.append(watch.state(start_s) or "")
+        for stream, (_, values, rate_hz) in leads.items():
+            rows = np.arange(int(start_s * rate_hz), int((start_s + 0.5) * rate_hz))
+            watch.feed(stream, values[rows, None], rows / rate_hz)
+    return np.array(states[::2])
 
 
 def _samples(data, numbers, rate_hz):

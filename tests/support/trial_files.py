@@ -4,6 +4,9 @@ from datetime import UTC, datetime, timedelta
 
 import edfio
 import numpy as np
+from typer.testing import CliRunner
+
+from cagelink.cli.commands import app
 
 RATE_HZ, LENGTH_S, SEIZURE_S = 128, 240, 15
 DAY_ZERO = datetime(2026, 3, 2, 12, tzinfo=UTC)
@@ -26,16 +29,18 @@ def write_edf(path, values, start, label="EEG"):
     return path
 
 
+def imported(source, data, *flags):
+    """Returns the data folder's first recording."""
+    words = ["import", source, "--data", data, "--time-zone", "UTC", *flags]
+    result = CliRunner().invoke(app, list(map(str, words)))
+    assert result.exit_code == 0, result.output
+    return min(data.glob("recordings/*.zarr"))
+
+
 def import_days(data, subject, days, label="EEG"):
     """`days` gives the onsets of the seizures on each day of the trial."""
-    from typer.testing import CliRunner
-
-    from cagelink.cli.commands import app
-
     folder = data.parent / f"files-{data.name}" / subject
     for day, onsets_s in days.items():
         seed = [day, *subject.encode()]
         write_edf(folder / f"{day}.edf", eeg(onsets_s, seed), DAY_ZERO + timedelta(day), label)
-    words = ["import", folder, "--data", data, "--subject", subject, "--time-zone", "UTC"]
-    result = CliRunner().invoke(app, list(map(str, words)))
-    assert result.exit_code == 0, result.output
+    imported(folder, data, "--subject", subject)

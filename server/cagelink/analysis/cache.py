@@ -27,7 +27,7 @@ from cagelink.store.format.cache_folder import cache_folder
 
 log = logging.getLogger(__name__)
 
-VERSION = 1, version("cagelink")
+VERSION = 2, version("cagelink")
 """Raise the number with any change to what is measured, or to how."""
 MAX_BYTES = 8 * 2**30  # of each folder of recordings: some 700 days of both sleep and seizures
 MIN_FREE_BYTES = 4 * 2**30  # well above the level at which recording pauses

@@ -1,4 +1,4 @@
-"""Tell what a channel records, and convert its voltages to microvolts for analysis."""
+"""Convert a channel's voltages to microvolts for analysis."""
 
 from collections.abc import Sequence
 
@@ -8,15 +8,6 @@ from numpy.typing import NDArray
 from cagelink.errors import Invalid
 from cagelink.store.format.units import volts_per_unit
 from cagelink_drivers import Channel
-
-
-def is_emg(channel: Channel) -> bool:
-    """Return whether a channel is EMG, by its type or, if it has none, by its name."""
-    return channel.type == "EMG" if channel.type else "emg" in channel.name.lower()
-
-
-def on_brain(channel: Channel) -> bool:
-    return channel.type != "other" and not is_emg(channel)
 
 
 def analysed_unit(channel: Channel) -> str:

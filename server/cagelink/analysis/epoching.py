@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from cagelink.analysis.findings import Epochs
 from cagelink.analysis.inputs import Parameters, Progress
 from cagelink.errors import Invalid, NotFound
+from cagelink.store.format.leads import stream_of
 from cagelink.store.read.even import EvenSeries, EvenStream
 from cagelink.store.read.series import Floats, StoredSeries
 from cagelink.store.read.snapshot import Snapshot
@@ -23,10 +24,14 @@ def even_stream(
     parameters: Parameters,
     channels: Sequence[str] | None = None,
     field: str = "channels",
-    stream: str = "neural",
+    stream: str | None = None,
 ) -> EvenStream:
-    """Open a stream on an even grid. `field` is the parameter that named the channels."""
+    """Open a stream on an even grid, by default the one that has the first of the channels.
+
+    `field` is the parameter that named the channels.
+    """
     names = list(channels) if channels else None
+    stream = stream or (stream_of(recording.manifest.stream_info, names[0]) if names else "neural")
     try:
         stored = StoredSeries(recording, stream, names, parameters.start_s, parameters.stop_s)
     except NotFound as error:

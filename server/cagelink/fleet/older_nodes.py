@@ -12,7 +12,8 @@ FIRST_RELEASE = "0.2.0"
 # By model, with its subclasses. A test compares this with that release's own schema.
 ADDED_FIELDS = {
     "AlertSettings": {"server"},
-    "DeviceView": {"warnings"},
+    "DeviceView": {"brain_state_notice", "warnings"},
+    "Gates": {"min_amplitude_percentile"},
     "OutputView": {"warnings", "withheld"},
     "RuleSpec": {"requires_recording"},
     "RuleView": {"arming", "warnings", "withheld"},

@@ -121,6 +121,18 @@ class RuleEvent(Event):
 
 
 @dataclass(frozen=True)
+class CalibrationEvent(Event):
+    """The brain states of the device's animal are being told apart by this calibration."""
+
+    kind = "calibration"
+    description: dict[str, Any]
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return self.description
+
+
+@dataclass(frozen=True)
 class StimulusEvent(Event):
     """A rule has decided on a stimulus, or a test has given one. `at` is its onset."""
 

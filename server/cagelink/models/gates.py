@@ -8,22 +8,37 @@ from cagelink.models.specs import LocalTime
 from cagelink_drivers import Options
 
 
+def _is_none(value: object) -> bool:
+    """Say whether a field is left out when it is sent, since a node of 0.2.0 takes no null."""
+    return value is None
+
+
 class BrainStateGate(Options):
-    """Stimulate only in these brain states, judged from the signal with EMG or movement."""
+    """Stimulate only in these brain states. Give no level, and they are learnt from the animal."""
 
     states: tuple[Literal["wake", "nrem", "rem"], ...] = Field(min_length=1, max_length=3)
     emg_channel: str | None = Field(
         default=None,
         max_length=64,
-        description="The channel with muscle tone. If it is left out, the accelerometer is used.",
+        description="The channel with muscle tone. The default is the device's EMG, or else its "
+        "accelerometer.",
     )
-    wake_emg_uv: float = Field(default=20, gt=0, description="Muscle tone above this means wake.")
-    wake_movement_g: float = Field(
-        default=0.02, gt=0, description="Movement above this means wake."
+    wake_emg_uv: float | None = Field(
+        default=None, gt=0, exclude_if=_is_none, description="Muscle tone above this means wake."
     )
-    nrem_ratio: float = Field(
-        default=2, gt=0, description="Delta power above this many times theta power means NREM."
+    wake_movement_g: float | None = Field(
+        default=None, gt=0, exclude_if=_is_none, description="Movement above this means wake."
     )
+    nrem_ratio: float | None = Field(
+        default=None,
+        gt=0,
+        exclude_if=_is_none,
+        description="Delta power above this many times theta power means NREM.",
+    )
+
+    @property
+    def has_levels(self) -> bool:
+        return bool(self.wake_emg_uv or self.wake_movement_g or self.nrem_ratio)
 
 
 class MovementVeto(Options):
@@ -69,6 +84,13 @@ class Gates(Options):
         default=None,
         gt=0,
         description="The amplitude needed: the rhythm's for a phase trigger, else the signal's.",
+    )
+    min_amplitude_percentile: float | None = Field(
+        default=None,
+        gt=0,
+        lt=100,
+        exclude_if=_is_none,
+        description="The amplitude needed, as a percentile of this animal's own recent ones.",
     )
     brain_state: BrainStateGate | None = None
     movement: MovementVeto | None = None

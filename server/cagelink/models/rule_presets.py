@@ -18,7 +18,7 @@ PRESETS = [
         rule={
             "requires_recording": True,
             "trigger": {"type": "phase", "band_hz": [4, 10], "target_deg": 0},
-            "gates": {"min_amplitude_uv": 30},
+            "gates": {"min_amplitude_percentile": 50},
             "stimulus": {"type": "tone", "frequency_hz": 8000, "duration_ms": 20, "ramp_ms": 2},
             "limits": {"min_interval_ms": 500, "max_armed_s": 3600},
             "sham": {"type": "blocks", "block_size": 20},
@@ -30,7 +30,7 @@ PRESETS = [
         rule={
             "requires_recording": True,
             "trigger": {"type": "phase", "band_hz": [0.5, 2], "target_deg": 0},
-            "gates": {"min_amplitude_uv": 75, "brain_state": {"states": ["nrem"]}},
+            "gates": {"min_amplitude_percentile": 50, "brain_state": {"states": ["nrem"]}},
             "stimulus": {"type": "noise", "colour": "pink", "duration_ms": 30},
             "limits": {"min_interval_ms": 2500, "max_armed_s": 12 * 3600},
             "sham": {"type": "blocks", "block_size": 20},

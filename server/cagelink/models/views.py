@@ -52,6 +52,9 @@ class DeviceView(DeviceSpec, View):
     quality: tuple[ChannelQuality, ...] = Field(
         description="The quality of each `neural` channel, while it streams."
     )
+    brain_state_notice: str | None = Field(
+        default=None, description="Why no brain state can be given for the time being."
+    )
     brain_state: str | None = Field(
         description="The animal's state: wake, nrem or rem. It needs EMG or movement."
     )

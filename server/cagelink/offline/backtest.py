@@ -130,7 +130,7 @@ def _run(
     block_ms: float,
     progress: Progress,
 ) -> Iterator[Event]:
-    signals, clock = StoredSignals(snapshot), SteppedClock(zero, span_us[0] / 1e6)
+    signals, clock = StoredSignals(snapshot, rule.channel), SteppedClock(zero, span_us[0] / 1e6)
     made: list[events.Event] = []
     endings: list[str] = []
     runner = Runner(
@@ -140,7 +140,9 @@ def _run(
     yield Event(clock.now(), "rule", runner.description)
     runner.begin()
     reported_s = 0.0
-    for moment, kind, *rest in _inputs(snapshot, signals, span_us, round(block_ms * 1e3)):
+    for moment, kind, *rest in _inputs(
+        snapshot, signals, runner.streams, span_us, round(block_ms * 1e3)
+    ):
         clock.advance(moment)
         if kind == "event":
             runner.on_event(*rest)
@@ -168,7 +170,11 @@ def _shot(rule: StoredRule, output: OutputSpec | None) -> GuardedShot:
 
 
 def _inputs(
-    snapshot: Snapshot, signals: StoredSignals, span_us: tuple[int, int], block_us: int
+    snapshot: Snapshot,
+    signals: StoredSignals,
+    names: set[str],
+    span_us: tuple[int, int],
+    block_us: int,
 ) -> Iterator[tuple[Any, ...]]:
     replayed = (
         (
@@ -180,8 +186,6 @@ def _inputs(
         if event.kind in _REPLAYED_KINDS
     )
     streams = (
-        signals.blocks(name, *span_us, block_us)
-        for name in ("neural", "accel", "spikes")
-        if name in signals.streams
+        signals.blocks(name, *span_us, block_us) for name in signals.streams if name in names
     )
     return heapq.merge(*streams, replayed, key=itemgetter(0))

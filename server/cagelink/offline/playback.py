@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.engine.rules.clock import ResultT
+from cagelink.engine.signals.brain_state import Leads
+from cagelink.store.format.leads import stream_of
 from cagelink.store.read.snapshot import Snapshot
 
 
@@ -72,9 +74,15 @@ class StoredSignals:
 
     last_tick = None
 
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: Snapshot, channel: str = "") -> None:
+        """The stream that has the rule's `channel` is given as the main one."""
         snapshot.stream("neural")
-        self._stored = {name: snapshot.stream(name) for name in snapshot.manifest.stream_info}
+        main = stream_of(snapshot.manifest.stream_info, channel)
+        names = {name: name for name in snapshot.manifest.stream_info} | {
+            main: "neural",
+            "neural": main,
+        }
+        self._stored = {shown: snapshot.stream(name) for shown, name in names.items()}
         self.streams = {
             name: stream.info.model_copy(update={"tick_hz": 1e6})
             for name, stream in self._stored.items()
@@ -90,6 +98,9 @@ class StoredSignals:
     def longest_step(self, stream: str) -> float:
         info, step = self._stored[stream].info, self._steps[stream] or np.inf
         return step + max(step / 2, info.jitter_ticks * 1e6 / info.tick_hz)
+
+    def sleep_watch(self, leads: Leads) -> None:
+        """A backtest learns the animal from the recording, as a live gate would have had to."""
 
     def blocks(
         self, stream: str, start_us: int, stop_us: int, block_us: int

@@ -1,6 +1,7 @@
 from datetime import UTC, datetime
 from itertools import groupby
 
+import edfio
 import numpy as np
 import pytest
 import zarr
@@ -12,8 +13,7 @@ from cagelink.analysis.sleep.parameters import ScoringParameters
 from cagelink.analysis.sleep.room_time import RoomTime, hour_start_s
 from cagelink.analysis.sleep.scoring import score_sleep
 from cagelink.analysis.sleep.staging import score
-from cagelink.dsp import sleep
-from cagelink.models.gates import BrainStateGate
+from cagelink.offline.backtest import Span, backtest
 from cagelink.store.annotations.sleep_corrections import (
     ScoredSpan,
     add_corrections,
@@ -29,7 +29,9 @@ from cagelink.store.write.seal import finish
 from tests.support.analysis_recordings import dropped, recorded
 from tests.support.docs import examples
 from tests.support.recordings import COMPLETE, batches_of, journalled
+from tests.support.rule_rig import rule_of
 from tests.support.sleep_recordings import animal, kappa, microvolts, recorded_animal, true_states
+from tests.support.trial_files import imported
 
 SECONDS = 1200
 SLEEPER = animal(501, loss_percent=2, mains_uv=40, accelerometer=True)
@@ -84,10 +86,29 @@ def test_sleep_alone_is_not_split_at_the_fall_in_tone():
     assert states.tolist() == ["rem"] * 30 + ["nrem"] * 30 + ["rem"] * 30
 
 
-def test_the_usual_thresholds_are_the_gates():
-    gate = BrainStateGate(states=("wake",))
-    usual = sleep.WAKE_EMG_UV, sleep.WAKE_MOVEMENT_G, sleep.NREM_RATIO
-    assert (gate.wake_emg_uv, gate.wake_movement_g, gate.nrem_ratio) == usual
+def test_a_level_that_is_given_decides(path):
+    assert kappa(scored(path, nrem_ratio=2).automatic, TRUTH) > 0.9
+    always_awake = scored(path, wake_emg_uv=0.5)
+    assert set(always_awake.automatic) <= {"wake", "unscored"}
+    assert np.isnan(always_awake.confidence).all()
+
+
+def test_an_emg_at_another_rate_is_found_by_itself_offline_and_in_a_backtest(tmp_path):
+    mouse = animal(4, 256, realistic=True)
+    eeg, emg = microvolts(mouse, 900)
+    leads = [("EEG", eeg[::2], 128), ("Neck", emg, 256)]
+    signals = [edfio.EdfSignal(x, hz, label=name, physical_dimension="uV") for name, x, hz in leads]
+    edfio.Edf(signals).write(tmp_path / "mouse.edf")
+    made = imported(tmp_path / "mouse.edf", tmp_path / "data")
+    found = scored(made)
+    assert (found.leads.eeg.name, found.leads.emg.name, found.warnings) == ("EEG", "Neck", [])
+    assert kappa(found.automatic, true_states(mouse, 900)) > 0.8
+    assert cagelink.analyze("seizures", made).tables["burden"]["examined_h"][0] > 0.24
+    series = {"type": "sequence", "count": 1000, "interval_s": 1}
+    rule = rule_of(series, channel="EEG", gates={"brain_state": {"states": ["nrem"]}})
+    decisions = backtest(made, rule, None, Span(block_ms=200), lambda *_: None).decisions
+    assert len(decisions) > 15
+    assert np.mean(mouse.life.state(np.array([each.time_s for each in decisions])) == 1) > 0.9
 
 
 def test_bouts_latencies_and_transitions():

@@ -3,18 +3,21 @@
 import numpy as np
 import pytest
 
+from cagelink.engine.acquisition.calibrations import Calibrations
 from cagelink.engine.acquisition.monitor import Monitor
 from cagelink.engine.acquisition.timeline import Timeline
 from cagelink.engine.alerts.active import ActiveAlerts
 from cagelink.engine.alerts.conditions import Condition, of_device
 from cagelink.ipc import messages as m
 from cagelink.models.alerts import AlertSettings
+from cagelink.offline.playback import SteppedClock
 from cagelink.store.database.tables import Database
 from cagelink_drivers import Channel, DeviceClock, Status, Stream
 from cagelink_drivers.simulated.animal import Animal
 from cagelink_drivers.simulated.life import STATES
 from cagelink_drivers.simulated.options import SimulatedOptions
 from tests.support.puppet import until
+from tests.support.rule_rig import ZERO
 
 
 @pytest.mark.parametrize("rate_hz", [250, 4000])
@@ -22,7 +25,8 @@ def test_brain_state_and_seizures_follow_the_truth(rate_hz):
     animal = Animal(SimulatedOptions(channels=2, rate_hz=rate_hz, seizures_per_hour=12, seed=2))
     channels = (Channel("eeg", "uV", 0.195), Channel("neck", "uV", 0.195, type="EMG"))
     timeline = Timeline(DeviceClock(rate_hz), [Stream("neural", channels, "int16", rate_hz, 1)])
-    monitor, seen, length = Monitor(timeline), [], round(0.4 * rate_hz)
+    calibrations = Calibrations("cage", None, in_background=SteppedClock(ZERO).in_background)
+    monitor, seen, length = Monitor(timeline, calibrations), [], round(0.4 * rate_hz)
     for start in range(0, 600 * rate_hz, length):
         ticks = timeline.stamps.advance(
             np.arange(start, start + length), (start + length - 1) / rate_hz
@@ -34,7 +38,9 @@ def test_brain_state_and_seizures_follow_the_truth(rate_hz):
         seen.append((monitor.brain_state, monitor.seizing))
     time_s = np.arange(1, len(seen) + 1) * 0.4
     states, seizing = zip(*seen, strict=True)
-    assert np.mean(np.array(STATES)[animal.life.state(time_s)] == np.array(states, str)) > 0.8
+    right = np.array(STATES)[animal.life.state(time_s)] == np.array(states, str)
+    assert set(states[:400]) == {None}
+    assert right[time_s > 360].mean() > 0.8
     delays_s = time_s[1:][np.diff(np.array(seizing, int)) == 1] - animal.life.seizures_s[:2, 0]
     assert np.all((delays_s > 0) & (delays_s < 5))
 

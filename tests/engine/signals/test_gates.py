@@ -44,12 +44,12 @@ def test_a_gate_that_lacks_its_sensor_is_refused(gates):
 
 @pytest.mark.parametrize("emg_channel", ["ch2", None])
 @pytest.mark.parametrize("state", STATES)
-def test_brain_state_lets_through_its_own_state_and_hardly_another(state, emg_channel):
+def test_given_levels_let_through_their_own_state_and_hardly_another(state, emg_channel):
     animal, time = (
         Animal(SimulatedOptions(channels=2, rate_hz=250, seed=2)),
         np.arange(225_000) / 250,
     )
-    gate = {"brain_state": {"states": [state], "emg_channel": emg_channel}}
+    gate = {"brain_state": {"states": [state], "emg_channel": emg_channel, "nrem_ratio": 2}}
     bench = Bench(EACH_SECOND, channels=2, accel=True, gates=gate)
     bench.play(animal_uv(animal, 0, 900), block=20, accel=animal.acceleration(time) * G_PER_COUNT)
     hits = animal.life.state(bench.times()) == STATES.index(state)
@@ -59,8 +59,9 @@ def test_brain_state_lets_through_its_own_state_and_hardly_another(state, emg_ch
     )
 
 
-def test_a_dead_emg_lead_is_not_taken_for_sleep():
-    gate = {"brain_state": {"states": ["nrem", "rem"], "emg_channel": "ch2"}}
+@pytest.mark.parametrize("levels", [{}, {"wake_emg_uv": 20}])
+def test_a_dead_emg_lead_is_not_taken_for_sleep(levels):
+    gate = {"brain_state": {"states": ["nrem", "rem"], "emg_channel": "ch2"} | levels}
     bench = Bench(EACH_SECOND, channels=2, gates=gate).play(
         np.column_stack([sine(1, 20), np.zeros(5000)])
     )

@@ -64,6 +64,9 @@ export function StreamPanel({ device, stream: stored, unit, spanS, pausedAtS }: 
               Brain state <b>{capitalised(inWords(device.brain_state))}</b>
             </p>
           )}
+          {main && isLive.value && device.brain_state_notice && (
+            <p class="brain-state">{device.brain_state_notice}</p>
+          )}
           <div class="row">
             {main && (
               <button

@@ -79,9 +79,9 @@ export const armedInWords = ({ withheld }: Rule) =>
 export const gatesInWords = ({ gates }: Rule) =>
   joined(
     Object.entries(gates).map(([name, gate]) => {
-      if (gate === null) return null;
+      if (gate === null || gate === undefined) return null;
       const { label, unit } = caption(name, {});
-      if (typeof gate === "number") return `${label} ${gate} ${unit}`;
+      if (typeof gate === "number") return joined([label, `${gate}`, unit], " ");
       return "states" in gate ? `In ${gate.states.map(inWords).join(" or ")}` : label;
     }),
     " · ",

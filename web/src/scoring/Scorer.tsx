@@ -1,4 +1,4 @@
-import { useMemo } from "preact/hooks";
+import { useMemo, useRef } from "preact/hooks";
 import { counted, dateAndTime, inWords } from "../format";
 import { rounded } from "../review/span";
 import { useShortcuts } from "../shell/shortcuts";
@@ -33,6 +33,7 @@ export function Scorer({ id, hypnogram, correcting }: Props) {
   const { epoch_s, start_s, eeg_channel, emg_channel, activity } = hypnogram;
   const epochs = useMemo(() => corrected(hypnogram, corrections), [hypnogram, corrections]);
   const { states, setBy } = epochs;
+  const lastDoubtful = useRef(-1);
   const within = (epoch: number) => Math.max(0, Math.min(states.length - 1, epoch));
   // From the address each time: several keys can come between two pictures.
   const now = () => within(Math.floor(((numberSetting("at_s") ?? start_s) - start_s) / epoch_s));
@@ -44,11 +45,21 @@ export function Scorer({ id, hypnogram, correcting }: Props) {
     add({ start_s: rounded(startS), stop_s: rounded(startS + epoch_s), state });
     choose(now() + 1);
   }
+  const doubtful = hypnogram.doubtful.filter((epoch) => !setBy[epoch]);
+  /** Goes on through the doubtful epochs from the last one shown, whether or not it was set. */
+  function nextDoubtful() {
+    const after = hypnogram.doubtful.slice(hypnogram.doubtful.indexOf(lastDoubtful.current) + 1);
+    const next = after.find((epoch) => !setBy[epoch]) ?? doubtful[0];
+    if (next === undefined) return;
+    lastDoubtful.current = next;
+    choose(next);
+  }
   const moves: [name: string, key: string, shown: string, move: () => void][] = [
     ["Previous change", "p", "P", () => choose(nextChange(states, now(), -1))],
     ["Previous epoch", "arrowleft", "←", () => choose(now() - 1)],
     ["Next epoch", "arrowright", "→", () => choose(now() + 1)],
     ["Next change", "c", "C", () => choose(nextChange(states, now(), 1))],
+    [`Next of ${doubtful.length} doubtful`, "d", "D", nextDoubtful],
   ];
   useShortcuts({
     ...Object.fromEntries(STATES.map(([state, , key]) => [key, () => score(state)])),

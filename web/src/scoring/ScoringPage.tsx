@@ -4,7 +4,7 @@ import type { Recording } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { leadsOf } from "../devices/choices";
 import { JobProgress } from "../jobs/JobProgress";
-import { useJob } from "../jobs/useJob";
+import { isUnfinished, useJob } from "../jobs/useJob";
 import { loadRecording } from "../review/loading";
 import { RecordingHeading } from "../review/RecordingHeading";
 import { href } from "../route";
@@ -94,7 +94,7 @@ function Scoring({ recording, stored }: { recording: Recording; stored: Correcti
           options={EPOCHS_S.map((each) => [each, `${each} s`])}
           choose={(epoch_s) => changeSettings({ epoch_s })}
         />
-        {(!job || recording.state === "recording") && (
+        {!(job && isUnfinished(job)) && (
           <button type="button" onClick={score}>
             Score again
           </button>
@@ -108,8 +108,9 @@ function Scoring({ recording, stored }: { recording: Recording; stored: Correcti
       ))}
       {job?.result && <Scorer {...{ id, correcting }} hypnogram={job.result} />}
       <p class="muted">
-        The automatic scoring has so far been checked on simulated animals only. Each correction is
-        saved at once, and every later sleep report applies it.
+        The automatic scoring's accuracy has so far been measured on simulated animals only. Each
+        correction is saved at once. Every later sleep report applies it and learns from it, as does
+        Score again.
       </p>
     </div>
   );

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cagelink.analysis.channels import analysed_unit, on_brain
+from cagelink.analysis.channels import analysed_unit
 from cagelink.analysis.evoked.parameters import EvokedParameters
 from cagelink.errors import Invalid, NotFound
+from cagelink.store.format.leads import on_brain
 from cagelink.store.read.series import Floats
 from cagelink.store.read.snapshot import Snapshot
 from cagelink_drivers.mouse_array import POSITIONS_MM

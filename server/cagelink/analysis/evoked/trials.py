@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cagelink.analysis.channels import analysed_scale, on_brain
+from cagelink.analysis.channels import analysed_scale
 from cagelink.analysis.epoching import Ints, at_or_before, even_stream, usable
 from cagelink.analysis.evoked.electrodes import Electrodes
 from cagelink.analysis.evoked.filtering import ZeroPhase
@@ -16,6 +16,7 @@ from cagelink.analysis.evoked.parameters import EvokedParameters
 from cagelink.analysis.findings import Epochs
 from cagelink.analysis.inputs import Progress
 from cagelink.errors import Invalid
+from cagelink.store.format.leads import on_brain
 from cagelink.store.read.downsampled import Downsampled
 from cagelink.store.read.even import EvenSeries
 from cagelink.store.read.series import Floats

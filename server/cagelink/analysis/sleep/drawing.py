@@ -122,8 +122,8 @@ def draw_hypnogram(sleep: Sleep) -> Plot:
     began = f" Time 0 is {sleep.room.text(0)}." if sleep.room else ""
     caption = (
         f"The state of each {scored.epoch_s:g} s epoch, the spectrogram of "
-        f"{scored.leads.eeg.name}, and the features in the states' colours, with their thresholds "
-        f"dashed.{began}"
+        f"{scored.leads.eeg.name}, and the features in the states' colours, with the levels "
+        f"between wake and NREM dashed.{began}"
     )
     return Plot("hypnogram", "Hypnogram", figure, caption)
 
@@ -161,8 +161,8 @@ def draw_spectra(sleep: Sleep) -> Plot:
     right.xaxis.minorticks_off()
     caption = (
         f"Left: the median spectrum of {scored.leads.eeg.name} in each state, with its quartiles. "
-        f"Right: up to {_MAX_DOTS:,} epochs, with the thresholds dashed. The scoring can be "
-        "trusted only as far as the clouds lie apart."
+        f"Right: up to {_MAX_DOTS:,} epochs, with the levels between wake and NREM dashed. "
+        "These are two of the features that the states are learnt from."
     )
     return Plot("spectra", "Spectra and features by state", figure, caption)
 

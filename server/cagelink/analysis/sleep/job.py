@@ -15,6 +15,7 @@ class Hypnogram(BaseModel):
     )
     epoch_s: float
     states: list[Score]
+    doubtful: list[int] = Field(description="The epochs that deserve a look, the least sure first.")
     eeg_channel: str
     emg_channel: str | None
     activity: Activity
@@ -24,13 +25,16 @@ class Hypnogram(BaseModel):
 def score_recording(
     path: Path, given: ScoringParameters, progress: Callable[[int, int], None]
 ) -> Hypnogram:
-    from cagelink.analysis.sleep.staging import score  # SciPy is slow to import
+    from cagelink.analysis.sleep.learning import DOUBTFUL  # SciPy is slow to import
+    from cagelink.analysis.sleep.staging import score
 
     scored = score(path, given, lambda done: progress(round(1e3 * done), 1000))
+    least_sure_first = scored.confidence.argsort(kind="stable")
     return Hypnogram(
         start_s=scored.start_s[0],
         epoch_s=given.epoch_s,
         states=scored.automatic.tolist(),
+        doubtful=least_sure_first[scored.confidence[least_sure_first] < DOUBTFUL].tolist(),
         eeg_channel=scored.leads.eeg.name,
         emg_channel=scored.leads.emg.name if scored.leads.emg else None,
         activity=scored.leads.activity,

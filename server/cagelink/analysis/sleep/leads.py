@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from cagelink.analysis.channels import analysed_unit, is_emg, on_brain
+from cagelink.analysis.channels import analysed_unit
 from cagelink.analysis.sleep.parameters import Activity, ScoringParameters
 from cagelink.analysis.sleep.scoring import MIN_RATE_HZ
 from cagelink.errors import Invalid, NotFound
+from cagelink.store.format.leads import find_emg, on_brain, stream_of
 from cagelink.store.format.units import volts_per_unit
 from cagelink.store.read.even import EvenSeries
 from cagelink.store.read.snapshot import Snapshot
@@ -24,8 +25,12 @@ class Leads:
 
 
 def eeg_channels(recording: Snapshot, field: str, besides: str | None = None) -> list[Channel]:
-    channels = recording.stream("neural").info.channels
-    found = [each for each in channels if on_brain(each) and each.name != besides]
+    """Return the main stream's, or else those of another: an import's main one is its fastest."""
+    main, streams = recording.stream("neural").info, recording.manifest.stream_info.values()
+    found = [each for each in main.channels if on_brain(each) and each.name != besides]
+    for info in (each for each in streams if each.regular):
+        usable = (each for each in info.channels if on_brain(each) and volts_per_unit(each))
+        found = found or [each for each in usable if each.name != besides]
     if not found:
         raise Invalid(f"{recording.manifest.id} has no EEG or LFP.", "Name a channel.", field)
     return [each for each in found if volts_per_unit(each)] or found
@@ -38,7 +43,8 @@ def require_rate(recording: Snapshot, even: EvenSeries) -> None:
 
 
 def _named(recording: Snapshot, name: str, field: str) -> Channel:
-    info = recording.stream("neural").info
+    streams = recording.manifest.stream_info
+    info = recording.stream(stream_of(streams, name)).info
     try:
         return info.select([name])[0][0]
     except NotFound as error:
@@ -46,14 +52,13 @@ def _named(recording: Snapshot, name: str, field: str) -> Channel:
 
 
 def choose_leads(recording: Snapshot, given: ScoringParameters) -> Leads:
-    key, channels = recording.manifest.id, recording.stream("neural").info.channels
+    key = recording.manifest.id
     if given.eeg_channel:
         eeg = _named(recording, given.eeg_channel, "eeg_channel")
     else:
         eeg = eeg_channels(recording, "eeg_channel", given.emg_channel)[0]
-    emg = next((each for each in channels if is_emg(each) and each.name != eeg.name), None)
-    if given.emg_channel:
-        emg = _named(recording, given.emg_channel, "emg_channel")
+    name = given.emg_channel or find_emg(recording.manifest.stream_info, besides=eeg.name)
+    emg = _named(recording, name, "emg_channel") if name else None
     has_accel = "accel" in recording.manifest.stream_info
     activity = given.activity or ("emg" if emg else "accelerometer" if has_accel else "none")
     if activity == "emg" and (not emg or emg.name == eeg.name):

@@ -1,6 +1,7 @@
 """Read a recording's features epoch by epoch. This is the slow step, which is cached."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,15 @@ from scipy import signal
 
 from cagelink.analysis.cache import packed
 from cagelink.analysis.channels import analysed_scale
-from cagelink.analysis.epoching import batches, even_stream, usable
+from cagelink.analysis.epoching import Ints, batches, even_stream, usable
 from cagelink.analysis.findings import Epochs
 from cagelink.analysis.inputs import Progress
 from cagelink.analysis.sleep import scoring
 from cagelink.analysis.sleep.leads import G_PER_UNIT, Leads, require_rate
 from cagelink.analysis.sleep.parameters import ScoringParameters
+from cagelink.dsp import sleep_features
 from cagelink.errors import Invalid
+from cagelink.store.format.leads import stream_of
 from cagelink.store.read.even import EvenStream
 from cagelink.store.read.series import Floats
 from cagelink.store.read.snapshot import Snapshot
@@ -33,6 +36,8 @@ class Measured(NamedTuple):
     delta: Floats
     ratio: Floats
     activity: Floats
+    powers: NDArray[np.float32]
+    """What a calibration is learnt from, as (epochs, features)."""
     frequency_hz: Floats
     density: NDArray[np.float32]
     """The EEG's spectral density, as (epochs, frequencies)."""
@@ -54,9 +59,10 @@ def _epoch_starts(even: EvenStream, label: str, epoch_s: float) -> Floats:
 
 
 def _movement(recording: Snapshot, start_s: Floats, epoch_s: float) -> Floats:
-    """Measure each epoch's movement from the samples that arrived, which needs no even grid."""
-    stream, moved = recording.stream("accel"), np.full(len(start_s), np.nan)
+    """Return each epoch's movement and its two features, from the samples that arrived."""
+    stream, moved = recording.stream("accel"), np.full((len(start_s), 3), np.nan)
     channels, selection = stream.info.select(None)
+    resolution = abs(channels[0].scale) if np.dtype(stream.info.dtype).kind != "f" else 0
     at_once = math.ceil(_MOVEMENT_READ_S / epoch_s)
     for at in range(0, len(start_s), at_once):
         starts_s = start_s[at : at + at_once]
@@ -64,44 +70,74 @@ def _movement(recording: Snapshot, start_s: Floats, epoch_s: float) -> Floats:
         if blocks := list(stream.blocks(int(edges_us[0]), int(edges_us[-1]))):
             values = selection.values(np.concatenate([block.data for block in blocks]))
             rows = np.searchsorted(np.concatenate([block.time for block in blocks]), edges_us)
-            epochs = np.split(values, rows[1:-1])
-            moved[at : at + at_once] = [scoring.epoch_movement(each, epoch_s) for each in epochs]
-    moved *= G_PER_UNIT.get(channels[0].unit, 1)
+            for number, axes in enumerate(np.split(values, rows[1:-1]), at):
+                if np.isfinite(amount := scoring.epoch_movement(axes, epoch_s)):
+                    sizes = sleep_features.movement_sizes(axes, resolution)
+                    moved[number] = amount, *sleep_features.activity_features(sizes[None])[0]
+    moved[:, 0] *= G_PER_UNIT.get(channels[0].unit, 1)
     return moved
+
+
+def _each_batch(
+    even: EvenStream, start_s: Floats, given: ScoringParameters, count: Epochs, progress: Progress
+) -> Iterator[tuple[Ints, Floats]]:
+    """Yield the numbers of some usable epochs, with their (epochs, samples, channels)."""
+    length, wanted = min(even.length, round(given.epoch_s * even.rate_hz)), even.index_at(start_s)
+    firsts = np.clip(np.rint(wanted), 0, even.length - length).astype(np.int64)
+    # An EMG in a stream of its own may have ended before the EEG.
+    firsts[np.abs(even.time_at(firsts) - start_s) > given.epoch_s / 2] = -1
+    kept = usable(even, firsts, length, given.max_gap_ms, count)
+    for part, values in batches(even, firsts[kept], length, progress):
+        yield kept[part], values * analysed_scale(even.channels)
+
+
+def _muscle(epochs: Floats, rate_hz: float) -> Floats:
+    """Return the muscle tone of (epochs, samples), and its two features."""
+    tone = scoring.epoch_tone(alive := scoring.alive(epochs), rate_hz)
+    return np.column_stack(
+        [np.where(tone > 0, tone, np.nan), scoring.muscle_features(alive, rate_hz)]
+    )
 
 
 def measure(
     recording: Snapshot, leads: Leads, given: ScoringParameters, progress: Progress
 ) -> Measured:
-    label = recording.manifest.id
-    channels = [each for each in (leads.eeg, leads.emg) if each]
-    even = even_stream(recording, given, [each.name for each in channels])
+    label, streams = recording.manifest.id, recording.manifest.stream_info
+    emg = [leads.emg.name] if leads.emg else []
+    together = bool(emg) and stream_of(streams, emg[0]) == stream_of(streams, leads.eeg.name)
+    even = even_stream(recording, given, [leads.eeg.name, *(emg if together else ())])
     require_rate(recording, even)
-    to_uv = analysed_scale(channels)
-    start_s = _epoch_starts(even, label, given.epoch_s)
-    length = min(even.length, round(given.epoch_s * even.rate_hz))
-    firsts = np.clip(np.rint(even.index_at(start_s)), 0, even.length - length).astype(np.int64)
-    count = Epochs(label, f"{given.epoch_s:g} s epochs")
-    kept = usable(even, firsts, length, given.max_gap_ms, count)
+    start_s, count = (
+        _epoch_starts(even, label, given.epoch_s),
+        Epochs(label, f"{given.epoch_s:g} s epochs"),
+    )
 
-    segment = min(length, round(_SEGMENT_S * even.rate_hz))
+    segment = min(even.length, round(min(_SEGMENT_S, given.epoch_s) * even.rate_hz))
     hz = np.fft.rfftfreq(segment, 1 / even.rate_hz).astype(float)
     hz = hz[hz < _HIGHEST_HZ + 0.25]
-    delta, ratio, tone = np.full((3, len(start_s)), np.nan)
+    delta, ratio = np.full((2, len(start_s)), np.nan)
+    bands, activity = (np.full((len(start_s), n), np.nan) for n in (sleep_features.TONE, 3))
     density = np.full((len(start_s), len(hz)), np.nan, np.float32)
-    for part, values in batches(even, firsts[kept], length, progress):
-        at, eeg = kept[part], scoring.alive(values[:, :, 0] * to_uv[0])
+    for at, values in _each_batch(even, start_s, given, count, progress):
+        eeg = scoring.alive(values[:, :, 0])
         delta[at], ratio[at] = scoring.eeg_features(eeg, even.rate_hz)
+        bands[at] = sleep_features.eeg_features(eeg, even.rate_hz)
         density[at] = signal.welch(eeg, even.rate_hz, nperseg=segment)[1][:, : len(hz)]
-        if leads.emg:
-            tone[at] = scoring.epoch_tone(scoring.alive(values[:, :, 1] * to_uv[1]), even.rate_hz)
+        if together:
+            activity[at] = _muscle(values[:, :, 1], even.rate_hz)
     density[np.isnan(ratio)] = np.nan
-    count.drop("a flat or missing EEG", int(np.isnan(ratio[kept]).sum()))
+    count.drop("a flat or missing EEG", count.used - int(np.isfinite(ratio).sum()))
 
-    activity = np.where(tone > 0, tone, np.nan)
-    if leads.activity == "accelerometer":
+    if emg and not together:
+        require_rate(recording, own := even_stream(recording, given, emg))
+        for at, values in _each_batch(own, start_s, given, Epochs(label, ""), lambda _: None):
+            activity[at] = _muscle(values[:, :, 0], own.rate_hz)
+    elif leads.activity == "accelerometer":
         activity = _movement(recording, start_s, given.epoch_s)
     if leads.activity != "none":
+        lacking = np.isnan(activity[:, 0])
         reason = "a flat or missing EMG" if leads.emg else "no accelerometer reading"
-        count.drop(reason, int((np.isnan(activity) & ~np.isnan(ratio)).sum()))
-    return Measured(start_s, delta, ratio, activity, hz, density, packed(count))
+        count.drop(reason, int((lacking & ~np.isnan(ratio)).sum()))
+        bands[lacking] = np.nan
+    powers = np.column_stack([bands, activity[:, 1:]]).astype(np.float32)
+    return Measured(start_s, delta, ratio, activity[:, 0], powers, hz, density, packed(count))

@@ -30,19 +30,19 @@ class ScoringParameters(Parameters):
         default=None,
         ge=1e-6,
         le=1e9,
-        description="Muscle tone above this means wake. The default comes from the recording.",
+        description="Muscle tone above this means wake. The default is to learn the states.",
     )
     wake_movement_g: float | None = Field(
         default=None,
         ge=1e-6,
         le=1e9,
-        description="Movement above this means wake. The default comes from the recording.",
+        description="Movement above this means wake. The default is to learn the states.",
     )
     nrem_ratio: float | None = Field(
         default=None,
         ge=1e-3,
         le=1e6,
-        description="Delta over theta above this means NREM. The default comes from the recording.",
+        description="Delta over theta above this means NREM. The default is to learn the states.",
     )
 
 

@@ -21,12 +21,28 @@ from cagelink.analysis.sleep.scoring_file import OwnScoring, read_scoring
 from cagelink.analysis.sleep.staging import Place, Scored, Scorer
 from cagelink.analysis.sleep.totals import Sleep
 from cagelink.dsp.sleep import DELTA_HZ, THETA_HZ
+from cagelink.dsp.sleep_features import BANDS_HZ
 from cagelink.errors import Invalid
 from cagelink.store.annotations.sleep_corrections import SleepCorrection
 
 _CAVEAT = (
-    "The automatic scoring has so far been checked on simulated animals only. "
+    "The automatic scoring's accuracy has so far been measured on simulated animals only. "
     "Compare it with your own before you rely on it."
+)
+_BY_LEVELS = (
+    "is wake if muscle tone (RMS above about 25 Hz, without mains) or movement is above its level "
+    f"for most of it. Otherwise it is NREM if the EEG's delta ({DELTA_HZ[0]:g} to {DELTA_HZ[1]:g} "
+    f"Hz) over theta ({THETA_HZ[0]:g} to {THETA_HZ[1]:g} Hz) power is above its threshold, REM if "
+    "it is below and follows NREM, and else wake. A lone still epoch takes the state of its still "
+    "neighbours."
+)
+_LEARNT = (
+    "gets its likeliest state under a hidden Markov model. Its features are the EEG's log power "
+    f"in {', '.join(f'{low:g} to {high:g}' for low, high in BANDS_HZ.values())} Hz, as far as the "
+    "rate reaches, and the median and the mean power of the EMG (above 25 Hz, without mains) or "
+    "of movement. Their distributions are fitted to each day of the animal by "
+    "expectation-maximisation, with any corrected epochs as labels. The transition rates are "
+    "those of the Mouse Sleep Staging Validation data set."
 )
 
 
@@ -91,6 +107,9 @@ def _own_scoring(inputs: Inputs, given: SleepParameters) -> OwnScoring | None:
 
 def _used(scored: Scored, subject: str) -> str:
     leads, chosen = scored.leads, scored.thresholds
+    if np.isfinite(scored.confidence).any():
+        activity = f"EMG {leads.emg.name}" if leads.emg else f"activity {leads.activity}"
+        return f"{subject}: EEG {leads.eeg.name}, {activity}."
     text = f"{subject}: EEG {leads.eeg.name}, NREM from {chosen.nrem_ratio:.3g}"
     if chosen.wake_level and leads.activity != "none":
         source = f"EMG {leads.emg.name}" if leads.emg else "the accelerometer"
@@ -170,12 +189,9 @@ def conclude(findings: Findings, given: SleepParameters) -> None:
     findings.headlines = findings.headlines or [days.headline(findings.days)]
     add_animals(findings, days.OUTCOMES, given)
     findings.warnings.insert(0, _CAVEAT)
+    has_levels = given.nrem_ratio or given.wake_emg_uv or given.wake_movement_g
     findings.method = (
-        f"Each {given.epoch_s:g} s epoch is wake if muscle tone (RMS above about 25 Hz, without "
-        "mains) or movement is above its level for most of it. Otherwise it is NREM if the EEG's "
-        f"delta ({DELTA_HZ[0]:g} to {DELTA_HZ[1]:g} Hz) over theta ({THETA_HZ[0]:g} to "
-        f"{THETA_HZ[1]:g} Hz) power is above its threshold, REM if it is below and follows NREM, "
-        "and else wake. A lone still epoch takes the state of its still neighbours. Spectra are "
+        f"Each {given.epoch_s:g} s epoch {_BY_LEVELS if has_levels else _LEARNT} Spectra are "
         f"Welch's, of 2 s Hann segments. An animal's recordings that lie up to {ADJOIN_S:g} s "
-        f"apart are one signal, with one set of thresholds. {findings.method}"
+        f"apart are one signal. {findings.method}"
     )

@@ -1,6 +1,5 @@
-"""Score each epoch as wake, NREM or REM, by the online gate's features and its rule."""
+"""Score each epoch by levels that a user gives, and measure what those levels apply to."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,15 @@ from scipy import signal
 
 from cagelink.analysis.sleep import thresholds
 from cagelink.analysis.sleep.architecture import BRIDGED_S, UNSCORED, States, runs, unscored
-from cagelink.dsp import sleep
-from cagelink.dsp.features import Floats, band_powers, movement, muscle_tone, without_glitches
+from cagelink.analysis.sleep.learning import learn, likeliest, stretches
+from cagelink.dsp import sleep, sleep_features
+from cagelink.dsp.features import (
+    Floats,
+    band_powers_of_rows,
+    movement,
+    muscle_tone,
+    without_glitches,
+)
 from cagelink.errors import Invalid
 
 MIN_RATE_HZ = 50
@@ -36,14 +42,8 @@ class Thresholds(NamedTuple):
 
 def eeg_features(epochs: Floats, rate_hz: float) -> tuple[Floats, Floats]:
     """Return the delta power, and delta over theta, of (epochs, samples)."""
-    bands = [band_powers(each, rate_hz, sleep.DELTA_HZ, sleep.THETA_HZ) for each in epochs]
-    delta, theta = np.reshape(bands, (-1, 2)).T
+    delta, theta = band_powers_of_rows(epochs, rate_hz, sleep.DELTA_HZ, sleep.THETA_HZ)
     return delta, delta / np.where(theta > 0, theta, np.nan)
-
-
-def _median_of_parts(values: Floats, parts: int, measure: Callable[[Floats], float]) -> float:
-    """Return a measure's median over parts, so that a twitch does not make an epoch wake."""
-    return sorted(map(measure, np.array_split(values, parts | 1)))[parts // 2]
 
 
 def epoch_tone(epochs: Floats, rate_hz: float) -> Floats:
@@ -51,19 +51,22 @@ def epoch_tone(epochs: Floats, rate_hz: float) -> Floats:
     for hz in (each for each in _MAINS_HZ if each < 0.48 * rate_hz):
         epochs = signal.filtfilt(*signal.iirnotch(hz, _NOTCH_Q, rate_hz), epochs)
     edge, parts = round(_RINGING_S * rate_hz), round(epochs.shape[1] / rate_hz)
-    return np.array(
-        [
-            _median_of_parts(each, parts, lambda part: muscle_tone(part, rate_hz))
-            for each in epochs[:, edge:-edge]
-        ]
-    )
+    # The median of its seconds keeps a twitch from making an epoch wake.
+    seconds = np.array_split(epochs[:, edge:-edge], parts | 1, axis=1)
+    tone: Floats = np.median([muscle_tone(each, rate_hz) for each in seconds], axis=0)
+    return tone
+
+
+def muscle_features(epochs: Floats, rate_hz: float) -> Floats:
+    return sleep_features.activity_features(np.abs(sleep_features.muscle_signal(epochs, rate_hz)))
 
 
 def epoch_movement(axes: Floats, epoch_s: float) -> float:
     """Return the movement in one epoch's (samples, axes)."""
     if len(axes) < 2 or not np.isfinite(axes).all():
         return np.nan
-    return _median_of_parts(axes, min(round(epoch_s), len(axes) // 5), movement)
+    parts = min(round(epoch_s), len(axes) // 5)
+    return sorted(map(movement, np.array_split(axes, parts | 1)))[parts // 2]
 
 
 def _known(features: Features) -> NDArray[np.bool_]:
@@ -87,6 +90,21 @@ def choose_thresholds(
         found_level = thresholds.find_wake_level(activity, slow, features.delta[known])
         wake_level = found_level or thresholds.level_for_one_state(activity, slow, usual_level)
     return Thresholds(nrem_ratio, wake_level, bool(found_ratio), bool(found_level))
+
+
+def levels_between(features: Features, states: States) -> Thresholds:
+    """Return the levels that lie midway between the states that a calibration has found."""
+
+    def between(values: Floats | None, one: str, other: str) -> float | None:
+        if values is None or one not in states or other not in states:
+            return None
+        return float(np.sqrt(np.median(values[states == one]) * np.median(values[states == other])))
+
+    ratio, level = (
+        between(features.ratio, "nrem", "wake"),
+        between(features.activity, "nrem", "wake"),
+    )
+    return Thresholds(ratio or sleep.NREM_RATIO, level or None, bool(ratio), bool(level))
 
 
 def _rem_only_after_nrem(states: States, activity: Floats, epoch_s: float) -> None:
@@ -142,7 +160,8 @@ def score_sleep(
 ) -> States:
     """Return "wake", "nrem", "rem" or "unscored" for each whole epoch.
 
-    NaN in the signals marks a gap. Without EMG, REM is scored as wake.
+    The states are learnt from the signals, whatever their gain. NaN marks a gap.
+    Without EMG, REM is scored as wake.
     """
     leads = [np.asarray(each, float) for each in (eeg, emg_uv) if each is not None]
     if leads[0].ndim != 1 or leads[-1].shape != leads[0].shape:
@@ -154,9 +173,15 @@ def score_sleep(
     if not len(firsts):
         return unscored(0)
     rows = firsts.astype(int)[:, None] + np.arange(length)
-    tone = None if emg_uv is None else epoch_tone(alive(leads[1][rows]), rate_hz)
-    features = Features(
-        *eeg_features(alive(leads[0][rows]), rate_hz),
-        None if tone is None else np.where(tone > 0, tone, np.nan),
+    powers = np.full((len(rows), len(sleep_features.FEATURES)), np.nan)
+    powers[:, : sleep_features.TONE] = sleep_features.eeg_features(alive(leads[0][rows]), rate_hz)
+    if emg_uv is not None:
+        activity = powers[:, sleep_features.TONE :] = muscle_features(
+            alive(leads[1][rows]), rate_hz
+        )
+        powers[np.isnan(activity[:, 0])] = np.nan
+    found = (
+        learn(powers[around], epoch_s).probabilities[own]
+        for around, own in stretches(len(rows), epoch_s)
     )
-    return score_features(features, choose_thresholds(features, sleep.WAKE_EMG_UV), epoch_s)
+    return likeliest(np.concatenate(list(found)), emg_uv is not None)[0]

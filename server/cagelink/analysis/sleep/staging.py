@@ -1,5 +1,6 @@
 """Score a signal: join its recordings' cached features, and turn them into states."""
 
+import hashlib
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
@@ -15,12 +16,17 @@ from cagelink.analysis.findings import Epochs
 from cagelink.analysis.inputs import Inputs, Progress, one_of, stage
 from cagelink.analysis.listing import Listed
 from cagelink.analysis.sleep import scoring
-from cagelink.analysis.sleep.architecture import UNSCORED, States
+from cagelink.analysis.sleep.architecture import UNSCORED, States, overruled, unscored
 from cagelink.analysis.sleep.leads import Leads, choose_leads
+from cagelink.analysis.sleep.learning import Learnt, doubts, learn, likeliest, stretches
 from cagelink.analysis.sleep.measuring import Measured, measure
 from cagelink.analysis.sleep.parameters import ScoringParameters
 from cagelink.analysis.sleep.scoring import Features, Thresholds
 from cagelink.dsp import sleep
+from cagelink.dsp.sleep_calibration import Labels
+from cagelink.dsp.sleep_features import FEATURES
+from cagelink.dsp.sleep_model import STATES
+from cagelink.store.annotations.sleep_corrections import corrections_of
 from cagelink.store.colony import Colony
 from cagelink.store.read.series import Floats
 from cagelink.store.read.snapshot import Snapshot
@@ -39,6 +45,8 @@ class Scored:
     features: Features
     thresholds: Thresholds
     automatic: States
+    confidence: Floats
+    """The probability of each epoch's state. It is NaN where levels were given."""
     frequency_hz: Floats
     density: NDArray[np.float32]
     """The EEG's spectral density, as (epochs, frequencies)."""
@@ -79,6 +87,8 @@ class ScoredSignal:
     features: Features
     thresholds: Thresholds
     automatic: States
+    confidence: Floats
+    """The probability of each epoch's state. It is NaN where levels were given."""
     warnings: list[str]
 
 
@@ -88,27 +98,40 @@ def layout(given: ScoringParameters, recording: Snapshot) -> Hashable:
     return leads.eeg.name, analysed_unit(leads.eeg), emg, leads.activity, leads.activity_unit
 
 
-def states_of(
+def _given_level(leads: Leads, given: ScoringParameters) -> float | None:
+    return {"emg": given.wake_emg_uv, "accelerometer": given.wake_movement_g}.get(leads.activity)
+
+
+def _by_levels(
     features: Features, leads: Leads, given: ScoringParameters
 ) -> tuple[States, Thresholds, list[str]]:
-    """Turn a signal's joined features into states. Also return the thresholds, and warnings."""
-    level = given.wake_emg_uv if leads.emg else given.wake_movement_g
-    level = None if leads.activity == "none" else level
+    """Score by the levels that were given. Also return all the levels used, and warnings."""
+    level = _given_level(leads, given)
     usual = {"uV": sleep.WAKE_EMG_UV, "g": sleep.WAKE_MOVEMENT_G}.get(leads.activity_unit)
     chosen = scoring.choose_thresholds(features, usual, given.nrem_ratio, level)
     states, warnings = scoring.score_features(features, chosen, given.epoch_s), []
-    if leads.activity == "none":
-        warnings.append(
-            "It is scored from the EEG alone, so REM counts as wake, and drowsy wake may "
-            "count as NREM. If it has an EMG, name it in emg_channel."
-        )
-    elif (states != UNSCORED).any() and not (level or chosen.level_found):
+    if (
+        leads.activity != "none"
+        and (states != UNSCORED).any()
+        and not (level or chosen.level_found)
+    ):
         warnings.append(
             "It does not show both wake and sleep clearly, so the level that means wake "
             "could not be found from it. Check it against the traces, or set "
             f"{'wake_emg_uv' if leads.emg else 'wake_movement_g'}."
         )
     return states, chosen, warnings
+
+
+def _labels(places: list[Place], epoch_s: float) -> Labels:
+    """Return the states that people have given."""
+    states = unscored(places[-1].epochs.stop)
+    for place in places:
+        corrections = corrections_of(place.piece.recording.manifest)
+        spans = [(each.start_s, each.stop_s, each.state) for each in corrections]
+        at, middles_s = place.epochs, place.start_s + epoch_s / 2
+        states[at] = overruled(states[at], middles_s, spans)[0]
+    return np.select([states == state for state in STATES], list(range(len(STATES))), -1)
 
 
 class Scorer:
@@ -149,15 +172,44 @@ class Scorer:
                 last = places[-1]
                 apart_s = start_s[0] + piece.after_s(last.piece) - last.start_s[-1] - epoch_s
                 between = max(0, round(apart_s / epoch_s))
-                rows.append(np.full((3, between), np.nan))
+                rows.append(np.full((3 + len(FEATURES), between), np.nan))
                 at = last.epochs.stop + between
-            values = np.array([measured.delta, measured.ratio, measured.activity])
+            values = np.array(
+                [measured.delta, measured.ratio, measured.activity, *measured.powers.T]
+            )
             rows.append(np.where(free, values, np.nan)[:, own])
             places.append(Place(piece, leads, start_s, slice(at, at + len(start_s)), own.start))
-        delta, ratio, activity = np.hstack(rows)
-        features = Features(delta, ratio, None if leads.activity == "none" else activity)
-        states, chosen, warnings = states_of(features, leads, self._given)
-        return ScoredSignal(places, features, chosen, states, warnings)
+        return self._score(places, np.hstack(rows), leads)
+
+    def _score(self, places: list[Place], values: Floats, leads: Leads) -> ScoredSignal:
+        given, has_activity = self._given, leads.activity != "none"
+        features = Features(values[0], values[1], values[2] if has_activity else None)
+        if given.nrem_ratio or _given_level(leads, given):
+            states, levels, warnings = _by_levels(features, leads, given)
+            confidence = np.full(len(states), np.nan)
+        else:
+            learnt = self._learnt(places, values[3:].T)
+            states, confidence = likeliest(learnt.probabilities, has_activity)
+            levels = scoring.levels_between(features, states)
+            warnings = doubts(learnt, states, confidence, given.epoch_s)
+        if not has_activity:
+            warnings.insert(
+                0,
+                "It is scored from the EEG alone, so REM counts as wake, and drowsy wake may "
+                "count as NREM. If it has an EMG, name it in emg_channel.",
+            )
+        return ScoredSignal(places, features, levels, states, confidence, warnings)
+
+    def _learnt(self, places: list[Place], powers: Floats) -> Learnt:
+        epoch_s, parts = self._given.epoch_s, []
+        labels = _labels(places, epoch_s)
+        for around, own in stretches(len(powers), epoch_s):
+            work = partial(learn, powers[around], epoch_s, labels[around])
+            key = hashlib.sha256(b"".join(np.asarray(each).tobytes() for each in work.args))
+            first = next(each for each in places if each.epochs.stop > around.start + own.start)
+            found = self._cache.get(first.piece.recording, Learnt, key.hexdigest(), work)
+            parts.append([each[own] for each in found])
+        return Learnt(*map(np.concatenate, zip(*parts, strict=True)))
 
     def part(self, signal: ScoredSignal, place: Place) -> Scored:
         """Return one recording's part of a scored signal, with its spectra."""
@@ -179,6 +231,7 @@ class Scorer:
             features=Features(delta[at], ratio[at], None if activity is None else activity[at]),
             thresholds=signal.thresholds,
             automatic=states,
+            confidence=signal.confidence[at],
             frequency_hz=measured.frequency_hz,
             density=np.where(np.isnan(ratio[at])[:, None], np.float32("nan"), density),
             count=count,

@@ -93,6 +93,7 @@ def epochs(sleep: Sleep) -> Table:
     for name, used in (("emg_uv", "emg"), ("movement_g", "accelerometer")):
         is_used = activity is not None and scored.leads.activity == used
         columns[name] = np.asarray(activity) if is_used else np.full(len(sleep.states), np.nan)
+    columns["confidence"] = scored.confidence
     return Table("hypnogram", "Every epoch", columns, shown=False)
 
 
@@ -110,7 +111,10 @@ def scoring(sleep: Sleep) -> Table:
         "epochs_corrected": int(sleep.corrected.sum()),
         "epochs_changed": int(np.sum(sleep.states != scored.automatic)),
     }
-    caption = "A threshold that was not found from the recording was given, or is the usual one."
+    caption = (
+        "With no level given, the states were learnt from the animal, and the levels here only "
+        "lie midway between its wake and its NREM."
+    )
     return Table("scoring", "How it was scored", {k: [v] for k, v in row.items()}, caption)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cagelink.analysis.channels import is_emg, microvolts_per_unit
+from cagelink.analysis.channels import microvolts_per_unit
 from cagelink.analysis.epoching import even_stream
 from cagelink.analysis.findings import Findings
 from cagelink.analysis.gathering import Account, gather
@@ -17,6 +17,7 @@ from cagelink.analysis.spikes.inference import ALPHA, p_text
 from cagelink.analysis.spikes.parameters import EmgParameters
 from cagelink.analysis.spikes.trains import Series, chosen_series, read_series
 from cagelink.errors import Invalid
+from cagelink.store.format.leads import is_emg
 from cagelink.store.format.streams import StreamInfo
 from cagelink.store.format.units import volts_per_unit
 from cagelink.store.read.even import EvenStream

@@ -6,8 +6,8 @@ from base64 import b32encode
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from cagelink.analysis.channels import is_emg
 from cagelink.errors import CagelinkError
+from cagelink.store.format.leads import is_emg
 from cagelink_drivers import Channel
 
 log = logging.getLogger(__name__)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cagelink.engine.acquisition.calibrations import Calibrations
 from cagelink.engine.acquisition.monitor import Monitor
 from cagelink.engine.acquisition.pipeline import Listener, Pipeline
 from cagelink.engine.acquisition.sink import SourceSink
@@ -13,7 +14,7 @@ from cagelink.engine.drivers.loading import claim_of, warnings_of
 from cagelink.engine.drivers.watchdog import SampleWatchdog
 from cagelink.engine.recording.recorder import Recorder
 from cagelink.models.commands import CommandRecord
-from cagelink.models.events import Emit, Event
+from cagelink.models.events import Emit, Event, RecordingEvent
 from cagelink.models.specs import DeviceSpec
 from cagelink.models.views import DeviceView, LinkState, StreamView
 from cagelink.store.format.manifest import DeviceInfo
@@ -46,10 +47,12 @@ class Device:
         source: Source[Any],
         recorder: Recorder,
         reconciler: Reconciler,
+        calibrations: Calibrations,
         emit: Emit,
     ) -> None:
         self.spec, self.recorder, self._reconciler, self._emit = spec, recorder, reconciler, emit
-        self._pipeline = Pipeline(spec, recorder, emit)
+        self._calibrations = calibrations
+        self._pipeline = Pipeline(spec, recorder, calibrations, emit)
         self.shares_subject_with: list[str] = []
         self._connect(source)
 
@@ -109,6 +112,8 @@ class Device:
 
     def record_event(self, event: Event) -> None:
         self._pipeline.record_event(event)
+        if isinstance(event, RecordingEvent):  # each recording holds the calibration in force
+            self._calibrations.announce()
 
     def flush(self) -> None:
         """Write the waiting samples to the recording."""
@@ -117,6 +122,7 @@ class Device:
     def poll(self, rollover_s: float) -> None:
         """Notice a silent source, and roll over, pause or resume the recording."""
         self._connection.check_silence()
+        self._calibrations.poll()
         self.recorder.poll(rollover_s, self.flush)
 
     def send_command(self, controls: Controls, by: str) -> CommandRecord:
@@ -167,6 +173,12 @@ class Device:
         self.spec = self._pipeline.spec = spec
         if spec.subject != before.subject:
             self.recorder.count_anew()
+        if (spec.subject, spec.driver, spec.montage) != (
+            before.subject,
+            before.driver,
+            before.montage,
+        ):
+            self._calibrations.forget(spec.subject)
         self.recorder.split(reason)
         same_way = (spec.montage, spec.link_delay_ms) == (before.montage, before.link_delay_ms)
         if self._pipeline.announced and not same_way:
@@ -200,6 +212,7 @@ class Device:
             **self.vitals.fields(),
             quality=monitor.quality if monitor else (),
             brain_state=monitor.brain_state if monitor else None,
+            brain_state_notice=monitor.brain_state_notice if monitor else None,
             seizing=bool(monitor and monitor.seizing),
             limit_reached=self.recorder.limit_reached,
             capabilities=self._reconciler.capabilities,

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from cagelink.engine.acquisition.calibrations import Calibrations, StoredCalibrations
 from cagelink.engine.acquisition.device import Device
 from cagelink.engine.control.command_log import CommandLog, Remembered
 from cagelink.engine.control.reconciler import Reconciler
@@ -71,6 +72,8 @@ class Devices:
         self._stored = Table(database, "device", DeviceSpec)
         self._wanted = Table(database, "recording", Wanted)
         self._remembered = Table(database, "controls", Remembered)
+        self._calibrations = Table(database, "calibration", StoredCalibrations)
+        self._calibrated_at_start = self._calibrations.at_start()
         self._outlets: dict[str, Outlets] = {}
         self.commands = CommandLog(database)
         self.all: ItemRegistry[Device] = ItemRegistry("device", 512)
@@ -147,6 +150,7 @@ class Devices:
         await self._close(device)
         device.forget_commands()
         self._remembered.delete_soon(key)
+        self._calibrations.delete_soon(key)
         self._wanted.delete_soon(key)
 
     async def close(self) -> None:
@@ -267,7 +271,11 @@ class Devices:
         )
         keep = partial(self._remembered.put_soon, spec.id)
         reconciler = Reconciler(spec.id, remembered, keep, self.commands, self._emit)
-        device = self.all[spec.id] = Device(spec, source, recorder, reconciler, self._emit)
+        stored = self._calibrated_at_start.pop(spec.id, None)
+        store = partial(self._calibrations.put_soon, spec.id)
+        calibrations = Calibrations(spec.id, spec.subject, stored, store, self._emit)
+        device = Device(spec, source, recorder, reconciler, calibrations, self._emit)
+        self.all[spec.id] = device
         return device
 
 

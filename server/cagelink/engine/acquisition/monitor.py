@@ -14,14 +14,15 @@ import scipy.ndimage  # noqa: F401, or its first use would load it among the sam
 from numpy.typing import NDArray
 
 from cagelink.dsp.quality import measure_quality
+from cagelink.engine.acquisition.calibrations import Calibrations
 from cagelink.engine.acquisition.timeline import Timeline
-from cagelink.engine.signals.gates import Gate, make_gates
+from cagelink.engine.signals.brain_state import Leads, SleepWatch
 from cagelink.engine.signals.seizure import SeizureDetector
 from cagelink.engine.signals.trace import Ticks, Trace
 from cagelink.errors import Invalid
-from cagelink.models.gates import BrainStateGate, Gates
 from cagelink.models.views import ChannelQuality
 from cagelink.store.format.journal import Samples
+from cagelink.store.format.leads import on_brain
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,6 @@ _MAX_HZ = 1000
 _QUALITY_EVERY_US = 2_000_000
 _QUALITY_ROWS = 400
 _MAX_AMOUNT = 1e300
-_Part = Callable[[NDArray[Any], Ticks, dict[str, Samples]], None]
 
 
 class _Thinned:
@@ -53,24 +53,45 @@ class _Thinned:
     def longest_step(self, stream: str) -> float:
         return 1.5 * self._step
 
+    def sleep_watch(self, leads: Leads) -> None:
+        """Only gates ask for one, and none is given these signals."""
+
 
 class Monitor:
     """A monitor judges one device's channel quality, brain state and seizures from its batches."""
 
-    def __init__(self, timeline: Timeline) -> None:
-        self._timeline = timeline
+    def __init__(self, timeline: Timeline, calibrations: Calibrations) -> None:
+        self._timeline, self._calibrations = timeline, calibrations
         self._signals: _Thinned | None = None
         self._trace: Trace | None = None
-        self._sleep: Gate | None = None
+        self._watches: dict[Leads, SleepWatch] = {}
         self._seizure: SeizureDetector | None = None
-        self._judged_us = -_QUALITY_EVERY_US
+        self._judged_us, self._latest_s = -_QUALITY_EVERY_US, 0.0
         self._failed = False
         self.quality: tuple[ChannelQuality, ...] = ()
+        self._eeg = next((c.name for c in timeline.streams["neural"].channels if on_brain(c)), None)
+        self._shown: SleepWatch | None = None
+        timeline.watches = self._watch
+        if self._eeg:
+            with suppress(Invalid):  # it has nothing that shows muscle tone or movement
+                self._shown = self._watch(Leads.choose(timeline.streams, self._eeg, None, None))
 
     @property
     def brain_state(self) -> str | None:
-        state = self._sleep.readings.get("brain_state") if self._sleep else None
-        return state if isinstance(state, str) and state != "unsure" else None
+        return self._shown.state(self._latest_s) if self._shown else None
+
+    @property
+    def brain_state_notice(self) -> str | None:
+        return self._shown.follower.waiting_for if self._shown else None
+
+    def _watch(self, leads: Leads) -> SleepWatch:
+        """Return the watch on these leads, which the wall and every gate on them share."""
+        if leads not in self._watches:
+            timeline, calibrations = self._timeline, self._calibrations
+            follower, background = calibrations.follower(leads), calibrations.in_background
+            watch = SleepWatch(leads, timeline.streams, timeline.rate_hz, follower, background)
+            self._watches[leads] = watch
+        return self._watches[leads]
 
     @property
     def seizing(self) -> bool:
@@ -85,45 +106,45 @@ class Monitor:
 
     def steps(self, batch: dict[str, Samples]) -> list[Callable[[], None]]:
         """Return the work for a batch, in pieces between which a packet can be answered."""
-        parts = (self._follow_quality, self._follow_state) if "neural" in batch else ()
-        return [partial(self._attempt, part, batch) for part in parts]
+        parts = [partial(self._follow_state, watch, batch) for watch in self._watches.values()]
+        if neural := batch.get("neural"):
+            thinned = (self._follow_quality, self._follow_seizures)
+            parts += [partial(self._thinned, part, neural) for part in thinned]
+        return [partial(self._attempt, part) for part in parts]
 
-    def _attempt(self, part: _Part, batch: dict[str, Samples]) -> None:
+    def _attempt(self, part: Callable[[], None]) -> None:
         try:
-            if not self._failed and (signals := self._signals or self._start()):
-                neural = batch["neural"]
-                part(neural.data[:: signals.stride], neural.time[:: signals.stride], batch)
-        except Exception:
-            self._failed, self._sleep, self.quality = True, None, ()
+            if not self._failed:
+                part()
+        except Exception:  # the watches grow stale, which shuts their gates
+            self._failed, self._shown, self.quality = True, None, ()
             log.exception("A device can no longer be monitored; its recording goes on")
 
-    def _follow_quality(self, counts: NDArray[Any], time: Ticks, _: dict[str, Samples]) -> None:
+    def _thinned(self, part: Callable[[NDArray[Any], Ticks], None], neural: Samples) -> None:
+        if signals := self._signals or self._start():
+            part(neural.data[:: signals.stride], neural.time[:: signals.stride])
+
+    def _follow_quality(self, counts: NDArray[Any], time: Ticks) -> None:
         if len(time) > 4 and time[-1] >= self._judged_us + _QUALITY_EVERY_US:
             self._judged_us = int(time[-1])
             self._judge_quality(time[-_QUALITY_ROWS:] / 1e6, counts[-_QUALITY_ROWS:])
 
-    def _follow_state(self, counts: NDArray[Any], time: Ticks, batch: dict[str, Samples]) -> None:
-        if not (self._trace and (self._sleep or self._seizure)):
-            return
-        values = self._trace.values(counts)
-        if self._seizure:
-            self._seizure.feed(values, time)
-        if self._sleep:
-            if accel := batch.get("accel"):
-                self._sleep.accel(accel.data, accel.time)
-            self._sleep.neural(values, counts, time)
+    def _follow_seizures(self, counts: NDArray[Any], time: Ticks) -> None:
+        if self._trace and self._seizure:
+            self._seizure.feed(self._trace.values(counts), time)
+
+    def _follow_state(self, watch: SleepWatch, batch: dict[str, Samples]) -> None:
+        for stream in dict.fromkeys([watch.activity_stream, "neural"]):
+            if samples := batch.get(stream):
+                watch.feed(stream, samples.data, samples.time / 1e6)
+                self._latest_s = int(samples.time[-1]) / 1e6
 
     def _start(self) -> _Thinned | None:
         if not (rate_hz := self._timeline.rate_hz("neural")):
             return None
         self._signals = _Thinned(self._timeline, rate_hz)
-        channels = self._timeline.streams["neural"].channels
-        eeg = next((c.name for c in channels if c.type in (None, "EEG", "LFP")), None)
-        emg = next((c.name for c in channels if c.type == "EMG"), None)
-        with suppress(Invalid):  # it has no EEG, or nothing that shows muscle tone or movement
-            self._trace = Trace(self._signals, eeg or " ")
-            spec = Gates(brain_state=BrainStateGate(states=("wake",), emg_channel=emg))
-            (self._sleep,) = make_gates(self._trace, spec)
+        with suppress(Invalid):  # it has no EEG in volts
+            self._trace = Trace(self._signals, self._eeg or " ")
         return self._signals
 
     def _judge_quality(self, time_s: NDArray[np.float64], counts: NDArray[Any]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.dsp.clock import Rebooted
+from cagelink.engine.acquisition.calibrations import Calibrations
 from cagelink.engine.acquisition.monitor import Monitor
 from cagelink.engine.acquisition.timeline import Timeline
 from cagelink.engine.drivers import intake
@@ -35,7 +36,10 @@ class Listener(Protocol):
 class Pipeline:
     """A pipeline times a device's blocks, gives them to its listeners, and records them."""
 
-    def __init__(self, spec: DeviceSpec, recorder: Recorder, emit: Emit) -> None:
+    def __init__(
+        self, spec: DeviceSpec, recorder: Recorder, calibrations: Calibrations, emit: Emit
+    ) -> None:
+        self._calibrations = calibrations
         self.spec, self._recorder, self._emit = spec, recorder, emit
         self._layouts: dict[str, intake.Layout] = {}
         self._columns: list[int] | None = None  # as the montage arranges them
@@ -144,7 +148,7 @@ class Pipeline:
         self.timeline = Timeline(
             clock, [stream for stream, _ in arranged.values()], montage.pairs_in(neural)
         )
-        self.monitor = Monitor(self.timeline)
+        self.monitor = Monitor(self.timeline, self._calibrations)
         self._layouts = {s.name: ((len(s.channels),), np.dtype(s.dtype)) for s in streams}
         for listener in self._listeners:
             listener.restart(self.timeline)

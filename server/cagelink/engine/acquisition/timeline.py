@@ -1,7 +1,7 @@
 """Works out the final times of a device's samples, and finds their gaps."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from cagelink.dsp.clock import Slewing, StampTracker
 from cagelink.dsp.gaps import GapFinder, strictly_increasing
+from cagelink.engine.signals.brain_state import Leads, SleepWatch
 from cagelink.store.format.journal import Samples
 from cagelink.store.format.streams import Pair, StreamInfo, Tally
 from cagelink_drivers import DeviceClock, Stream
@@ -47,6 +48,8 @@ class Timeline:
         self._slewed = Slewing(_SETTLE_S)
         self._recent: deque[tuple[int, int, int]] = deque()  # last tick, samples and gaps so far
         self._paused_at: int | None = None
+        self.watches: Callable[[Leads], SleepWatch] | None = None
+        """The monitor of this timeline sets this."""
 
     @property
     def last_tick(self) -> int | None:
@@ -60,6 +63,9 @@ class Timeline:
 
     def longest_step(self, stream: str) -> float:
         return self._tracks[stream].gaps.longest_step
+
+    def sleep_watch(self, leads: Leads) -> SleepWatch | None:
+        return self.watches(leads) if self.watches else None
 
     def rate_hz(self, stream: str) -> float | None:
         return self._tracks[stream].tally.rate_hz(self.streams[stream])

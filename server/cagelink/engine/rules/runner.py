@@ -46,6 +46,7 @@ class Runner:
         self._emit, self._ended, self._withhold = emit, ended, withhold
         self.notice_s = shot.delay_s + shot.lead_s
         self.decisions = DecisionLog(rule, shot.stimulus.duration_s, emit)
+        self.is_gated_by_state = bool(rule.gates.brain_state)
         self.problem: str | None = None
         self.armed_at = clock.now()
         given_seed = rule.sham.seed if rule.sham else 0
@@ -64,14 +65,27 @@ class Runner:
 
     @property
     def notice(self) -> str | None:
-        return self.problem or (
-            self._trigger.waiting_for if self._trace else "Waiting for the device."
-        )
+        if self.problem or not self._trace:
+            return self.problem or "Waiting for the device."
+        # The trigger learns in the gated state, and the amplitudes come from the trigger's cues.
+        waits = {gate.reason: gate.waiting_for for gate in self._gates}
+        return waits.get("brain_state") or self._trigger.waiting_for or waits.get("amplitude")
+
+    @property
+    def streams(self) -> set[str]:
+        """The streams whose blocks the rule needs."""
+        return {"neural", SPIKES, *(name for gate in self._gates for name in gate.streams)}
+
+    def is_in_gated_state(self) -> bool:
+        now = self.clock.now()
+        return all(gate.admits_state(now) for gate in self._gates)
 
     @property
     def readings(self) -> Readings:
-        by_gate = {name: value for gate in self._gates for name, value in gate.readings.items()}
-        return self._trigger.readings | by_gate
+        readings = dict(self._trigger.readings)
+        for gate in self._gates:
+            readings |= gate.present_readings(self.clock.now())
+        return readings
 
     @cached_property
     def description(self) -> dict[str, Any]:
@@ -105,7 +119,7 @@ class Runner:
         """Watch a run of the device's clock. Raise Invalid if the rule cannot work on it."""
         self._interrupt()
         trace = Trace(signals, self.rule.channel, self.rule.reference)
-        self._gates = make_gates(trace, self.rule.gates)
+        self._gates = make_gates(trace, self.rule.gates, self.clock.in_background)
         self._trigger.restart(trace)
         self._trace, self._last_tick = trace, signals.last_tick
 
@@ -117,9 +131,10 @@ class Runner:
             self._safely(self._neural, counts, ticks)
         elif stream == SPIKES:
             self._safely(self._trigger.spikes, counts[:, 0], ticks)
-        elif stream == "accel":
+        else:
             for gate in self._gates:
-                self._safely(gate.accel, counts, ticks)
+                if stream in gate.streams:
+                    self._safely(gate.other, stream, counts, ticks)
 
     def on_event(self, event: Event) -> None:
         if isinstance(event, LinkEvent):

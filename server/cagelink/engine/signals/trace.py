@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from cagelink.engine.signals.brain_state import Leads, SleepWatch
 from cagelink.errors import Invalid, NotFound
 from cagelink.store.format.streams import StreamInfo
 
@@ -31,12 +32,15 @@ class Signals(Protocol):
 
     def longest_step(self, stream: str) -> float: ...
 
+    def sleep_watch(self, leads: Leads) -> SleepWatch | None:
+        """Return a watch that is fed already, or None if a gate has to feed one of its own."""
+
 
 class Trace:
     """One channel or pair of a device, read from its blocks in microvolts."""
 
     def __init__(self, signals: Signals, channel: str, reference: str | None = None) -> None:
-        self.signals = signals
+        self.signals, self.channel, self.reference = signals, channel, reference
         self.tick_hz = signals.streams["neural"].tick_hz
         terms = self._terms(channel, "channel")
         terms += [(c, -scale, -offset) for c, scale, offset in self._terms(reference, "reference")]

@@ -13,6 +13,7 @@ from cagelink.analysis.sleep.room_time import RoomTime
 from cagelink.analysis.sleep.seizures.search import Search
 from cagelink.analysis.sleep.seizures.verdicts import Seizure
 from cagelink.dsp.envelope import Envelope
+from cagelink.store.format.leads import stream_of
 
 _PIXELS = 1200
 _CLOSE_UP_S = 3.0
@@ -63,7 +64,7 @@ def _draw_trace(axes: Axes, found: Search, name: str, start_s: float, span_s: fl
     for piece in within(found.signal, found.piece, start_s, start_s + span_s):
         by_us, stream = (
             round(piece.after_s(found.piece) * 1e6),
-            piece.recording.open().stream("neural"),
+            piece.recording.open().stream(stream_of(piece.recording.manifest.stream_info, name)),
         )
         start_us, span_us = round(start_s * 1e6) - by_us, round(span_s * 1e6)
         part = stream.envelope([name], start_us, start_us + span_us, span_us / _PIXELS)
@@ -86,7 +87,8 @@ def _draw_trace(axes: Axes, found: Search, name: str, start_s: float, span_s: fl
 
 def draw_traces(found: Search, numbered: list[tuple[int, Seizure]]) -> list[Plot]:
     plots: list[Plot] = []
-    info = found.piece.recording.manifest.stream_info["neural"]
+    streams = found.piece.recording.manifest.stream_info
+    info = streams[stream_of(streams, found.names[0])]
     caption = (
         "Unfiltered, less the median. Left: the seizure, tinted. Right: the seconds around its "
         "highest line length, marked on the left. A lone glitch may run off the scale."

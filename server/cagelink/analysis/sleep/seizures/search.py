@@ -20,6 +20,7 @@ from cagelink.dsp.features import LINE_HOP_S
 from cagelink.errors import Invalid
 from cagelink.store.annotations import spans
 from cagelink.store.format.annotation import SEIZURE, Annotation
+from cagelink.store.format.leads import stream_of
 from cagelink.store.read.series import Floats
 from cagelink.store.read.snapshot import Snapshot
 
@@ -65,7 +66,8 @@ class Searcher:
         self._progress: Progress = lambda _: None
 
     def layout(self, recording: Snapshot) -> Hashable:
-        names, info = channel_names(recording, self._given), recording.stream("neural").info
+        names = channel_names(recording, self._given)
+        info = recording.stream(stream_of(recording.manifest.stream_info, names[0])).info
         return tuple(names), tuple(each.unit for each in info.channels if each.name in names)
 
     def animal(self, animal: Animal, progress: Progress) -> list[Search]:

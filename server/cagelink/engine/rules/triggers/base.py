@@ -16,12 +16,16 @@ class Owner(Protocol):
     limits: RuleLimits
     notice_s: float
     """How long before it should reach the animal a stimulus must be decided."""
+    is_gated_by_state: bool
 
     def fire(self, cue: Cue) -> bool:
         """Decide on a cue now, and return False if it was suppressed."""
 
     def plan(self, cue: Cue | None) -> None:
         """Decide on a cue when its time comes, in place of any that was planned before."""
+
+    def is_in_gated_state(self) -> bool:
+        """Say whether the animal is in a brain state in which the rule may stimulate."""
 
     def suppress(self, cue: Cue, reason: str) -> None: ...
 

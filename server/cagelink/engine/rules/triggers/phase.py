@@ -22,6 +22,7 @@ _MAX_HORIZONS = 150
 _BRIDGE_CYCLES = 0.35  # a straight line stands in well for this much of the fastest cycle
 _SETTLE_CYCLES = 1.0  # of the slowest, after a longer gap
 _FADED = 0.05  # of the usual amplitude: an electrode has come off
+_BREAK = np.array([np.nan])
 
 
 class PhaseTrigger(Trigger):
@@ -40,14 +41,16 @@ class PhaseTrigger(Trigger):
         self._grid: Grid | None = None
         self._taps: Floats | None = None
         self._learning: Future[Predictor] | None = None
-        self.waiting_for = f"Learning the rhythm from {LEARNING_S:g} s of signal."
+        where = " in the brain state of the gate" if self._owner.is_gated_by_state else ""
+        self.waiting_for = f"Learning the rhythm from {LEARNING_S:g} s of signal{where}."
         self.readings = {}
 
     def interrupt(self) -> None:
         self._owner.plan(None)
         if self._grid:
             self._grid.interrupt()
-            self._history.extend(np.array([np.nan]))
+            self._history.extend(_BREAK)
+            self._break_lessons()
             self._unbroken = 0
 
     def decided(self, cue: Cue, acted: bool) -> None:
@@ -61,7 +64,8 @@ class PhaseTrigger(Trigger):
         points = grid.feed(values, ticks)
         self._history.extend(points)
         self._unbroken += len(points)
-        self._keep_learning(int(ticks[-1]))
+        if self._lessons is self._history or self._take_lesson(points, grid.step):
+            self._keep_learning(int(ticks[-1]))
         if len(points) and self._taps is not None and self._unbroken >= self._settle:
             self._owner.plan(self._foresee(self._taps, grid, int(ticks[-1])))
 
@@ -72,15 +76,32 @@ class PhaseTrigger(Trigger):
         self._trace.require_rate(4 * high_hz)
         self._grid, self._rate_hz = made
         self._history = Recent(min(_MAX_POINTS, round(_MEMORY_S * self._rate_hz)))
+        # Another state's rhythm would mislead the filter, and its absence is no fault.
+        self._lessons = (
+            Recent(self._history.length) if self._owner.is_gated_by_state else self._history
+        )
         self._unbroken, self._settle = 0, _SETTLE_CYCLES * self._rate_hz / low_hz
         self._learn_at = tick + LEARNING_S * self._trace.tick_hz
         return self._grid
+
+    def _take_lesson(self, points: Floats, step: float) -> bool:
+        """Keep points to learn from if the animal is in the gated state, and say whether it is."""
+        if is_wanted := self._owner.is_in_gated_state():
+            self._lessons.extend(points)
+        else:
+            self._break_lessons()
+            self._learn_at += len(points) * step
+        return is_wanted
+
+    def _break_lessons(self) -> None:
+        if np.isfinite(self._lessons.last(1)).any():
+            self._lessons.extend(_BREAK)
 
     def _keep_learning(self, tick: int) -> None:
         if not self._learning and tick >= self._learn_at:
             ahead_s = self._owner.limits.max_age_ms / 1e3 + self._owner.notice_s
             horizons = min(_MAX_HORIZONS, math.ceil(ahead_s * self._rate_hz) + 3)
-            samples = self._history.last(self._history.length).copy()
+            samples = self._lessons.last(self._lessons.length).copy()
             work = partial(learn_predictor, samples, self._spec.band_hz, self._rate_hz, horizons)
             self._learning = self._owner.clock.in_background(work)
         if self._learning and self._learning.done():
