@@ -17,7 +17,7 @@ FEW, DAYS, TRIES = 500, 21, 40
 SPAN = {"start_s": START_S, "stop_s": START_S + DAYS * DAY_S}
 REQUESTS = {
     "a page of 100": ("/recordings", {"limit": 100}),
-    "a search that finds one": ("/recordings", {"limit": 100, "search": "cage-499"}),
+    "a search that finds one": ("/recordings", {"limit": 100, "search": "cage-499-"}),
     "a search that finds all": ("/recordings", {"limit": 100, "search": "complete"}),
     "two letters that find none": ("/recordings", {"limit": 100, "search": "zq"}),
     "a subject's recordings": ("/recordings", {"subject": "watched"}),
