@@ -11,6 +11,8 @@ PATTERN_REMEDIES = {
     ),
     r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$": "Use up to 64 letters, digits, hyphens and underscores.",
     r"^[A-Za-z0-9_-]+$": "Use letters, digits, hyphens and underscores.",
+    r"^[A-Za-z0-9_-]{1,64}$": "Use up to 64 letters, digits, hyphens and underscores.",
+    r"^[a-z][a-z0-9_]{0,39}$": "Use up to 40 small letters, digits and underscores, as in seizure.",
     r"^[0-9A-Fa-f]{4}$": "Give four hexadecimal digits, such as 3A0F.",
     r"^[0-9a-f]+$": "Give hexadecimal digits in lower case.",
     r"^https?://[!-~]+$": "Give an address that begins with http:// or https:// and has no spaces.",

@@ -17,6 +17,8 @@ from cagelink.exchange.imports.importer import import_path
 from cagelink.exchange.imports.request import Request
 from cagelink.offline.importing import fill_gaps
 from cagelink.store.annotations.notes import add_note
+from cagelink.store.annotations.spans import annotations_of
+from cagelink.store.annotations.verdicts import NewAnnotation, add_annotation
 from cagelink.store.catalogue import Catalogue
 from cagelink.store.format.journal import Samples, StoredEvent
 from cagelink.store.format.manifest import DeviceInfo
@@ -80,6 +82,14 @@ def test_a_card_finds_its_recording_and_fills_it(folder, monkeypatch, landmarks)
     assert verify(merged.path) == []
     assert before == (contents(ours.path), contents(imported.recordings[0].path))
     assert [(one.id, one.existing) for one in fill_gaps(imported, folder)] == [(merged.id, True)]
+
+
+def test_verdicts_follow_a_recording_into_its_merge(folder):
+    frames = run(3000)
+    ours = heard(folder, frames[np.arange(3000) % 7 > 1])
+    add_annotation(ours.path, NewAnnotation(start_s=1, stop_s=2, racine=4), "ada")
+    (merged,) = backfill(card(folder, frames).recordings[0].id, folder, None).recordings
+    assert annotations_of(merged.path) == annotations_of(ours.path) != []
 
 
 def test_equal_stamps_and_flat_signals_prove_nothing(folder):

@@ -13,6 +13,8 @@ from cagelink.exchange.backfill.matching import end_ticks
 from cagelink.exchange.backfill.search import Match, candidates, search
 from cagelink.exchange.imports.drafts import drafting
 from cagelink.exchange.imports.request import Imported, Request
+from cagelink.store.annotations import spans
+from cagelink.store.annotations.group import copy_group
 from cagelink.store.annotations.sleep_corrections import ATTRIBUTE as CORRECTIONS
 from cagelink.store.format.attachment import POSITION, attachment_of
 from cagelink.store.format.journal import Samples, StoredEvent
@@ -99,6 +101,7 @@ def _merge(card: Snapshot, match: Match, share: Share, request: Request) -> Impo
         draft.manifest.merged_from = parts
         if corrections := (live.model_extra or {}).get(CORRECTIONS):
             setattr(draft.manifest, CORRECTIONS, corrections)
+        copy_group(match.live.path, draft.folder, spans.GROUP)  # verdicts cannot be made again
         counts = Counts()
         for name, info in streams.items():
             blocks = match.live.stream(name).blocks() if name in live.stream_info else iter(())

@@ -44,3 +44,10 @@ def write_group(path: Path, manifest: Manifest, name: str, content: BaseModel) -
         write_manifest(path, manifest)  # the archive and the index notice a change by this file
     except OSError as error:
         raise DiskFailure.from_os(error) from error
+
+
+def copy_group(source: Path, target: Path, name: str) -> None:
+    """Copy a group, if there is one, into a recording that is being made on the same time axis."""
+    if (file := source / name / ROOT_FILE).exists():
+        make_folders(target / name, within=target)
+        replace_file(target / name / ROOT_FILE, files.retry_while_open(file.read_bytes))
