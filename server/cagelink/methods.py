@@ -12,6 +12,7 @@ with needing_extra("analysis", "cagelink.methods"):
     from cagelink.analysis.behaviour.rpdc import directed_coherence
     from cagelink.analysis.evoked.born_jordan import born_jordan, kolmogorov_distance
     from cagelink.analysis.evoked.peaks import evoked_peaks
+    from cagelink.analysis.night.rhythms import find_slow_waves, find_spindles, spindle_coupling
     from cagelink.analysis.sleep.architecture import sleep_bouts
     from cagelink.analysis.sleep.scoring import score_sleep
     from cagelink.analysis.sleep.seizures.detection import find_seizures
@@ -31,10 +32,13 @@ __all__ = [
     "evoked_peaks",
     "filter_preset",
     "find_seizures",
+    "find_slow_waves",
+    "find_spindles",
     "kolmogorov_distance",
     "score_sleep",
     "sleep_bouts",
     "sort_spikes",
+    "spindle_coupling",
     "split_wideband",
     "spontaneous_alternation",
 ]

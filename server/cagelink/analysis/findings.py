@@ -67,6 +67,10 @@ class Table:
         column = np.full(len(self), subject, object) if isinstance(subject, str) else subject
         return replace(self, columns={**self.columns, SUBJECT: column})
 
+    def where(self, chosen: NDArray[Any]) -> "Table":
+        """Return the rows that a mask or an array of indices chooses."""
+        return replace(self, columns={name: self[name][chosen] for name in self.columns})
+
     def __len__(self) -> int:
         return max(map(len, self.columns.values()), default=0)
 

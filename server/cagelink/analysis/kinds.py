@@ -15,7 +15,7 @@ from cagelink.errors import NotFound, needing_extra
 if TYPE_CHECKING:
     from cagelink.analysis.findings import Findings
 
-_PACKAGES = ("summary", "evoked", "spikes", "sleep", "behaviour", "bench")
+_PACKAGES = ("summary", "evoked", "spikes", "sleep", "night", "behaviour", "bench")
 
 
 @dataclass(frozen=True)

@@ -123,7 +123,7 @@ def report_rule(snapshot: Snapshot, seen: Decisions) -> RuleReport:
     if seen.rule and seen.rule["trigger"]["type"] == "phase":
         target_deg = seen.rule["trigger"]["target_deg"] % 360
         for outcome, onsets_s in seen.onsets_s.items():
-            phase[outcome] = _hits(_phases(snapshot, seen.rule, np.sort(onsets_s)), target_deg)
+            phase[outcome] = _hits(phases_met(snapshot, seen.rule, np.sort(onsets_s)), target_deg)
     return RuleReport(
         rule=seen.name,
         version=seen.version,
@@ -136,9 +136,10 @@ def report_rule(snapshot: Snapshot, seen: Decisions) -> RuleReport:
     )
 
 
-def _phases(
+def phases_met(
     snapshot: Snapshot, rule: dict[str, Any], onsets_s: NDArray[np.float64]
 ) -> NDArray[np.float64]:
+    """Return the phase of a phase rule's rhythm at each of its rising onsets, in radians."""
     if not (watched := watched_channels(snapshot, rule)):
         return np.full(len(onsets_s), np.nan)
     stream, (low_hz, high_hz) = snapshot.stream("neural"), rule["trigger"]["band_hz"]

@@ -3,14 +3,28 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cagelink.analysis.sleep.architecture import NAMES, latencies_s, overruled, sleep_bouts
+from cagelink.analysis.sleep.architecture import NAMES, States, latencies_s, overruled, sleep_bouts
 from cagelink.analysis.sleep.parameters import SleepParameters
 from cagelink.analysis.sleep.room_time import RoomTime
 from cagelink.analysis.sleep.staging import Place, Scored, ScoredSignal
 from cagelink.analysis.sleep.totals import Sleep, shares
 from cagelink.store.annotations.sleep_corrections import corrections_of
 from cagelink.wording import counted, lasting
+
+
+def corrected_states(
+    scored: ScoredSignal, epoch_s: float, more: Sequence[tuple[float, float, str]] = ()
+) -> tuple[States, NDArray[np.bool_]]:
+    """Return the states after the stored corrections and `more`, and which epochs those set."""
+    states, corrected = scored.automatic.copy(), np.zeros(len(scored.automatic), bool)
+    for place in scored.places:
+        stored = corrections_of(place.piece.recording.manifest)
+        spans = [(each.start_s, each.stop_s, each.state) for each in stored]
+        at, middles_s = place.epochs, place.start_s + epoch_s / 2
+        states[at], corrected[at] = overruled(states[at], middles_s, [*spans, *more])
+    return states, corrected
 
 
 class CorrectedSignal:
@@ -23,16 +37,7 @@ class CorrectedSignal:
         self.corrections = {
             p.piece: corrections_of(p.piece.recording.manifest) for p in scored.places
         }
-        self._states, self._corrected = (
-            scored.automatic.copy(),
-            np.zeros(len(scored.automatic), bool),
-        )
-        for place in scored.places:
-            spans = [(c.start_s, c.stop_s, c.state) for c in self.corrections[place.piece]]
-            at, middles_s = place.epochs, place.start_s + given.epoch_s / 2
-            self._states[at], self._corrected[at] = overruled(
-                self._states[at], middles_s, [*spans, *more]
-            )
+        self._states, self._corrected = corrected_states(scored, given.epoch_s, more)
         self.bouts = sleep_bouts(self._states, given.epoch_s)
         self._firsts = np.rint([bout.start_s / given.epoch_s for bout in self.bouts])
 

@@ -25,7 +25,7 @@ from cagelink.dsp.sleep_features import BANDS_HZ
 from cagelink.errors import Invalid
 from cagelink.store.annotations.sleep_corrections import SleepCorrection
 
-_CAVEAT = (
+CAVEAT = (
     "The automatic scoring's accuracy has so far been measured on simulated animals only. "
     "Compare it with your own before you rely on it."
 )
@@ -188,7 +188,7 @@ def run(inputs: Inputs, given: SleepParameters) -> Findings:
 def conclude(findings: Findings, given: SleepParameters) -> None:
     findings.headlines = findings.headlines or [days.headline(findings.days)]
     add_animals(findings, days.OUTCOMES, given)
-    findings.warnings.insert(0, _CAVEAT)
+    findings.warnings.insert(0, CAVEAT)
     has_levels = given.nrem_ratio or given.wake_emg_uv or given.wake_movement_g
     findings.method = (
         f"Each {given.epoch_s:g} s epoch {_BY_LEVELS if has_levels else _LEARNT} Spectra are "
