@@ -20,6 +20,8 @@ from cagelink.engine.live.viewers import Viewers
 from cagelink.engine.overview import Reporter
 from cagelink.engine.people import People
 from cagelink.engine.periodic import PeriodicWork
+from cagelink.engine.protocols.report import ProtocolReporter
+from cagelink.engine.protocols.service import Protocols
 from cagelink.engine.recording.deletions import DeletionLog
 from cagelink.engine.recording.disk import Disk
 from cagelink.engine.recording.open_recordings import Recordings
@@ -70,10 +72,12 @@ class Node:
         loop = self._loop = ClosedLoop(database, devices, emit, settings, lab, lock)
         planner = Planner(database, devices, loop.rules, emit)
         schedules = Schedules(planner, settings, loop, lab, disk, lock)
+        report = ProtocolReporter(devices, subjects.all, studies, loop, planner)
+        protocols = self._protocols = Protocols(database, devices, schedules, report)
         self.viewers = Viewers(devices.all)
         alerts = self._alerts = Alerts(database, devices.all, emit, self.viewers.event, troubles)
         self._reporter = Reporter(
-            settings, devices.all, loop.outputs.all, loop.rules, planner, alerts, disk
+            settings, devices.all, loop.outputs.all, loop.rules, planner, protocols, alerts, disk
         )
         self._stops = FallbackStops(loop, people.audit_locally, troubles)
         time_limits = TimeLimits(devices, loop, emit)
@@ -95,6 +99,7 @@ class Node:
             people,
             loop,
             schedules,
+            protocols,
             self.viewers,
             alerts,
             alerts.targets,
@@ -159,4 +164,5 @@ class Node:
     def _emit(self, event: Event) -> None:
         self._loop.on_event(event)
         self._devices.on_event(event)
+        self._protocols.on_event(event)
         self.viewers.event(event)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from cagelink.engine.acquisition.device import Device
 from cagelink.engine.alerts.service import Alerts
+from cagelink.engine.protocols.service import Protocols
 from cagelink.engine.recording.disk import Disk
 from cagelink.engine.registry import ItemRegistry
 from cagelink.engine.rules.registry import RuleRegistry
@@ -28,6 +29,7 @@ class Reporter:
     outputs: ItemRegistry[SupervisedOutput]
     rules: RuleRegistry
     planner: Planner
+    protocols: Protocols
     alerts: Alerts
     disk: Disk
 
@@ -53,6 +55,7 @@ class Reporter:
             outputs=outputs,
             rules=rule_views,
             schedules=self.planner.views(),
+            protocols=self.protocols.statuses(),
             alerts=self.alerts.active_alerts.active(),
             heartbeat_problem=self.alerts.heartbeat_problem,
             high_loss_percent=high_loss.above_percent if high_loss.enabled else None,

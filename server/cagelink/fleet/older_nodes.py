@@ -11,15 +11,15 @@ FIRST_RELEASE = "0.2.0"
 
 # By model, with its subclasses. A test compares this with that release's own schema.
 ADDED_FIELDS = {
-    "AlertSettings": {"server"},
+    "AlertSettings": {"protocol", "server"},
     "DeviceView": {"brain_state_notice", "warnings"},
     "Gates": {"min_amplitude_percentile"},
     "OutputView": {"warnings", "withheld"},
     "RuleSpec": {"requires_recording"},
-    "RuleView": {"arming", "warnings", "withheld"},
+    "RuleView": {"arming", "protocol", "warnings", "withheld"},
     "Subject": {"study", "group", "day_zero", "fields"},
 }
-ADDED_ALERT_KINDS = {"server"}
+ADDED_ALERT_KINDS = {"protocol", "server"}
 
 
 def is_new_alert(item: object) -> bool:

@@ -22,6 +22,7 @@ from cagelink.models.archive import ArchiveSettings
 from cagelink.models.commands import CommandRecord
 from cagelink.models.outputs import LoopBack, OutputSpec
 from cagelink.models.people import AuditEntry, BrowserSession, Keys, StoredToken
+from cagelink.models.protocols import ProtocolSpec, VersionedProtocol
 from cagelink.models.rules import RuleSpec, StoredRule
 from cagelink.models.schedules import ScheduleSpec
 from cagelink.models.specs import DeviceSpec, Settings
@@ -35,6 +36,7 @@ from cagelink.models.views import (
     LiveEvent,
     OutputView,
     Overview,
+    ProtocolView,
     RuleView,
     ScheduleView,
     Summary,
@@ -324,6 +326,37 @@ class RemoveSchedule(Remove):
 
 class ConfirmSchedule(Stimulating[ScheduleView]):
     version: int | None = None
+
+
+class AddProtocol(Exclusive[ProtocolView]):
+    spec: ProtocolSpec
+
+
+class ListProtocols(Query[list[ProtocolView]]): ...
+
+
+class GetProtocol(Get[ProtocolView]): ...
+
+
+class ChangeProtocol(Change[ProtocolView]):
+    collection = "protocols"
+    reader, editable = GetProtocol, VersionedProtocol
+
+
+class RemoveProtocol(Remove):
+    collection = "protocols"
+    reader, editable = GetProtocol, VersionedProtocol
+
+
+class ConfirmProtocol(Stimulating[ProtocolView]):
+    fingerprint: str
+
+
+class RehearseProtocol(Stimulating[ProtocolView]): ...
+
+
+class StopProtocol(Stopping[ProtocolView]):
+    id: str
 
 
 class ListAlerts(Query[list[Alert]]):

@@ -25,6 +25,7 @@ Kind = Literal[
     "node_lost",
     "archive",
     "server",
+    "protocol",
 ]
 
 
@@ -99,6 +100,7 @@ class AlertSettings(Options):
     rule: Watch = Field(default=Watch(), title="Rule disarmed, or short of signal")
     output_lost: Held = Held()
     schedule: Watch = Field(default=Watch(), title="Schedule missed, or outlasting its means")
+    protocol: Watch = Field(default=Watch(), title="Protocol unconfirmed, or at risk")
     control: Watch = Field(default=Watch(), title="Wanted state not restored")
     subject_limit: Watch = Watch()
     node_lost: Held = Field(default=Held(), title="Room or broker unreachable")
@@ -160,8 +162,8 @@ class Alert(BaseModel):
     id: str
     kind: Kind
     about: str = Field(
-        description="The id of the device, rule, output, schedule or node; or `disk`, `broker` "
-        "or `archive`."
+        description="The id of the device, rule, output, schedule, protocol or node; or `disk`, "
+        "`broker` or `archive`."
     )
     device: str | None
     message: str

@@ -6,9 +6,11 @@ The engine acts on their fields. `details` is the form in which recordings and v
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
+from datetime import date
 from typing import Any, Literal
 
 from cagelink.models.commands import CommandRecord
+from cagelink.models.protocols import Condition
 from cagelink.models.views import LinkState, LiveEvent
 from cagelink.runtime.wall_clock import WALL_CLOCK
 from cagelink.store.format.journal import StoredEvent
@@ -130,6 +132,26 @@ class CalibrationEvent(Event):
     @property
     def details(self) -> dict[str, Any]:
         return self.description
+
+
+@dataclass(frozen=True)
+class ConditionEvent(Event):
+    """A protocol's night has put the device's animal in a condition, or with None has ended."""
+
+    kind = "condition"
+    protocol: str
+    condition: Condition | None
+    night: int
+    date: date
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {
+            "protocol": self.protocol,
+            "condition": self.condition,
+            "night": self.night,
+            "date": self.date.isoformat(),
+        }
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from cagelink.models.alerts import AlertSettings, Target
 from cagelink.models.archive import ArchiveSettings
 from cagelink.models.documents import read_document
 from cagelink.models.outputs import OutputSpec
+from cagelink.models.protocols import ProtocolSpec
 from cagelink.models.rules import RuleSpec
 from cagelink.models.schedules import ScheduleSpec
 from cagelink.models.specs import DeviceSpec, Settings, validated
@@ -35,12 +36,12 @@ class Lab(Options):
     outputs: list[OutputSpec] = []
     rules: list[RuleSpec] = []
     schedules: list[ScheduleSpec] = []
+    protocols: list[ProtocolSpec] = []
 
 
 def read_lab(path: Path) -> Lab:
     lab = validated(Lab, read_document(path))
-    lists = ("studies", "subjects", "devices", "outputs", "rules", "schedules", "alert_targets")
-    for kind in lists:
+    for kind in (name for name, value in lab if isinstance(value, list)):
         for key, times in Counter(item.id for item in getattr(lab, kind)).items():
             if times > 1:
                 raise Invalid(f"The id {key!r} is used twice.", "Give each its own.", kind)

@@ -1,5 +1,6 @@
 """Define what a schedule is made of."""
 
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, NaiveDatetime, model_validator
@@ -38,6 +39,12 @@ class Daily(Options):
         if self.start == self.stop:
             raise ValueError("start and stop must differ")
         return self
+
+
+class OnDates(Daily):
+    """The window starts on these dates only. Protocols use this, and users cannot."""
+
+    dates: list[date]
 
 
 class DutyCycle(Options):

@@ -1,6 +1,6 @@
 """Define the views, in which the engine reports its state."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -8,11 +8,12 @@ from pydantic import BaseModel, ConfigDict, Field
 from cagelink.models.alerts import Alert
 from cagelink.models.commands import CommandRecord
 from cagelink.models.outputs import OutputSpec
+from cagelink.models.protocols import Condition, VersionedProtocol
 from cagelink.models.rules import StoredRule
 from cagelink.models.schedules import ScheduleSpec
 from cagelink.models.specs import DeviceSpec
 from cagelink.store.format.streams import Pair
-from cagelink_drivers import Capabilities, Channel, Controls, Limits
+from cagelink_drivers import Capabilities, Channel, Controls, Limits, Stimulus
 
 LinkState = Literal["connecting", "connected", "streaming", "lost", "ended"]
 OutputState = Literal["opening", "ready", "lost"]
@@ -151,6 +152,9 @@ class RuleView(StoredRule, View):
     warnings: list[str] = Field(
         default=[], description="Why the rule's output would refuse its stimulus."
     )
+    protocol: str | None = Field(
+        default=None, description="The protocol that made the rule, and alone arms and changes it."
+    )
 
 
 class ScheduleView(ScheduleSpec, View):
@@ -164,6 +168,62 @@ class ScheduleView(ScheduleSpec, View):
     needs_confirmation: bool
     problem: str | None
     warnings: list[str] = Field(description="Where the plan outlasts a battery, card or disk.")
+
+
+class ProtocolStatus(View):
+    """How far a protocol has got, and what needs a person. It names no animal's condition."""
+
+    id: str
+    state: Literal["waiting", "night", "finished"]
+    night: int | None = Field(description="The present night, or else the next, counted from 1.")
+    nights: int
+    window_start: datetime | None
+    window_stop: datetime | None
+    needs_confirmation: bool = Field(description="Whether any cage is not confirmed.")
+    problem: str | None
+    warnings: list[str] = Field(description="Where the nights outlast a battery, limit or disk.")
+
+
+class CageView(View):
+    """What one cage of a protocol gives its animal on a stimulation night."""
+
+    subject: str | None
+    device: str
+    output: str
+    rule: str
+    channel: str
+    reference: str | None
+    stimulus: Stimulus
+    confirmed: bool
+
+
+class NightView(View):
+    night: int
+    date: date
+    start: datetime
+    stop: datetime
+
+
+class OrderView(View):
+    subject: str
+    conditions: list[Condition] = Field(description="The animal's condition on each night.")
+    begun: list[int] = Field(description="The nights on which that condition was put in force.")
+
+
+class ProtocolView(VersionedProtocol, View):
+    """A protocol's settings, with its present state."""
+
+    status: ProtocolStatus
+    animals: list[CageView]
+    calendar: list[NightView]
+    blinded: bool = Field(description="If so, only an admin gets the seed and the orders.")
+    seed: int | None
+    orders: list[OrderView] | None
+    remarks: list[str] = Field(description="What in the design may be a mistake.")
+    fingerprint: str = Field(
+        description="A confirmation sends this back. It changes with the protocol, its devices, "
+        "their subjects, its outputs and the room's time zone."
+    )
 
 
 class DiskView(View):
@@ -184,6 +244,7 @@ class Overview(View):
     outputs: list[OutputView]
     rules: list[RuleView]
     schedules: list[ScheduleView]
+    protocols: list[ProtocolStatus] = []
     alerts: list[Alert] = Field(description="The alerts that have not cleared.")
     heartbeat_problem: str | None
     high_loss_percent: float | None = Field(

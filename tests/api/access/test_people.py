@@ -24,6 +24,7 @@ OPERATORS_CHANGE = {
     *("add_rule", "change_rule", "arm_rule", "disarm_rule", "trigger_rule"),
     *("stop_all", "stop_fleet", "acknowledge_alert"),
     *("add_schedule", "change_schedule", "confirm_schedule"),
+    *("add_protocol", "change_protocol", "confirm_protocol", "rehearse_protocol", "stop_protocol"),
     *("begin_upload", "upload_file", "delete_upload", "start_import", "start_backfill"),
     *("start_export", "start_backtest", "start_analysis", "start_rows", "cancel_job"),
     *("attach_track", "detach_track"),

@@ -17,7 +17,7 @@ from cagelink.store.database.copies import backup_folder, latest_good_copy
 from cagelink.store.database.file import FILE, Item
 from cagelink.store.database.tables import RESTORED
 
-_LIMITING = ("output", "rule", "subject", "study", "schedule", "device", "token")
+_LIMITING = ("output", "rule", "subject", "study", "schedule", "protocol", "device", "token")
 
 
 def run_backup(data: Path, file: Path | None) -> None:

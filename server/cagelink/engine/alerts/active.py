@@ -9,7 +9,12 @@ from cagelink.errors import NotFound
 from cagelink.models.alerts import Alert, AlertSettings, Kind, Watch
 from cagelink.store.database.tables import Database, Log, Table
 
-_ABOUT: dict[Kind, str] = {"rule": "rule", "output_lost": "output", "schedule": "schedule"}
+_ABOUT: dict[Kind, str] = {
+    "rule": "rule",
+    "output_lost": "output",
+    "schedule": "schedule",
+    "protocol": "protocol",
+}
 
 
 class ActiveAlerts:

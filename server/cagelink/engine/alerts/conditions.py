@@ -61,6 +61,10 @@ def of_node(overview: Overview, settings: AlertSettings) -> Iterator[Condition]:
     for schedule in overview.schedules:
         if text := " ".join(filter(None, [schedule.problem, *schedule.warnings])):
             yield Condition("schedule", schedule.id, None, f"The schedule {schedule.id}: {text}")
+    for protocol in overview.protocols:
+        if text := " ".join(filter(None, [protocol.problem, *protocol.warnings])):
+            text = f"The protocol {protocol.id}: {text}"
+            yield Condition("protocol", protocol.id, None, text, cause=protocol.problem or "")
     disk = overview.disk
     if disk.left_h is None and disk.problem:
         yield Condition("disk", "disk", None, disk.problem)

@@ -129,6 +129,7 @@ class Alerts:
             "output": {each.id for each in overview.outputs},
             "rule": {each.id for each in overview.rules},
             "schedule": {each.id for each in overview.schedules},
+            "protocol": {each.id for each in overview.protocols},
         }
         self.active_alerts.close_deleted(existing)
         unsteady.keep_only(existing["device"], existing["output"])

@@ -82,6 +82,7 @@ def _items(lab: Lab) -> Iterator[_Item]:
     yield from _listed(lab, "rules", m.AddRule, m.ChangeRule)
     yield from _listed(lab, "alert_targets", m.AddTarget, m.ChangeTarget)
     yield from _listed(lab, "schedules", m.AddSchedule, m.ChangeSchedule)
+    yield from _listed(lab, "protocols", m.AddProtocol, m.ChangeProtocol)
 
 
 def _listed(lab: Lab, name: str, add: Any, change: Any) -> Iterator[_Item]:

@@ -17,6 +17,7 @@ _STRICTER: dict[str, Callable[[Any, Any], Any]] = {
     "dry_run": max,
     "requires_recording": max,
     "max_recording_h": min,
+    "nights": min,
     "limits.min_interval_ms": max,
     "gates.blanking_ms": max,
     "gates.min_amplitude_uv": max,
@@ -57,6 +58,8 @@ def merge(written: Values, stored: Values, last: dict[str, str] | None) -> tuple
         merged[name] = value if name in edited else _stricter(name, value, in_force.get(name))
     if last and stored.get("unblindings") and file.get("blinded") and "blinded" not in edited:
         merged["blinded"] = stored["blinded"]  # a restart must not undo an unblinding
+    if last and "cages" in file and "cages" not in edited and _differs(file["cages"], own["cages"]):
+        merged["cages"] = own["cages"]  # a restart must not put back a cage, or a higher level
     if "stimulus" in written:
         _settle_stimulus(merged, file, own, edited)
     kept = [name for name, value in file.items() if merged.get(name) != value]
@@ -78,6 +81,10 @@ def describe_differences(changes: Values, before: Values, after: Values) -> str:
         for name in {**old, **new}
         if old.get(name) != new.get(name)
     )
+
+
+def _differs(written: list[Values], stored: list[Values]) -> bool:
+    return written != [{k: v for k, v in row.items() if v is not None} for row in stored]
 
 
 def _direction(name: str) -> Callable[[Any, Any], Any] | None:

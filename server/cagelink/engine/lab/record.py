@@ -12,7 +12,7 @@ from cagelink.models.views import LabFileView
 from cagelink.runtime.troubles import Troubles
 from cagelink.store.database.tables import Database, Table
 
-_CAN_STIMULATE = ("rules/", "outputs/", "schedules/")
+_CAN_STIMULATE = ("rules/", "outputs/", "schedules/", "protocols/")
 
 
 class AppliedValues(BaseModel):

@@ -14,7 +14,8 @@ from cagelink.engine.acquisition.device import Device
 from cagelink.engine.registry import ItemRegistry
 from cagelink.engine.rules.clock import LiveClock
 from cagelink.engine.rules.runner import Runner
-from cagelink.engine.stimulation.guard import DOSE_USED_UP, GuardedShot
+from cagelink.engine.rules.sham import ProtocolMode, in_mode
+from cagelink.engine.stimulation.guard import DOSE_USED_UP, GuardedShot, ShamShot
 from cagelink.engine.stimulation.interlock import WITHHELD, Interlock
 from cagelink.engine.stimulation.supervisor import SupervisedOutput
 from cagelink.errors import Conflict, Invalid
@@ -50,6 +51,8 @@ class _Entry:
     disarmed_by_user_at: float = -math.inf
     checked: tuple[StoredRule, SupervisedOutput, list[str]] | None = None
     """The warnings, with the rule and the output that they were worked out for."""
+    protocol: str | None = None
+    """The protocol that supplies the rule, which is then not stored."""
 
 
 async def _load_filters() -> None:
@@ -97,6 +100,7 @@ class RuleRegistry:
 
     async def change(self, key: str, changes: dict[str, Any]) -> RuleView:
         entry = self.all.find(key)
+        self.require_no_protocol(key)
         if changed(entry.rule, changes) != entry.rule:
             rule = changed(entry.rule, changes | {"version": entry.rule.version + 1})
             await self._check(rule)
@@ -107,10 +111,33 @@ class RuleRegistry:
         return self.view(key)
 
     async def remove(self, key: str) -> None:
+        self.require_no_protocol(key)
         self.all.require_unused(key)
         self.disarm(key, "The rule was deleted.")
         await self._stored.delete(key)
         del self.all[key]
+
+    async def check_supplied(self, protocol: str, rule: StoredRule) -> None:
+        if rule.id not in self.all or self.all[rule.id].protocol != protocol:
+            self.all.require_room_for(rule.id)
+        await _load_filters()
+        await self._check(rule)
+
+    def supply(self, protocol: str, rules: list[StoredRule]) -> None:
+        """Replace the rules of a protocol with these, which are disarmed."""
+        new = {rule.id: rule for rule in rules}
+        for key in [key for key, entry in self.all.items() if entry.protocol == protocol]:
+            self.disarm(key, "Its protocol was changed.")
+            if key not in new:
+                del self.all[key]
+        for key, rule in new.items():
+            entry = self.all.setdefault(key, _Entry(rule, protocol=protocol))
+            entry.rule, entry.runner, entry.by_fault = rule, None, False
+
+    def require_no_protocol(self, key: str, field: str | None = None) -> None:
+        if key in self.all and (protocol := self.all[key].protocol):
+            cause = f"{key} belongs to the protocol {protocol}."
+            raise Conflict(cause, "Confirm, change or delete the protocol instead.", field)
 
     def using(self, *, device: str | None = None, output: str | None = None) -> list[StoredRule]:
         rules = (entry.rule for entry in self.all.values())
@@ -128,10 +155,14 @@ class RuleRegistry:
             remedy = "Look at it again first."
             raise Conflict(f"{key} has been changed since.", remedy, "version")
 
-    async def arm(self, key: str, disarmings: int, version: int | None) -> RuleView:
+    async def arm(
+        self, key: str, disarmings: int, version: int | None, mode: ProtocolMode | None = None
+    ) -> RuleView:
         """Arm a rule, unless `disarmings`, its count when the request came, has risen since."""
         entry = self.all.find(key)
-        rule = entry.rule
+        rule = in_mode(entry.rule, mode)
+        if not mode:
+            self.require_no_protocol(key)
         self.require_version(key, version)
         if self._runner(key):
             return self.view(key)
@@ -139,7 +170,7 @@ class RuleRegistry:
         shot = await (output.rehearse if rule.dry_run else output.prepare)(rule.stimulus)
         if entry.disarmings != disarmings:
             raise Conflict(f"{key} was stopped while it was being armed.", "Arm it again.")
-        runner = self._new_runner(rule, shot)
+        runner = self._new_runner(rule, ShamShot(shot) if mode == "sham" else shot)
         if entry.runner:
             runner.follow(entry.runner)
         entry.runner = runner
@@ -213,7 +244,7 @@ class RuleRegistry:
         entry, armed = self.all.find(key), self._runner(key)
         decisions = entry.runner.decisions if entry.runner else None
         return RuleView(
-            **vars(entry.rule),
+            **vars(entry.rule) | ({"dry_run": armed.rule.dry_run} if armed else {}),
             armed=bool(armed),
             armed_s=self._clock.now() - armed.armed_at if armed else None,
             disarmed_because=entry.disarmed_because,
@@ -225,6 +256,7 @@ class RuleRegistry:
             suppressed_because=decisions.reasons if decisions else {},
             arming=f"{entry.runner.armed_at:.6f}" if entry.runner else None,
             warnings=self._warnings(entry),
+            protocol=entry.protocol,
         )
 
     def _warnings(self, entry: _Entry) -> list[str]:

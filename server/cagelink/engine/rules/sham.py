@@ -3,8 +3,18 @@
 import itertools
 import random
 from collections.abc import Iterator
+from typing import Literal
 
-from cagelink.models.rules import Sham, ShamByChance
+from cagelink.models.rules import Sham, ShamByChance, StoredRule
+
+ProtocolMode = Literal["stimulation", "sham", "dry_run"]
+
+
+def in_mode(rule: StoredRule, mode: ProtocolMode | None) -> StoredRule:
+    """Return a protocol's rule as it is armed for a night or a rehearsal."""
+    if mode == "sham":
+        return rule.model_copy(update={"sham": ShamByChance(type="probability", probability=1)})
+    return rule.model_copy(update={"dry_run": True}) if mode == "dry_run" else rule
 
 
 def sham_draws(spec: Sham | None, seed: int) -> Iterator[bool]:

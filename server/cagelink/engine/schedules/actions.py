@@ -26,6 +26,8 @@ class Actions:
 
     def check(self, spec: ScheduleSpec) -> None:
         action = spec.action
+        if isinstance(action, ArmRule):
+            self._rules.require_no_protocol(action.rule, "action.rule")
         for key in self.devices_of(spec):
             capabilities = self._devices.all.find(key, "action.devices").capabilities
             for field in (

@@ -4,8 +4,8 @@ import asyncio
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
-from typing import Any
+from datetime import UTC, datetime, timedelta
+from typing import Any, Protocol
 
 from pydantic import BaseModel
 
@@ -17,7 +17,7 @@ from cagelink.engine.schedules.forecast import disk_need_mb, shortfalls
 from cagelink.engine.schedules.windows import Window, has_begun, outlook, windows
 from cagelink.errors import CagelinkError, Conflict
 from cagelink.models.events import AlertEvent, Emit
-from cagelink.models.schedules import ArmRule, Record, ScheduleSpec, SwitchMode
+from cagelink.models.schedules import ArmRule, OnDates, Record, ScheduleSpec, SwitchMode
 from cagelink.models.specs import Settings, changed
 from cagelink.models.views import ScheduleView
 from cagelink.store.database.tables import Database, Table
@@ -38,6 +38,14 @@ class Progress(BaseModel):
     """When it was added or last changed."""
 
 
+class Follower(Protocol):
+    """What acts within the windows: it ends before they close, and begins after they open."""
+
+    def close_due(self) -> None: ...
+
+    async def open_due(self) -> None: ...
+
+
 @dataclass
 class _Entry:
     spec: ScheduleSpec
@@ -47,6 +55,11 @@ class _Entry:
     retry_at: datetime | None = None
     reopen: bool = False
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_supplied(self) -> bool:
+        """Say whether this is a protocol's schedule, which is neither stored nor shown."""
+        return isinstance(self.spec.when, OnDates)
 
 
 class Planner:
@@ -66,7 +79,8 @@ class Planner:
         self._entries: ItemRegistry[_Entry] = ItemRegistry("schedule", 1024)
         devices.all.refuse_removal_by(lambda key: self._require_unused(device=key))
         rules.all.refuse_removal_by(lambda key: self._require_unused(rule=key))
-        progress = self._progress.at_start()
+        self.follower: Follower | None = None
+        progress = self._progress_at_start = self._progress.at_start()
         for key, spec in self._stored.at_start().items():
             entry = self._entries[key] = _Entry(spec, progress[key])
             if isinstance(spec.action, ArmRule):  # arming did not survive
@@ -75,19 +89,39 @@ class Planner:
     async def add(self, spec: ScheduleSpec, settings: Settings, now: datetime) -> ScheduleView:
         self._entries.require_room_for(spec.id)
         self._actions.check(spec)
-        return await self._keep(spec, settings, now)
+        await self._keep(spec, settings, now)
+        return self.view(spec.id)
 
     async def change(
         self, key: str, changes: dict[str, Any], settings: Settings, now: datetime
     ) -> ScheduleView:
         entry = self._entries.find(key)
-        if (spec := changed(entry.spec, changes)) == entry.spec:
-            return self.view(key)
-        self._actions.check(spec)
+        if (spec := changed(entry.spec, changes)) != entry.spec:
+            self._actions.check(spec)
+            await self._replace(entry, spec, settings, now)
+        return self.view(key)
+
+    def restore_supplied(self, spec: ScheduleSpec) -> None:
+        """Take up a protocol's schedule at the start."""
+        progress = self._progress_at_start.get(spec.id, Progress(since=datetime.now(UTC)))
+        self._entries[spec.id] = _Entry(spec, progress)
+
+    async def supply(self, spec: ScheduleSpec, settings: Settings, now: datetime) -> None:
+        if not (entry := self._entries.get(spec.id)):
+            await self._keep(spec, settings, now)
+        elif spec != entry.spec:
+            await self._replace(entry, spec, settings, now)
+
+    def warnings(self, key: str) -> list[str]:
+        return self._entries[key].warnings if key in self._entries else []
+
+    async def _replace(
+        self, entry: _Entry, spec: ScheduleSpec, settings: Settings, now: datetime
+    ) -> None:
         going_on = self._recordings_that_go_on(entry, spec, settings, now)
         entry.progress.started = [key for key in entry.progress.started if key not in going_on]
         self._retire(entry, now)
-        return await self._keep(spec, settings, now, going_on)
+        await self._keep(spec, settings, now, going_on)
 
     async def remove(self, key: str, now: datetime) -> None:
         self._retire(self._entries.find(key), now)
@@ -105,6 +139,8 @@ class Planner:
     def _require_unused(self, *, device: str | None = None, rule: str | None = None) -> None:
         for key, entry in self._entries.items():
             action = entry.spec.action
+            if entry.is_supplied:  # its protocol's rules refuse the removal
+                continue
             if action.rule == rule if isinstance(action, ArmRule) else device in action.devices:
                 raise Conflict(
                     f"{device or rule} is used by the schedule {key}.", "Change that first."
@@ -112,6 +148,8 @@ class Planner:
 
     def close_due(self, settings: Settings, now: datetime) -> None:
         """Close the windows that have ended. This never waits, so no rule outlasts its window."""
+        if self.follower:
+            self.follower.close_due()
         for entry in self._entries.values():
             self._look_ahead(entry, settings, now)
         for entry in self._entries.values():
@@ -126,6 +164,8 @@ class Planner:
             start = self._current_start(entry, now)
             if start and (entry.reopen or not entry.progress.opened):
                 await self._open(entry, start, now)
+        if self.follower:
+            await self.follower.open_due()
 
     async def forecast(self, settings: Settings, now: datetime, usable_mb: float | None) -> None:
         found = []
@@ -160,7 +200,7 @@ class Planner:
         )
 
     def views(self) -> list[ScheduleView]:
-        return [self.view(key) for key in self._entries]
+        return [self.view(key) for key, entry in self._entries.items() if not entry.is_supplied]
 
     @staticmethod
     def _recordings_that_go_on(
@@ -175,10 +215,13 @@ class Planner:
 
     async def _keep(
         self, spec: ScheduleSpec, settings: Settings, now: datetime, started: Sequence[str] = ()
-    ) -> ScheduleView:
+    ) -> None:
         entry = _Entry(spec, Progress(since=now, edited=now, started=list(started)))
-        await self._progress.put(spec.id, entry.progress)
-        await self._stored.put(spec.id, spec)
+        if entry.is_supplied:  # its protocol has been stored, so this must not fail
+            self._progress.put_soon(spec.id, entry.progress)
+        else:
+            await self._progress.put(spec.id, entry.progress)
+            await self._stored.put(spec.id, spec)
         self._entries[spec.id] = entry
         self._actions.withdraw(spec.id)  # one given meanwhile was for the schedule as it was
         await self.tick(settings, now)
@@ -188,7 +231,6 @@ class Planner:
         if between_windows and isinstance(spec.action, SwitchMode):
             entry.progress.started = list(spec.action.devices)
             self._close(entry, now)
-        return self.view(spec.id)
 
     def _retire(self, entry: _Entry, now: datetime) -> None:
         entry.window = None

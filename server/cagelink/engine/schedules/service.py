@@ -12,7 +12,7 @@ from cagelink.engine.recording.disk import Disk
 from cagelink.engine.schedules.planner import Planner
 from cagelink.ipc import messages as m
 from cagelink.ipc.command import Handler
-from cagelink.models.schedules import ArmRule
+from cagelink.models.schedules import ArmRule, ScheduleSpec
 from cagelink.models.specs import Settings
 from cagelink.models.views import ScheduleView
 
@@ -50,6 +50,15 @@ class Schedules:
             m.RemoveSchedule.handled_by(lambda c: planner.remove(c.id, now())),
             m.ConfirmSchedule.handled_by(self._confirm),
         ]
+
+    @staticmethod
+    def now() -> datetime:
+        return now()
+
+    async def supply(self, spec: ScheduleSpec) -> None:
+        """Add or replace a protocol's schedule. The caller holds the lock."""
+        await self.planner.supply(spec, self.settings(), now())
+        await self._forecast()
 
     def close_due(self) -> None:
         self.planner.close_due(self.settings(), now())

@@ -2,10 +2,10 @@
 
 import itertools
 from collections.abc import Iterator
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple, get_args
 
-from cagelink.models.schedules import Daily, DutyCycle, ScheduleSpec, Weekday
+from cagelink.models.schedules import Daily, DutyCycle, OnDates, ScheduleSpec, Weekday
 from cagelink.models.specs import Settings
 
 _WEEKDAYS = get_args(Weekday)
@@ -36,6 +36,9 @@ def windows(spec: ScheduleSpec, settings: Settings, after: datetime) -> Iterator
     after = max(after, begins or after)
     if isinstance(when, DutyCycle):
         found = _cycles(when, begins or datetime(2024, 1, 1, tzinfo=zone).astimezone(UTC), after)
+    elif isinstance(when, OnDates):
+        earliest = after.date() - 3 * _DAY  # no window of an earlier date is open, in any zone
+        found = (window_on(d, when.start, when.stop, zone) for d in when.dates if d >= earliest)
     elif isinstance(when, Daily):
         found = _days(when.start, when.stop, when.days or _WEEKDAYS, zone, after)
     else:
@@ -56,11 +59,15 @@ def _days(
     first = after.astimezone(zone).date() - _DAY
     for day in (first + number * _DAY for number in itertools.count()):
         if _WEEKDAYS[day.weekday()] in days:
-            last_day = day if stop > start else day + _DAY
-            yield Window(
-                _utc(datetime.combine(day, start), zone),
-                _utc(datetime.combine(last_day, stop), zone),
-            )
+            yield window_on(day, start, stop, zone)
+
+
+def window_on(day: date, start: time, stop: time, zone: tzinfo) -> Window:
+    """Return the window that starts on this date, and stops on it or on the next."""
+    last_day = day if stop > start else day + _DAY
+    return Window(
+        _utc(datetime.combine(day, start), zone), _utc(datetime.combine(last_day, stop), zone)
+    )
 
 
 def _cycles(when: DutyCycle, anchor: datetime, after: datetime) -> Iterator[Window]:

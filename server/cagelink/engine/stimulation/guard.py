@@ -1,5 +1,6 @@
 """An output's limits. Rules reach an output only through here, so no mix of them can exceed one."""
 
+import copy
 import math
 from collections import deque
 from typing import Any
@@ -227,6 +228,24 @@ class GuardedShot:
         finally:  # a shot that failed may still have gone out
             self.guard.count(self.stimulus, began, rule)
         return began + self.delay_s
+
+
+class ShamShot(GuardedShot):
+    """Stands for a shot on a sham night. It has no way to the hardware.
+
+    Each sham counts against its own copy of the duty cycle and dose, so that these limits thin out
+    a sham night as they would a night of stimulation.
+    """
+
+    def __init__(self, real: GuardedShot) -> None:
+        guard = copy.copy(real.guard)
+        guard.usage = Usage()
+        super().__init__(guard, real.stimulus, lambda onset: onset.at, real.lead_s)
+
+    def would_begin(self, start: float, now: float) -> float:
+        onset = super().would_begin(start, now)
+        self.guard.count(self.stimulus, onset - self.delay_s, None)
+        return onset
 
 
 def dry_shot(guard: OutputGuard, stimulus: Stimulus) -> GuardedShot:
