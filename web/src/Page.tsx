@@ -16,6 +16,8 @@ import { MontageEditor } from "./montage/MontageEditor";
 import { OutputEditor } from "./outputs/OutputEditor";
 import { OutputsPage } from "./outputs/OutputsPage";
 import { TestPage } from "./outputs/TestPage";
+import { ProtocolEditor } from "./protocols/ProtocolEditor";
+import { ProtocolPage } from "./protocols/ProtocolPage";
 import { BacktestPage } from "./reports/BacktestPanel";
 import { ReportPage } from "./reports/ReportPage";
 import { ResultsPage } from "./results/ResultsPage";
@@ -43,11 +45,12 @@ import { ReviewListPage, ReviewPage } from "./verdicts/ReviewPage";
 import { Wall } from "./wall/Wall";
 /** Shows the page that an address stands for. */
 export function Page({ page, id, status }: Route & { status: Overview }): JSX.Element {
-  const [device, rule, output, schedule] = [
+  const [device, rule, output, schedule, protocol] = [
     status.devices.find((each) => each.id === id),
     status.rules.find((each) => each.id === id),
     status.outputs.find((each) => each.id === id),
     status.schedules.find((each) => each.id === id),
+    status.protocols.find((each) => each.id === id),
   ];
   const missing = (what: string) => (
     <p>
@@ -75,6 +78,11 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       ) : (
         missing("schedule")
       );
+    case "protocol":
+      return protocol ? <ProtocolPage {...{ protocol, status }} /> : missing("protocol");
+    case "addProtocol":
+    case "changeProtocol":
+      return <ProtocolEditor status={status} id={id || undefined} />;
     case "room":
       return <RoomEditor />;
     case "alerts":

@@ -16,6 +16,7 @@ export const KINDS: Record<Alert["kind"], string> = {
   rule: "Rule disarmed or short of signal",
   output_lost: "Output lost",
   schedule: "Schedule missed or at risk",
+  protocol: "Protocol unconfirmed or at risk",
   control: "Wanted state not restored",
   subject_limit: "Subject's limit reached",
   node_lost: "Room unreachable",
@@ -31,6 +32,7 @@ export function placeOf(
   if (kind === "node_lost") return ["Rooms", hrefIn(null, "rooms")];
   if (device) return [device, hrefIn(node, "cage", device)];
   if (kind === "server") return [capitalised(about), null];
+  if (kind === "protocol") return [about, hrefIn(node, "protocol", about)];
   if (kind === "archive") return ["Archive", hrefIn(node, "archive")];
   if (kind === "output_lost") return ["Outputs", hrefIn(node, "outputs")];
   return kind === "schedule"

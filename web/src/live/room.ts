@@ -5,7 +5,7 @@ import { RoomClock } from "./clock";
 import { keepEvent, recentEvents } from "./events";
 import { Subscriptions } from "./subscriptions";
 
-export type Listed = "devices" | "outputs" | "rules" | "schedules";
+export type Listed = "devices" | "outputs" | "rules" | "schedules" | "protocols";
 
 /** Holds one node's state and its client. Rooms share nothing, since ids repeat. */
 export class Room {

@@ -22,6 +22,8 @@ const PAGES: Partial<Record<Route["page"], Role>> = {
   testOutput: "operator",
   addSchedule: "operator",
   changeSchedule: "operator",
+  addProtocol: "operator",
+  changeProtocol: "operator",
   import: "operator",
   export: "operator",
   exportStudy: "operator",

@@ -34,7 +34,10 @@ export function BacktestPage({ rule }: { rule: Rule }) {
           <p class="muted">{triggerInWords(rule)}</p>
         </div>
         <div class="row">
-          <PageLink page="changeRule" id={rule.id}>
+          <PageLink
+            page={rule.protocol ? "changeProtocol" : "changeRule"}
+            id={rule.protocol ?? rule.id}
+          >
             Change
           </PageLink>
           <a class="button" href={backToRules()}>

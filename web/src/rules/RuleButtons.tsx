@@ -47,17 +47,19 @@ export function RuleButtons({ rule, status }: { rule: Rule; status: Overview }) 
           Trigger
         </Button>
       )}
-      <Button
-        needs="operator"
-        key="arming"
-        anyRoom={armed}
-        class={armed ? "arming on" : "arming"}
-        aria-label={`${armed ? "Disarm" : "Arm"} ${id}`}
-        aria-disabled={!armed && !idle}
-        onClick={() => (armed ? disarm() : idle && arm())}
-      >
-        {armed ? "Disarm" : "Arm…"}
-      </Button>
+      {(armed || !rule.protocol) && (
+        <Button
+          needs="operator"
+          key="arming"
+          anyRoom={armed}
+          class={armed ? "arming on" : "arming"}
+          aria-label={`${armed ? "Disarm" : "Arm"} ${id}`}
+          aria-disabled={!armed && !idle}
+          onClick={() => (armed ? disarm() : idle && arm())}
+        >
+          {armed ? "Disarm" : "Arm…"}
+        </Button>
+      )}
     </>
   );
 }

@@ -69,9 +69,15 @@ function Entry({ rule, status, brief }: { rule: Rule; status: Overview; brief: b
         <PageLink page="backtest" id={id} class="button quiet">
           Backtest
         </PageLink>
-        <PageLink page="changeRule" id={id} class="button quiet">
-          Change
-        </PageLink>
+        {rule.protocol ? (
+          <PageLink page="protocol" id={rule.protocol} class="button quiet">
+            Protocol
+          </PageLink>
+        ) : (
+          <PageLink page="changeRule" id={id} class="button quiet">
+            Change
+          </PageLink>
+        )}
         <RuleButtons rule={rule} status={status} />
       </div>
       {alarming && <p class="problem">{remark}</p>}

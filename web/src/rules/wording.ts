@@ -4,6 +4,12 @@ import type { Rule } from "../api/types";
 import { band, figures, inWords, joined, lasting } from "../format";
 import { caption } from "../forms/schema";
 
+/** These are the fields that a protocol has too. */
+type Settings = Pick<
+  Rule,
+  "trigger" | "channel" | "reference" | "gates" | "limits" | "sham" | "requires_recording"
+>;
+
 export const OUTCOMES = ["delivered", "sham", "dry_run", "suppressed"];
 
 const REASONS: Record<string, string> = {
@@ -42,7 +48,7 @@ export function phaseInWords(degrees: number): string {
   return landmark ? `${degrees}° (${landmark})` : `${degrees}°`;
 }
 
-export function triggerInWords({ trigger, channel, reference }: Rule): string {
+export function triggerInWords({ trigger, channel, reference }: Settings): string {
   const signal = reference ? `${channel} − ${reference}` : channel;
   switch (trigger.type) {
     case "threshold": {
@@ -76,7 +82,7 @@ export function triggerInWords({ trigger, channel, reference }: Rule): string {
 export const armedInWords = ({ withheld }: Rule) =>
   withheld ? "Armed, stimuli withheld" : "Armed";
 
-export const gatesInWords = ({ gates }: Rule) =>
+export const gatesInWords = ({ gates }: Settings) =>
   joined(
     Object.entries(gates).map(([name, gate]) => {
       if (gate === null || gate === undefined) return null;
@@ -87,7 +93,7 @@ export const gatesInWords = ({ gates }: Rule) =>
     " · ",
   );
 
-export function ruleLimitsInWords({ limits, trigger, requires_recording }: Rule): string {
+export function ruleLimitsInWords({ limits, trigger, requires_recording }: Settings): string {
   const intervalMs = limits.min_interval_ms ?? (trigger.type === "sequence" ? null : 1000);
   return joined(
     [
@@ -100,7 +106,7 @@ export function ruleLimitsInWords({ limits, trigger, requires_recording }: Rule)
   );
 }
 
-export function shamInWords({ sham }: Rule): string | null {
+export function shamInWords({ sham }: Settings): string | null {
   if (!sham) return null;
   if (sham.type === "blocks") return `Half, in blocks of ${sham.block_size}`;
   return `${figures(100 * (sham.probability ?? 0))} %, by chance`;

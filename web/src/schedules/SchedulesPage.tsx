@@ -3,6 +3,7 @@ import type { Overview } from "../api/types";
 import { useFetched } from "../api/useFetched";
 import { byId, diskSpace } from "../format";
 import { PageLink } from "../people/Permitted";
+import { ProtocolEntry } from "../protocols/ProtocolEntry";
 import { Facts } from "../shell/Facts";
 import { ProblemNote } from "../shell/ProblemNote";
 import { ScheduleEntry } from "./ScheduleEntry";
@@ -17,13 +18,26 @@ export function SchedulesPage({ status }: { status: Overview }) {
     <div class="narrow">
       <div class="heading">
         <h1>Schedules</h1>
-        <PageLink page="addSchedule">Add a schedule</PageLink>
+        <div class="row">
+          <PageLink page="addProtocol" class="button">
+            Add a protocol
+          </PageLink>
+          <PageLink page="addSchedule">Add a schedule</PageLink>
+        </div>
       </div>
       <div class="stack">
+        {status.protocols.length > 0 && (
+          <section class="list panel" aria-label="Protocols">
+            {status.protocols.toSorted(byId).map((protocol) => (
+              <ProtocolEntry key={protocol.id} {...{ protocol, status }} />
+            ))}
+          </section>
+        )}
         <div class="list panel">
           {!schedules.length && (
             <p class="muted">
-              None yet. A schedule records, switches mode or arms a rule at set times.
+              No schedule yet. A schedule records, switches mode or arms a rule at set times. A
+              protocol runs one rule in many cages, with a condition for each animal and night.
             </p>
           )}
           {schedules.map((schedule) => (

@@ -1,6 +1,7 @@
 /** Asks before acting. A modal dialog would block the button that stops all stimulation. */
 
 import { computed, signal } from "@preact/signals";
+import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import { me } from "../api/person";
 import { roomName } from "../fleet/fleet";
@@ -13,6 +14,8 @@ export interface Question {
   /** In a fleet, this names the room that is acted on, if not the page's. Null stands for none. */
   room?: string | null;
   facts?: Fact[];
+  /** This lists what is acted on, if that is several things. */
+  table?: ComponentChildren;
   warnings?: string[];
   consequence: string;
   action: string;
@@ -58,6 +61,7 @@ export function Confirmation() {
           {question.title}
         </h2>
         {question.facts && <Facts facts={question.facts} />}
+        {question.table}
         <Warnings warnings={question.warnings} />
         <p>{question.consequence}</p>
         <div class="row">

@@ -11,6 +11,7 @@ export const COLLECTIONS = {
   rule: "rules",
   output: "outputs",
   schedule: "schedules",
+  protocol: "protocols",
   subject: "subjects",
   study: "studies",
   treatment: "treatments",

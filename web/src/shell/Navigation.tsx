@@ -25,7 +25,18 @@ const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
   ],
   ["Rules", ["rules", "addRule", "addRuleTo", "changeRule", "backtest"]],
   ["Outputs", ["outputs", "addOutput", "changeOutput", "testOutput"]],
-  ["Schedules", ["schedules", "addSchedule", "changeSchedule", "room"]],
+  [
+    "Schedules",
+    [
+      "schedules",
+      "addSchedule",
+      "changeSchedule",
+      "protocol",
+      "addProtocol",
+      "changeProtocol",
+      "room",
+    ],
+  ],
   [
     "Subjects",
     [
