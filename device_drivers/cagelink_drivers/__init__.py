@@ -1,11 +1,12 @@
 """This package holds the interfaces that a driver implements, and Cagelink's own drivers.
 
-A `Source` delivers one device's samples to a `Sink`, and an `Output` stimulates. Only the names in
-`__all__` are public.
+A `Source` delivers one device's samples to a `Sink`, and an `Output` stimulates. A `Detector` is a
+lab's own trigger. Only the names in `__all__` are public.
 """
 
 from cagelink_drivers.base import DriverError, Options, host_time
 from cagelink_drivers.control import Capabilities, Controls
+from cagelink_drivers.detector import Detection, Detector
 from cagelink_drivers.output import Limits, Onset, Output, Shot
 from cagelink_drivers.source import (
     Channel,
@@ -26,6 +27,8 @@ __all__ = [
     "Channel",
     "Click",
     "Controls",
+    "Detection",
+    "Detector",
     "DeviceClock",
     "DriverError",
     "Found",

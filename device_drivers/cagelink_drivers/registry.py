@@ -5,6 +5,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Generic, TypeVar
 
 from cagelink_drivers.base import DriverError
+from cagelink_drivers.detector import Detector
 from cagelink_drivers.output import Output
 from cagelink_drivers.source import Source
 
@@ -19,18 +20,21 @@ def _installed(group: str) -> dict[str, EntryPoint]:
 class Registry(Generic[DriverT]):
     """A registry holds the installed drivers of one entry-point group."""
 
-    def __init__(self, group: str) -> None:
-        self._group = group
+    def __init__(self, group: str, kind: str = "driver") -> None:
+        self._group, self._kind = group, kind
 
     def names(self) -> list[str]:
         return sorted(_installed(self._group))
 
+    def entry_point(self, name: str) -> EntryPoint:
+        if point := _installed(self._group).get(name):
+            return point
+        names = ", ".join(self.names())
+        remedy = f"Use one of: {names}." if names else "Install it, and restart the server."
+        raise DriverError(f"There is no {self._kind} {name!r}. {remedy}")
+
     def load(self, name: str) -> type[DriverT]:
-        point = _installed(self._group).get(name)
-        if point is None:
-            raise DriverError(
-                f"There is no driver {name!r}. Use one of: {', '.join(self.names())}."
-            )
+        point = self.entry_point(name)
         try:
             driver: type[DriverT] = point.load()
         except (Exception, SystemExit) as error:
@@ -42,3 +46,4 @@ class Registry(Generic[DriverT]):
 
 SOURCES: Registry[Source[Any]] = Registry("cagelink.sources")
 OUTPUTS: Registry[Output[Any]] = Registry("cagelink.outputs")
+DETECTORS: Registry[Detector[Any]] = Registry("cagelink.triggers", "detector")

@@ -10,12 +10,14 @@ from cagelink import CagelinkError
 from cagelink.fleet.older_nodes import (
     ADDED_ALERT_KINDS,
     FIRST_RELEASE,
+    FIRST_TRIGGERS,
     added_fields,
     without_additions,
 )
 from cagelink.ipc import messages as m
 from cagelink.ipc.command import BY_NAME, reply_adapter
 from cagelink.models.alerts import Alert, Kind
+from cagelink.models.rules import RuleSpec
 
 KEPT = Path(__file__).parents[1] / "compatibility/releases" / FIRST_RELEASE / "openapi.json"
 SCHEMAS = json.loads(KEPT.read_text())["components"]["schemas"]
@@ -72,3 +74,19 @@ def test_an_alert_of_a_new_kind_does_not_hide_the_others():
     alerts = [Alert(kind=kind, **rest) for kind in ("server", "disk")]
     sent = without_additions(alerts, [each.model_dump(mode="json") for each in alerts])
     assert [each["kind"] for each in sent] == ["disk"]
+
+
+def test_a_new_trigger_is_refused_for_an_older_node_and_does_not_hide_the_other_rules():
+    assert (
+        set(SCHEMAS["RuleSpec"]["properties"]["trigger"]["discriminator"]["mapping"])
+        == FIRST_TRIGGERS
+    )
+    yoked = RULE | {"id": "y", "trigger": {"type": "yoked", "rule": "r"}}
+    rules = [RuleSpec(**RULE), RuleSpec(**yoked)]
+    sent = without_additions(rules, [each.model_dump(mode="json") for each in rules])
+    assert [each["id"] for each in sent] == ["r"]
+    for command in (m.AddRule(spec=yoked), m.Call(id="r", cause={"sample_time_s": 1})):
+        with pytest.raises(CagelinkError, match="north runs release"):
+            without_additions(command, command.model_dump(mode="json"), for_node="north")
+    plain = m.Call(id="r")
+    assert "cause" not in without_additions(plain, plain.model_dump(mode="json"), for_node="north")

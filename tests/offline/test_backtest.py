@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from cagelink.errors import Invalid
 from cagelink.offline.backtest import Span, backtest
 from cagelink.offline.stimulation import judge_stimulation
 from cagelink.store.format.journal import Batch, StoredEvent
@@ -94,3 +95,22 @@ def test_the_command_takes_a_file_a_preset_or_a_stored_rule_with_its_limits(tmp_
         )
         server.post("/rules", **rule)
         assert "\n3 delivered" in cagelink("backtest", "r", "test", "--data", tmp_path).stdout
+
+
+def test_a_backtest_says_what_one_recording_cannot_show(path):
+    partner = {"others": [{"device": "partner", "movement": {}}]}
+    with pytest.raises(Invalid, match="no gate can look at partner"):
+        run(path, rule_of(THETA, gates=partner))
+    with pytest.raises(Invalid, match="has no leader"):
+        run(path, rule_of({"type": "yoked", "rule": "other"}))
+    (notice,) = run(path, rule_of({"type": "event", "kind": "call"}), stop_s=1).notices
+    assert "replays no calls" in notice.details["problem"]
+
+
+def test_a_phase_within_an_and_is_judged_on_its_own_channel(path):
+    power = {"type": "band_power", "band_hz": [4, 10], "level_uv2": 1}
+    both = {"type": "and", "parts": [{"trigger": power}, {"trigger": THETA, "channel": "ch2"}]}
+    gates = {"others": [{"channel": "ch2", "min_amplitude_uv": 1}]}
+    hits = run(path, rule_of(both, gates=gates), stop_s=30).report.phase["delivered"]
+    assert hits.count > 20
+    assert abs(hits.bias_deg) < 20

@@ -44,12 +44,16 @@ def source_class():
     return names["AcmeSource"]
 
 
-def install(folder):
-    (folder / "acme_driver.py").write_text(examples("internals/writing-a-driver.md", "python")[0])
-    (info := folder / "acme-1.dist-info").mkdir()
-    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: acme\nVersion: 1\n")
-    ((group, points),) = tomllib.loads(examples("internals/writing-a-driver.md", "toml")[0])[
-        "project"
-    ]["entry-points"].items()
+def install(folder, page="internals/writing-a-driver.md", module="acme_driver"):
+    """Install the first Python example of a page, under the entry points of its first TOML."""
+    project = tomllib.loads(examples(page, "toml")[0])["project"]
+    install_module(folder, module, examples(page, "python")[0], project["entry-points"])
+
+
+def install_module(folder, module, source, entry_points):
+    (folder / f"{module}.py").write_text(source)
+    (info := folder / f"{module}-1.dist-info").mkdir()
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {module}\nVersion: 1\n")
+    ((group, points),) = entry_points.items()
     lines = [f"[{group}]", *(f"{name} = {target}" for name, target in points.items())]
     (info / "entry_points.txt").write_text("\n".join(lines))

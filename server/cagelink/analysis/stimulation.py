@@ -80,7 +80,9 @@ class Decisions:
         self.onsets_s[details["outcome"]].append(event.time_s)
         if "planned_time_s" in details:
             self.lateness_s.append(event.time_s - details["planned_time_s"])
-        elif "sample_time_s" in details:
+        elif details.get("cause") == "call" and "call_time_s" not in details:
+            pass  # release 0.2.0 stored a call's arrival as the time of its sample
+        elif details.get("sample_time_s") is not None:
             self.latencies_s.append(event.time_s - details["sample_time_s"])
 
 
@@ -113,6 +115,15 @@ def watched_channels(snapshot: Snapshot, rule: dict[str, Any] | None) -> list[st
     return names if set(names) <= set(snapshot.stream("neural").info.names) else []
 
 
+def phase_trigger(rule: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Return a rule whose every stimulus aims at one phase as a plain phase rule, or else None."""
+    if rule and rule["trigger"]["type"] == "and":
+        for part in rule["trigger"]["parts"]:
+            if part["trigger"]["type"] == "phase":
+                return rule | (part if part["channel"] else {"trigger": part["trigger"]})
+    return rule if rule and rule["trigger"]["type"] == "phase" else None
+
+
 def report_stimulation(snapshot: Snapshot, events: Iterable[Event]) -> StimulationReport:
     reports = [report_rule(snapshot, seen) for seen in by_rule(events)]
     return StimulationReport(recording=snapshot.manifest.id, rules=reports)
@@ -120,10 +131,10 @@ def report_stimulation(snapshot: Snapshot, events: Iterable[Event]) -> Stimulati
 
 def report_rule(snapshot: Snapshot, seen: Decisions) -> RuleReport:
     target_deg, phase = None, {}
-    if seen.rule and seen.rule["trigger"]["type"] == "phase":
-        target_deg = seen.rule["trigger"]["target_deg"] % 360
+    if aimed := phase_trigger(seen.rule):
+        target_deg = aimed["trigger"]["target_deg"] % 360
         for outcome, onsets_s in seen.onsets_s.items():
-            phase[outcome] = _hits(phases_met(snapshot, seen.rule, np.sort(onsets_s)), target_deg)
+            phase[outcome] = _hits(phases_met(snapshot, aimed, np.sort(onsets_s)), target_deg)
     return RuleReport(
         rule=seen.name,
         version=seen.version,

@@ -1,8 +1,9 @@
 """Control the devices, recordings and rules of a running server."""
 
+import math
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
@@ -22,6 +23,12 @@ def route(kind: str, key: str, action: str = "") -> str:
     if not key.strip(".") or "/" in key:  # it would name another route
         raise NotFound(f"There is nothing called {key!r}.", f"Choose one of the {kind}.")
     return f"/{kind}/{quote(key, safe='')}{action and '/'}{action}"
+
+
+def _native(value: Any) -> Any:
+    """Return one of NumPy's numbers as Python's, and NaN as None, since JSON takes neither."""
+    value = value.item() if getattr(value, "shape", None) == () else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 class Client:
@@ -164,9 +171,25 @@ class Client:
         """Disarm a rule, and cut its running stimulus short."""
         return RuleStatus.of(self.request("POST", route("rules", rule, "disarm")))
 
-    def trigger(self, rule: str) -> RuleStatus:
-        """Trigger an armed rule that waits for calls. Its gates and limits still apply."""
-        return RuleStatus.of(self.request("POST", route("rules", rule, "trigger")))
+    def trigger(
+        self,
+        rule: str,
+        *,
+        sample_time_s: float | None = None,
+        device_time: int | None = None,
+        values: Mapping[str, float | str | bool | None] | None = None,
+    ) -> RuleStatus:
+        """Trigger an armed rule that waits for calls. Its gates and limits still apply.
+
+        `sample_time_s` is the causing sample's `time_s` in its live block. Without it or the
+        sample's `device_time`, the latency is unknown. `values` are recorded with the decision.
+        """
+        cause = {
+            "sample_time_s": None if sample_time_s is None else float(sample_time_s),
+            "device_time": _native(device_time),
+            "values": {name: _native(value) for name, value in (values or {}).items()},
+        }
+        return RuleStatus.of(self.request("POST", route("rules", rule, "trigger"), cause))
 
     def stop_all(self) -> list[str]:
         """Disarm every rule and silence every output. Return the rules that were armed."""

@@ -7,6 +7,7 @@ from typing import Any
 from cagelink.engine.acquisition.devices import Devices
 from cagelink.engine.dispatcher import ChangeLock
 from cagelink.engine.lab.record import LabRecord
+from cagelink.engine.rules.detectors.installed import InstalledDetectors
 from cagelink.engine.rules.registry import RuleRegistry
 from cagelink.engine.stimulation.delay import measure_delay
 from cagelink.engine.stimulation.interlock import CHECK_S, WITHHELD, Interlock
@@ -55,6 +56,7 @@ class ClosedLoop:
         self.rules: RuleRegistry = RuleRegistry(
             database, devices.all, self.outputs.all, emit, settings, self.interlock
         )
+        self.detectors = InstalledDetectors()
         devices.all.refuse_removal_by(self._require_device_unused)
 
     def handlers(self) -> list[Handler]:
@@ -65,8 +67,11 @@ class ClosedLoop:
             m.Disarm.handled_by(self._disarm),
             m.Call.handled_by(self._call),
             m.GetRule.handled_by(lambda c: rules.view(c.id)),
-            m.AddRule.handled_by(lambda c: rules.add(c.spec)),
-            m.ChangeRule.handled_by(lambda c: rules.change(c.id, c.changes)),
+            m.AddRule.handled_by(
+                lambda c: rules.add(c.spec), lambda c: self.detectors.check(c.spec.trigger)
+            ),
+            m.ChangeRule.handled_by(lambda c: rules.change(c.id, c.changes), self._check_change),
+            m.ListDetectors.handled_by(lambda _: self.detectors.views()),
             m.RemoveRule.handled_by(lambda c: rules.remove(c.id)),
             m.GetOutput.handled_by(lambda c: outputs.all.find(c.id).view()),
             m.AddOutput.handled_by(lambda c: outputs.add(c.spec)),
@@ -93,12 +98,19 @@ class ClosedLoop:
             case CommandEvent() if event.disturbs_the_signal:
                 for rule in self.rules.using(device=event.device):
                     self.rules.disarm(rule.id, "A command changed what its device measures.")
+                for rule in self.rules.relations.depending_on(event.device):
+                    self.rules.disarm(rule.id, f"A command changed what {event.device} measures.")
 
     def stop_all(self, because: str, *, through_web: bool = False) -> list[str]:
         """Silence every output, and return the rules that were thereby disarmed."""
         self.interlock.on_stop(through_web=through_web)
         self.outputs.silence()
         return self.rules.disarm_all(because)
+
+    async def _check_change(self, command: m.ChangeRule) -> None:
+        rule = self.rules.all.find(command.id).rule
+        if (trigger := changed(rule, command.changes).trigger) != rule.trigger:
+            await self.detectors.check(trigger)
 
     async def _arm(self, command: m.Arm) -> RuleView:
         self.require_may_start(command, command.id)
@@ -120,15 +132,18 @@ class ClosedLoop:
 
     def _call(self, command: m.Call) -> RuleView:
         self.require_may_start(command, command.id)
-        return self.rules.call(command.id)
+        return self.rules.call(command.id, command.cause)
 
     def _before_changing_device(self, device: str) -> None:
         for rule in self.rules.using(device=device):
             self.rules.disarm(rule.id, "Its device was changed.")
+        for rule in self.rules.relations.depending_on(device):
+            self.rules.disarm(rule.id, f"{device}, which it depends on, was changed.")
         self.outputs.device_lost(device)
 
     def _require_device_unused(self, device: str) -> None:
         _require_unused(device, self.rules.using(device=device))
+        _require_unused(device, self.rules.relations.depending_on(device))
         if own := [key for key, output in self.outputs.all.items() if output.device == device]:
             raise Conflict(f"{device} has the outputs {', '.join(own)}.", "Delete those first.")
 

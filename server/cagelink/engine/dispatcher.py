@@ -50,10 +50,13 @@ class Dispatcher:
         handled = [handler.command for handler in handlers]
         if wrong := [name for name, command in BY_NAME.items() if handled.count(command) != 1]:
             raise TypeError(f"Each of these commands needs one handler: {', '.join(wrong)}.")
-        self._handlers, self._lock, self._on_edited = dict(handlers), lock, on_edited
+        self._handlers = {handler.command: handler for handler in handlers}
+        self._lock, self._on_edited = lock, on_edited
 
     async def handle(self, command: Command[ReplyT]) -> ReplyT:
         require_in_time(command.expires_at)
+        if check := self._handlers[type(command)].check:
+            await check(command)
         if not command.is_exclusive:
             return await self._run(command)
         async with self._lock.held():
@@ -66,6 +69,6 @@ class Dispatcher:
             return reply
 
     async def _run(self, command: Command[ReplyT]) -> ReplyT:
-        outcome: Any = self._handlers[type(command)](command)
+        outcome: Any = self._handlers[type(command)].handle(command)
         reply: ReplyT = await outcome if inspect.isawaitable(outcome) else outcome
         return reply

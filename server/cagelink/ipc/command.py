@@ -22,6 +22,8 @@ class Handler(NamedTuple):
 
     command: "type[Command[Any]]"
     handle: Callable[[Any], Any]
+    check: Callable[[Any], Awaitable[None]] | None = None
+    """A slow check runs first, so that it holds up no other exclusive command."""
 
 
 class Command(BaseModel, Generic[ReplyT]):
@@ -47,9 +49,13 @@ class Command(BaseModel, Generic[ReplyT]):
             BY_NAME[cls.__name__] = cls
 
     @classmethod
-    def handled_by(cls, handle: Callable[[Self], ReplyT | Awaitable[ReplyT]]) -> Handler:
+    def handled_by(
+        cls,
+        handle: Callable[[Self], ReplyT | Awaitable[ReplyT]],
+        check: Callable[[Self], Awaitable[None]] | None = None,
+    ) -> Handler:
         """Pair this command with a function, whose argument and result mypy then checks."""
-        return Handler(cls, handle)
+        return Handler(cls, handle, check)
 
 
 class About(Command[ReplyT], Generic[ReplyT], abstract=True):

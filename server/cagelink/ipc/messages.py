@@ -19,6 +19,7 @@ from cagelink.ipc.command import (
 )
 from cagelink.models.alerts import Alert, AlertSettings, Target, TargetSettings, TargetView
 from cagelink.models.archive import ArchiveSettings
+from cagelink.models.causes import CallCause
 from cagelink.models.commands import CommandRecord
 from cagelink.models.outputs import LoopBack, OutputSpec
 from cagelink.models.people import AuditEntry, BrowserSession, Keys, StoredToken
@@ -30,6 +31,7 @@ from cagelink.models.treatments import NewTreatments
 from cagelink.models.views import (
     Delay,
     Deletion,
+    DetectorView,
     DeviceView,
     FoundView,
     LabFileView,
@@ -298,6 +300,11 @@ class Call(Stimulating[RuleView]):
     """Trigger a rule that waits for calls."""
 
     max_delay_s = 1.0
+    cause: CallCause = CallCause()
+
+
+class ListDetectors(Query[list[DetectorView]]):
+    is_prompt = False  # each is imported first
 
 
 class Disarm(Stopping[RuleView]):

@@ -223,10 +223,38 @@ class CallEvent(Event):
     """A program has asked one rule to trigger."""
 
     kind = "call"
+    sample_at: float | None = None
+    """The moment of the sample that caused the call, if the program has said."""
+    tick: int | None = None
+    values: dict[str, Any] = field(default_factory=dict)
 
     @property
     def details(self) -> dict[str, Any]:
         return {}
+
+
+@dataclass(frozen=True)
+class LeaderEvent(Event):
+    """A rule that a yoked rule may follow has given a stimulus. Only that follower is told."""
+
+    kind = "leader"
+    stimulus: StimulusEvent
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {}
+
+
+@dataclass(frozen=True)
+class YokeEvent(Event):
+    """A rule that follows this device's stimuli is armed, or has been disarmed."""
+
+    kind = "yoke"
+    description: dict[str, Any]
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return self.description
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from cagelink.models.specs import LocalTime
+from cagelink.models.specs import Id, LocalTime
 from cagelink_drivers import Options
 
 
@@ -79,7 +79,9 @@ class Blocks(Options):
     off_s: float = Field(gt=0, le=604_800)
 
 
-class Gates(Options):
+class SignalGates(Options):
+    """These are the gates that watch a signal."""
+
     min_amplitude_uv: float | None = Field(
         default=None,
         gt=0,
@@ -95,6 +97,27 @@ class Gates(Options):
     brain_state: BrainStateGate | None = None
     movement: MovementVeto | None = None
     artefact: ArtefactVeto | None = None
+
+
+class OtherSignal(SignalGates):
+    """These gates look at another channel than the rule's, or at another animal."""
+
+    device: Id | None = Field(default=None, description="The default is the rule's device.")
+    channel: str = Field(default="ch1", min_length=1, max_length=64)
+    reference: str | None = Field(
+        default=None, max_length=64, description="Watch the channel minus this one."
+    )
+
+    @model_validator(mode="after")
+    def _gates_something(self) -> Self:
+        if self.reference == self.channel:
+            raise ValueError("The reference must be another channel")
+        if not any(getattr(self, name) for name in SignalGates.model_fields):
+            raise ValueError("Give this signal at least one gate")
+        return self
+
+
+class Gates(SignalGates):
     blanking_ms: float | None = Field(
         default=None,
         ge=0,
@@ -103,3 +126,10 @@ class Gates(Options):
     )
     time_of_day: TimeOfDay | None = None
     blocks: Blocks | None = None
+    others: tuple[OtherSignal, ...] = Field(
+        default=(),
+        max_length=8,
+        exclude_if=lambda others: not others,
+        title="Other signals",
+        description="These gates look at another channel, or at another animal of this node.",
+    )

@@ -6,11 +6,12 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from cagelink.models.combinations import TriggerSpec
 from cagelink.models.gates import Gates
 from cagelink.models.rule_presets import PRESETS
 from cagelink.models.rules import RuleLimits, Sham, StoredRule
 from cagelink.models.specs import Id, LocalTime, validated
-from cagelink.models.triggers import Seed, TriggerSpec
+from cagelink.models.triggers import Seed
 from cagelink_drivers import Options, Stimulus
 
 Condition = Literal["baseline", "stimulation", "sham"]

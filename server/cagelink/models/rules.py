@@ -4,9 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cagelink.models.combinations import TriggerSpec, each_trigger
 from cagelink.models.gates import Gates
 from cagelink.models.specs import Id
-from cagelink.models.triggers import Seed, Series, TriggerSpec
+from cagelink.models.triggers import OnEvent, Seed, Series, Yoked
 from cagelink_drivers import Options, Stimulus
 
 
@@ -15,8 +16,8 @@ class RuleLimits(Options):
         default=None,
         ge=1,
         le=86_400_000,
-        description="The least time between onsets. The default is 1 s, but a sequence keeps its "
-        "own.",
+        description="The least time between onsets. The default is 1 s, but a sequence and a "
+        "yoked control keep their own.",
     )
     max_count: int | None = Field(
         default=None,
@@ -94,8 +95,18 @@ class RuleSpec(Options):
 
     @property
     def min_interval_s(self) -> float:
-        usual_ms = 1 if isinstance(self.trigger, Series) else 1000
+        usual_ms = 1 if isinstance(self.trigger, Series | Yoked) else 1000
         return (self.limits.min_interval_ms or usual_ms) / 1e3
+
+    @property
+    def yokes(self) -> list[tuple[str, Yoked]]:
+        """Return the rule's yoked triggers, each with its path."""
+        return [(p, each) for p, each in each_trigger(self.trigger) if isinstance(each, Yoked)]
+
+    @property
+    def takes_calls(self) -> bool:
+        triggers = (each for _, each in each_trigger(self.trigger))
+        return any(isinstance(each, OnEvent) and each.kind == "call" for each in triggers)
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

@@ -1,9 +1,11 @@
 """Define the triggers, which can cause a stimulus."""
 
-from typing import Annotated, Literal, Self
+import json
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from cagelink.models.specs import Id
 from cagelink_drivers import Options
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
@@ -159,6 +161,40 @@ class Series(Options):
         return self
 
 
-TriggerSpec = Annotated[
-    Threshold | Phase | BandPower | Seizure | OnEvent | Series, Field(discriminator="type")
-]
+class OwnDetector(Options):
+    """A detector that your lab has installed finds something."""
+
+    type: Literal["detector"]
+    name: str = Field(min_length=1, max_length=64)
+    options: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _can_be_stored(self) -> Self:
+        try:
+            size = len(json.dumps(self.options, allow_nan=False, ensure_ascii=False).encode())
+        except (TypeError, ValueError, RecursionError):
+            raise ValueError("Options hold only texts, finite numbers, lists and groups") from None
+        if size > 16_000:
+            raise ValueError("The options exceed 16 kB. Keep large data in a file, and name that")
+        return self
+
+
+class Yoked(Options):
+    """Another rule, or any rule of another animal, gives a stimulus. Its sham is sham here too."""
+
+    type: Literal["yoked"]
+    rule: Id | None = Field(default=None, description="Follow this rule. Give this or a device.")
+    device: Id | None = Field(default=None, description="Follow every rule of this device.")
+    delay_ms: float = Field(default=0, ge=0, le=600_000)
+
+    def follows(self, rule: str | None, device: str | None) -> bool:
+        return self.rule == rule if self.rule else self.device == device
+
+    @model_validator(mode="after")
+    def _one_leader(self) -> Self:
+        if (self.rule is None) == (self.device is None):
+            raise ValueError("Give one of rule and device")
+        return self
+
+
+Combinable = Threshold | Phase | BandPower | Seizure | OnEvent | OwnDetector | Yoked

@@ -157,6 +157,18 @@ class RuleView(StoredRule, View):
     )
 
 
+class DetectorView(View):
+    """A detector that is installed on the node, for a trigger of the type `detector`."""
+
+    name: str
+    package: str | None = None
+    version: str | None = None
+    summary: str = ""
+    options_schema: dict[str, Any] = Field(default={}, description="JSON Schema.")
+    problem: str | None = Field(default=None, description="Why the detector does not load.")
+    loading: bool = Field(default=False, description="Its import is under way. Ask again.")
+
+
 class ScheduleView(ScheduleSpec, View):
     """A schedule's settings, with its present state."""
 

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
+from contextlib import closing
 from datetime import UTC, datetime
 from operator import itemgetter
 from pathlib import Path
@@ -68,6 +69,7 @@ def backtest(
     path: Path, rule: StoredRule, output: OutputSpec | None, span: Span, progress: Progress
 ) -> Backtest:
     """Return what a rule would have done during a recording, within `output`'s limits if given."""
+    _require_one_recording(rule)
     snapshot = Snapshot(path)
     tally = snapshot.stream("neural").tally
     start_us = max(tally.first_us, microseconds(span.start_s, tally.first_us))
@@ -81,6 +83,9 @@ def backtest(
     notices: list[Event] = []
     if doubt and rule.gates.time_of_day:
         notices.append(Event(start_us / 1e6, "alert", {"problem": doubt}))
+    if rule.takes_calls:
+        problem = "A backtest replays no calls, so the trigger on them never fired."
+        notices.append(Event(start_us / 1e6, "alert", {"problem": problem}))
 
     def listed() -> Iterator[Event]:
         for event in _run(
@@ -103,6 +108,18 @@ def backtest(
         decisions=decisions,
         notices=notices,
     )
+
+
+def _require_one_recording(rule: StoredRule) -> None:
+    """Refuse a rule that depends on what the recording does not hold."""
+    for path, _ in rule.yokes:
+        cause = "A backtest runs one rule on one recording, so a yoked trigger has no leader."
+        raise Invalid(cause, "Backtest the leader, or rehearse both as dry runs.", path)
+    for number, other in enumerate(rule.gates.others):
+        if other.device not in (None, rule.device):
+            cause = f"A backtest reads one recording, so no gate can look at {other.device}."
+            remedy = "Backtest the rule without that gate, or rehearse it as a dry run."
+            raise Invalid(cause, remedy, f"gates.others.{number}.device")
 
 
 def _start_by_the_clock(manifest: Manifest, span: Span) -> tuple[datetime, str | None]:
@@ -138,27 +155,28 @@ def _run(
     )
     runner.watch(signals)
     yield Event(clock.now(), "rule", runner.description)
-    runner.begin()
-    reported_s = 0.0
-    for moment, kind, *rest in _inputs(
-        snapshot, signals, runner.streams, span_us, round(block_ms * 1e3)
-    ):
-        clock.advance(moment)
-        if kind == "event":
-            runner.on_event(*rest)
-        else:
-            runner.block(kind, *rest)
-        for event in made:
-            yield Event(
-                round(event.at, 6), event.kind, event.details_on_axis(0) | {"device_time": None}
-            )
-        made.clear()
-        if endings:
-            yield Event(clock.now(), "alert", {"problem": f"Disarmed. {endings[0]}"})
-            return
-        if moment > reported_s + 10:
-            reported_s = moment
-            progress(round(moment * 1e6) - span_us[0], span_us[1] - span_us[0])
+    with closing(runner):  # which ends a detector's process
+        runner.begin()
+        reported_s = 0.0
+        for moment, kind, *rest in _inputs(
+            snapshot, signals, runner.streams, span_us, round(block_ms * 1e3)
+        ):
+            clock.advance(moment)
+            if kind == "event":
+                runner.on_event(*rest)
+            else:
+                runner.block(kind, *rest)
+            for event in made:
+                yield Event(
+                    round(event.at, 6), event.kind, event.details_on_axis(0) | {"device_time": None}
+                )
+            made.clear()
+            if endings:
+                yield Event(clock.now(), "alert", {"problem": f"Disarmed. {endings[0]}"})
+                return
+            if moment > reported_s + 10:
+                reported_s = moment
+                progress(round(moment * 1e6) - span_us[0], span_us[1] - span_us[0])
 
 
 def _shot(rule: StoredRule, output: OutputSpec | None) -> GuardedShot:

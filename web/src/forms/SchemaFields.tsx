@@ -1,4 +1,4 @@
-import { createContext } from "preact";
+import { type ComponentType, createContext } from "preact";
 import { useContext } from "preact/hooks";
 import { joined, roomZone } from "../format";
 import { Icon } from "../shell/Icon";
@@ -10,6 +10,17 @@ import { caption, resolve, type Schema, settingsInWords, type Values, variants }
 
 /** Holds choices that no schema can know, such as the devices, by their field's path. */
 export const Offered = createContext<Record<string, Record<string, string> | undefined>>({});
+
+/** Holds the fields that a form shows in place of a variant's own, by the variant's tag. */
+export const OwnFields = createContext<Record<string, ComponentType<VariantProps> | undefined>>({});
+
+export interface VariantProps {
+  schema: Schema;
+  root: object;
+  path: string;
+  values: Values;
+  onChange: (values: Values) => void;
+}
 
 interface Props {
   schema: Schema;
@@ -116,6 +127,7 @@ function Union(props: PropertyProps) {
   const values = (shown(props) ?? {}) as Values;
   const chosen = String(values[tag]);
   const variant = choices.get(chosen);
+  const Own = useContext(OwnFields)[chosen];
   const tags = { enum: [...choices.keys()], nullable: schema.nullable };
   return (
     <Group path={path} legend={caption(name, schema).label} hint={schema.description}>
@@ -134,7 +146,10 @@ function Union(props: PropertyProps) {
           />
         )}
       </Field>
-      {variant && (
+      {variant && Own && (
+        <Own key={chosen} {...{ schema: variant, root, path, values, onChange }} />
+      )}
+      {variant && !Own && (
         <SchemaFields key={chosen} schema={variant} {...{ root, path, values, onChange }} />
       )}
     </Group>

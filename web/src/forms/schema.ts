@@ -146,7 +146,7 @@ export function settingsInWords(schema: Schema, values: Values, names = fieldsOf
     const [field = {}, value] = [schema.properties?.[name], values[name]];
     if (value == null || written(value) === written(field.default)) return null;
     const { label, unit } = caption(name, field);
-    const isPlain = typeof value !== "object" || Array.isArray(value);
+    const isPlain = [value].flat().every((each) => typeof each !== "object");
     return joined([label, isPlain && value !== true && written(value), isPlain && unit], " ");
   });
   return joined(parts, " · ");

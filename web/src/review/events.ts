@@ -76,6 +76,8 @@ export function describe({ kind, details }: RecordedEvent): string {
   };
   if (kind === "recording") return "began";
   if (kind === "zone") return `${details.inside ? "entered" : "left"} ${text("zone")}`;
+  if (kind === "yoke")
+    return `${text("follower")} on ${text("follower_device")} ${details.armed ? "armed" : "disarmed"}`;
   if (kind === "rule") {
     const id = (details.rule as { id?: string } | undefined)?.id;
     return joined([id, details.armed ? "armed" : "disarmed", text("reason")]);

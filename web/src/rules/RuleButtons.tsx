@@ -6,6 +6,7 @@ import { confirmed } from "../shell/Confirmation";
 import { Icon } from "../shell/Icon";
 import { useAction } from "../shell/Notices";
 import { armingQuestion } from "./arming";
+import { takesCalls } from "./wording";
 
 export function RuleButtons({ rule, status }: { rule: Rule; status: Overview }) {
   const { busy, run } = useAction();
@@ -35,7 +36,7 @@ export function RuleButtons({ rule, status }: { rule: Rule; status: Overview }) 
   const idle = isLive.value && !busy;
   return (
     <>
-      {armed && trigger.type === "event" && trigger.kind === "call" && (
+      {armed && takesCalls(trigger) && (
         <Button
           needs="operator"
           class="trigger"

@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
 import { answer, api, type Problem } from "../api/client";
 import type { Device, Overview, Rule, RuleSpec, Schemas } from "../api/types";
-import { channelChoices, deviceChoices } from "../devices/choices";
+import { animalOn, channelChoices, deviceChoices } from "../devices/choices";
 import { Editor } from "../forms/Editor";
 import { Group } from "../forms/Group";
 import { Offered, SchemaFields } from "../forms/SchemaFields";
@@ -50,11 +50,13 @@ export function RuleEditor({ status, rule, device }: Props) {
   };
 
   const channels = channelChoices(values.device);
+  const leaders = status.rules.filter(({ id }) => id !== rule?.id);
   const offered = {
     device: deviceChoices(status.devices),
     output: outputChoices(status),
     channel: channelChoices(values.device, { pairs: true }),
     reference: channels,
+    rule: Object.fromEntries(leaders.map(({ id, device }) => [id, `${id} · ${animalOn(device)}`])),
     "gates.brain_state.emg_channel": channels,
   };
   const own = { ...model, values, onChange: setValues };

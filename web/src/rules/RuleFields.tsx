@@ -9,27 +9,15 @@ import { joined } from "../format";
 import { Fold } from "../forms/Fold";
 import { Group } from "../forms/Group";
 import { SchemaFields } from "../forms/SchemaFields";
-import { resolve, reworded, settingsInWords, type Values, variants } from "../forms/schema";
+import { resolve, reworded, settingsInWords, type Values } from "../forms/schema";
 import type { Model } from "../forms/useModel";
 import { StimulusFields } from "../outputs/StimulusFields";
 import { hostOf } from "../outputs/wording";
 import { GateFields } from "./GateFields";
+import { TriggerFields } from "./TriggerFields";
 
 const SHAM =
   "A sham is decided and recorded like any stimulus, but not delivered. Choose – for none.";
-
-// These fields of a trigger have defaults that suit most experiments.
-const TUNING = [
-  "baseline_s",
-  "max_error_deg",
-  "window_s",
-  "repeat",
-  "channel",
-  "delay_ms",
-  "jitter_s",
-  "start_after_s",
-  "seed",
-];
 
 export function outputChoices(status: Overview): Record<string, string> {
   const outputs = status.outputs.map((output) => {
@@ -50,22 +38,19 @@ interface Props {
 /** Shows the trigger, stimulus, gates, limits and sham. */
 export function RuleFields({ model, output, values, onChange }: Props) {
   const partOf = (name: string) => resolve(model.schema.properties?.[name] ?? {}, model.root);
-  const triggers = [...variants(partOf("trigger"), model.root).values()];
-  const schema = reworded(model.schema, {
-    sham: { description: SHAM },
-    trigger: { oneOf: triggers.map((trigger) => ({ ...trigger, folded: TUNING })) },
-  });
+  const schema = reworded(model.schema, { sham: { description: SHAM } });
   const setIn = (name: string) => settingsInWords(partOf(name), (values[name] ?? {}) as Values);
   const sham = (values.sham as Values | null)?.type;
   const own = { schema, root: model.root, values, onChange };
   return (
     <>
-      <SchemaFields {...own} only={["trigger"]} />
+      <TriggerFields {...own} />
       <StimulusFields {...{ model, values }} output={output} onChange={onChange} />
       <div class="panel">
         <Fold title="Gates" state={setIn("gates") || "No gate holds a stimulus back."}>
           <GateFields
             model={model}
+            device={values.device}
             gates={(values.gates ?? {}) as Values}
             onChange={(gates) => onChange({ ...values, gates })}
           />

@@ -1,6 +1,7 @@
 /** Puts rules and their decisions into words. */
 
-import type { Rule } from "../api/types";
+import type { Rule, Schemas } from "../api/types";
+import { animalOn } from "../devices/choices";
 import { band, figures, inWords, joined, lasting } from "../format";
 import { caption } from "../forms/schema";
 
@@ -25,6 +26,11 @@ const REASONS: Record<string, string> = {
   min_interval: "too soon after the last",
   movement: "the animal moved",
   off_block: "in an off block",
+  other_amplitude: "amplitude too low on another signal",
+  other_artefact: "after an artefact on another signal",
+  other_brain_state: "another signal showed another brain state",
+  other_movement: "another signal showed movement",
+  other_stale: "another signal had no fresh samples",
   output_lost: "the output was lost",
   stale: "the newest sample was too old",
   time_of_day: "outside the time of day",
@@ -48,8 +54,19 @@ export function phaseInWords(degrees: number): string {
   return landmark ? `${degrees}° (${landmark})` : `${degrees}°`;
 }
 
-export function triggerInWords({ trigger, channel, reference }: Settings): string {
-  const signal = reference ? `${channel} − ${reference}` : channel;
+type Trigger = Rule["trigger"] | Schemas["PartOfAll" | "PartOfAny"]["trigger"];
+type Signal = { channel?: string | null; reference?: string | null };
+
+const signalInWords = ({ channel, reference }: Signal) =>
+  reference ? `${channel} − ${reference}` : `${channel}`;
+
+export const takesCalls = (trigger: Trigger): boolean =>
+  "parts" in trigger
+    ? trigger.parts.some((part) => takesCalls(part.trigger))
+    : trigger.type === "event" && trigger.kind === "call";
+
+export function triggerInWords({ trigger, ...own }: Signal & { trigger: Trigger }): string {
+  const signal = signalInWords(own);
   switch (trigger.type) {
     case "threshold": {
       const level = trigger.level_uv == null ? `${trigger.level_sd} SD` : `${trigger.level_uv} µV`;
@@ -72,6 +89,24 @@ export function triggerInWords({ trigger, channel, reference }: Settings): strin
         trigger.channel != null && `number ${trigger.channel}`,
         Boolean(trigger.delay_ms) && `after ${trigger.delay_ms} ms`,
       ]);
+    case "detector": {
+      const options = Object.entries(trigger.options ?? {});
+      const given = options.map(([name, value]) => `${name} ${JSON.stringify(value)}`);
+      return joined([`Detector ${trigger.name} on ${signal}`, ...given]);
+    }
+    case "yoked":
+      return joined([
+        `Yoked to ${trigger.device ? animalOn(trigger.device) : `the rule ${trigger.rule}`}`,
+        Boolean(trigger.delay_ms) && `after ${trigger.delay_ms} ms`,
+      ]);
+    case "and":
+    case "or": {
+      const parts = trigger.parts.map(
+        (part) => `(${triggerInWords(part.channel ? part : { ...own, trigger: part.trigger })})`,
+      );
+      const within = trigger.type === "and" && `within ${trigger.within_ms} ms`;
+      return joined([parts.join(` ${trigger.type} `), within]);
+    }
     case "sequence": {
       const jitter = trigger.jitter_s ? ` ± ${trigger.jitter_s}` : "";
       return `Sequence of ${trigger.count}, every ${trigger.interval_s}${jitter} s`;
@@ -82,19 +117,25 @@ export function triggerInWords({ trigger, channel, reference }: Settings): strin
 export const armedInWords = ({ withheld }: Rule) =>
   withheld ? "Armed, stimuli withheld" : "Armed";
 
-export const gatesInWords = ({ gates }: Settings) =>
-  joined(
-    Object.entries(gates).map(([name, gate]) => {
-      if (gate === null || gate === undefined) return null;
-      const { label, unit } = caption(name, {});
-      if (typeof gate === "number") return joined([label, `${gate}`, unit], " ");
-      return "states" in gate ? `In ${gate.states.map(inWords).join(" or ")}` : label;
-    }),
-    " · ",
-  );
+const eachGateInWords = (gates: Omit<Rule["gates"], "others">) =>
+  Object.entries(gates).map(([name, gate]) => {
+    if (gate === null || gate === undefined) return null;
+    const { label, unit } = caption(name, {});
+    if (typeof gate === "number") return joined([label, `${gate}`, unit], " ");
+    return "states" in gate ? `In ${gate.states.map(inWords).join(" or ")}` : label;
+  });
+
+export function gatesInWords({ gates: { others = [], ...own } }: Settings): string {
+  const elsewhere = others.map(({ device, channel, reference, ...gates }) => {
+    const where = [signalInWords({ channel, reference }), device && animalOn(device)];
+    return `${joined(where, " of ")}: ${joined(eachGateInWords(gates))}`;
+  });
+  return joined([...eachGateInWords(own), ...elsewhere], " · ");
+}
 
 export function ruleLimitsInWords({ limits, trigger, requires_recording }: Settings): string {
-  const intervalMs = limits.min_interval_ms ?? (trigger.type === "sequence" ? null : 1000);
+  const keepsOwn = trigger.type === "sequence" || trigger.type === "yoked";
+  const intervalMs = limits.min_interval_ms ?? (keepsOwn ? null : 1000);
   return joined(
     [
       intervalMs !== null && `At least ${lasting(intervalMs / 1000)} apart`,

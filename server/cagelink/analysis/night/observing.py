@@ -18,7 +18,7 @@ from cagelink.analysis.night.rhythms import Mask, SlowWaves, Spindles
 from cagelink.analysis.sleep.architecture import UNSCORED, States
 from cagelink.analysis.sleep.corrected import corrected_states
 from cagelink.analysis.sleep.staging import Place, ScoredSignal, Scorer
-from cagelink.analysis.stimulation import by_rule, phases_met
+from cagelink.analysis.stimulation import by_rule, phase_trigger, phases_met
 from cagelink.store.read.reader import events_between
 from cagelink.store.read.series import Floats
 from cagelink.store.read.snapshot import Snapshot
@@ -95,9 +95,9 @@ def _decisions(recording: Snapshot, given: NightParameters, place: Place) -> Tab
                 (time_s >= piece.first_s) & (time_s <= piece.last_s) & piece.is_free(time_s)
             ]
             phases, target = np.full(len(time_s), np.nan), np.nan
-            if len(time_s) and seen.rule and seen.rule["trigger"]["type"] == "phase":
-                phases = np.degrees(phases_met(recording, seen.rule, time_s)) % 360
-                target = seen.rule["trigger"]["target_deg"] % 360
+            if len(time_s) and (aimed := phase_trigger(seen.rule)):
+                phases = np.degrees(phases_met(recording, aimed, time_s)) % 360
+                target = aimed["trigger"]["target_deg"] % 360
             rows += [
                 (s, seen.name, outcome, target, p) for s, p in zip(time_s, phases, strict=True)
             ]

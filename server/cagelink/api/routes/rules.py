@@ -9,8 +9,9 @@ from cagelink.api.access.policy import EngineRouter, needs
 from cagelink.api.context import Asked, Changes, Engine, changes_to
 from cagelink.api.revisions import IfMatch, tagged
 from cagelink.ipc import messages as m
+from cagelink.models.causes import CallCause
 from cagelink.models.rules import RuleSpec, StoredRule
-from cagelink.models.views import RuleView
+from cagelink.models.views import DetectorView, RuleView
 
 router = EngineRouter(tags=["rules"])
 
@@ -29,6 +30,12 @@ class Stopped(BaseModel):
 async def stop_all(engine: Engine) -> Stopped:
     """Disarm every rule and silence every output. Recording goes on."""
     return Stopped(disarmed=await engine.ask(m.StopAll()))
+
+
+@router.get("/detectors")
+async def list_detectors(engine: Engine) -> list[DetectorView]:
+    """List the lab's own detectors that are installed, each with the schema of its options."""
+    return await engine.ask(m.ListDetectors())
 
 
 @router.get("/rules")
@@ -63,7 +70,7 @@ async def change_rule(
 @router.delete("/rules/{id}", status_code=204)
 @needs("admin")
 async def delete_rule(id: str, engine: Engine, revisions: IfMatch) -> None:
-    """Disarm and delete a rule that no schedule uses."""
+    """Disarm and delete a rule that no schedule uses, and no other rule follows."""
     await engine.ask(m.RemoveRule(id=id, revisions=revisions))
 
 
@@ -79,9 +86,14 @@ async def arm_rule(id: str, engine: Engine, asked: Asked, version: int | None = 
 
 @router.post("/rules/{id}/trigger")
 @needs("operator")
-async def trigger_rule(id: str, engine: Engine, asked: Asked) -> RuleView:
-    """Trigger an armed rule that waits for calls. Its gates and limits still decide."""
-    return await engine.ask(m.Call(id=id, **asked))
+async def trigger_rule(
+    id: str, engine: Engine, asked: Asked, cause: CallCause | None = None
+) -> RuleView:
+    """Trigger an armed rule that waits for calls. Its gates and limits still decide.
+
+    Give the causing sample's time, or the stimulus's latency is recorded as unknown.
+    """
+    return await engine.ask(m.Call(id=id, cause=cause or CallCause(), **asked))
 
 
 @router.post("/rules/{id}/disarm")

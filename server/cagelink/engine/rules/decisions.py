@@ -40,7 +40,7 @@ class DecisionLog:
         """Enter a stimulus that passed every gate and limit. A rehearsal is never a real sham."""
         if not self._rule.dry_run:
             self._enter(cue, at, "sham" if is_sham else "delivered")
-        elif self._rule.sham:
+        elif self._rule.sham or is_sham:
             self._enter(cue, at, "dry_run", sham=is_sham)
         else:
             self._enter(cue, at, "dry_run")
@@ -65,6 +65,10 @@ class DecisionLog:
         if self._unlisted:
             details["unlisted"], self._unlisted = dict(self._unlisted), Counter()
         moments = {"sample_time_s": cue.caused_at, "planned_time_s": cue.planned}
+        if not cue.is_dated:
+            details["sample_time_s"] = moments["sample_time_s"] = None
         known = {name: moment for name, moment in moments.items() if moment is not None}
+        if cue.moments:
+            known |= cue.moments
         decided = rule.device, rule.id, rule.output, outcome, self._duration_ms
         self._emit(StimulusEvent(*decided, details, at=at, moments=known))

@@ -12,16 +12,19 @@ from typing import Any
 
 from cagelink.engine.acquisition.device import Device
 from cagelink.engine.registry import ItemRegistry
+from cagelink.engine.rules.calls import call_event
 from cagelink.engine.rules.clock import LiveClock
+from cagelink.engine.rules.detectors.links import LiveLink
+from cagelink.engine.rules.relations import Relations
 from cagelink.engine.rules.runner import Runner
 from cagelink.engine.rules.sham import ProtocolMode, in_mode
 from cagelink.engine.stimulation.guard import DOSE_USED_UP, GuardedShot, ShamShot
 from cagelink.engine.stimulation.interlock import WITHHELD, Interlock
 from cagelink.engine.stimulation.supervisor import SupervisedOutput
 from cagelink.errors import Conflict, Invalid
+from cagelink.models.causes import CallCause
 from cagelink.models.events import (
     AlertEvent,
-    CallEvent,
     Emit,
     Event,
     RecordingEvent,
@@ -30,7 +33,6 @@ from cagelink.models.events import (
 )
 from cagelink.models.rules import RuleSpec, StoredRule
 from cagelink.models.specs import Settings, changed
-from cagelink.models.triggers import OnEvent
 from cagelink.models.views import RuleView
 from cagelink.store.database.tables import Database, Table
 
@@ -84,6 +86,8 @@ class RuleRegistry:
         self._armed: dict[str, dict[str, Runner]] = {}  # by device, then by rule
         self.all: ItemRegistry[_Entry] = ItemRegistry("rule", 2048)
         self.all.update({key: _Entry(rule) for key, rule in self._stored.at_start().items()})
+        self.relations = Relations(devices, lambda: [each.rule for each in self.all.values()], emit)
+        self.all.refuse_removal_by(self.relations.require_no_followers)
 
     async def restore(self) -> None:
         if self.all:
@@ -108,6 +112,7 @@ class RuleRegistry:
             await self._stored.put(key, rule)
             entry.rule, entry.runner, entry.by_fault = rule, None, False
             entry.disarmings += 1  # a confirmation given meanwhile was for the version before
+            self._disarm_followers(key)
         return self.view(key)
 
     async def remove(self, key: str) -> None:
@@ -128,6 +133,7 @@ class RuleRegistry:
         new = {rule.id: rule for rule in rules}
         for key in [key for key, entry in self.all.items() if entry.protocol == protocol]:
             self.disarm(key, "Its protocol was changed.")
+            self._disarm_followers(key)
             if key not in new:
                 del self.all[key]
         for key, rule in new.items():
@@ -178,6 +184,8 @@ class RuleRegistry:
         self._armed.setdefault(rule.device, {})[key] = runner
         self._announce(runner)
         self._devices[rule.device].listen(runner, first=True)
+        if self._runner(key):
+            self.relations.join(runner)
         runner.begin()
         return self.view(key)
 
@@ -201,6 +209,7 @@ class RuleRegistry:
             runner.close()
             entry.disarmed_because, entry.by_fault = because, fault
             self._devices[rule.device].unlisten(runner)
+            self.relations.leave(runner)
             self._announce(runner, because)
             if fault:
                 self._emit(AlertEvent(rule.device, "rule", f"Disarmed. {because}", key))
@@ -213,14 +222,14 @@ class RuleRegistry:
             self.disarm(key, because, cut=False)
         return armed
 
-    def call(self, key: str) -> RuleView:
+    def call(self, key: str, cause: CallCause) -> RuleView:
         rule = self.all.find(key).rule
-        if not (isinstance(rule.trigger, OnEvent) and rule.trigger.kind == "call"):
+        if not rule.takes_calls:
             remedy = 'Give it the trigger {"type": "event", "kind": "call"}.'
             raise Invalid(f"{key} is not triggered by calls.", remedy)
         if not (runner := self._runner(key)):
             raise Conflict(f"{key} is not armed.", "Arm it first.")
-        runner.on_event(CallEvent(rule.device))
+        runner.on_event(call_event(rule.device, self._devices[rule.device].timeline, cause))
         return self.view(key)
 
     def on_event(self, event: Event) -> None:
@@ -235,6 +244,7 @@ class RuleRegistry:
         else:
             for runner in runners:
                 runner.on_event(event)
+        self.relations.on_event(event)
 
     @property
     def armed_count(self) -> int:
@@ -249,7 +259,7 @@ class RuleRegistry:
             armed_s=self._clock.now() - armed.armed_at if armed else None,
             disarmed_because=entry.disarmed_because,
             problem=armed.problem if armed else entry.disarmed_because if entry.by_fault else None,
-            notice=armed.notice if armed else None,
+            notice=armed.notice or self._idle_leaders(armed.rule) if armed else None,
             withheld=self._withheld(armed) if armed else None,
             readings=armed.readings if armed else {},
             counts=decisions.counts if decisions else {},
@@ -258,6 +268,21 @@ class RuleRegistry:
             warnings=self._warnings(entry),
             protocol=entry.protocol,
         )
+
+    def _disarm_followers(self, key: str) -> None:
+        for follower in self.relations.followers(key):
+            self.disarm(follower.id, "The rule that it follows was changed.")
+
+    def _idle_leaders(self, rule: StoredRule) -> str | None:
+        if not rule.yokes:
+            return None
+        armed = [
+            run.rule for each in self.relations.leaders(rule) if (run := self._runner(each.id))
+        ]
+        if not armed:
+            return "No rule that it follows is armed."
+        is_idle = not rule.dry_run and all(each.dry_run for each in armed)
+        return "It follows only a dry run, which gives no stimuli." if is_idle else None
 
     def _warnings(self, entry: _Entry) -> list[str]:
         rule, checked = entry.rule, entry.checked
@@ -293,13 +318,15 @@ class RuleRegistry:
             )
 
         withhold = partial(self._reason_to_withhold, rule)
-        runner = Runner(rule, shot, self._clock, self._emit, ended, withhold)
+        runner = Runner(rule, shot, self._clock, self._emit, ended, withhold, LiveLink)
         if timeline := self._devices.find(rule.device, "device").timeline:
             runner.watch(timeline)
+        self.relations.prepare(runner)
         return runner
 
     async def _check(self, rule: StoredRule) -> None:
         self._devices.find(rule.device, "device")
+        self.relations.check(rule)
         self._new_runner(rule, await self._output_of(rule).rehearse(rule.stimulus))
 
     def _output_of(self, rule: StoredRule) -> SupervisedOutput:

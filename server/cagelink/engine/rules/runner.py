@@ -7,19 +7,20 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from cagelink.engine.rules.clock import Clock, Timer
 from cagelink.engine.rules.decisions import DecisionLog
+from cagelink.engine.rules.detectors.links import DetectorLink, SteppedLink
 from cagelink.engine.rules.sham import sham_draws
 from cagelink.engine.rules.triggers import make_trigger
 from cagelink.engine.signals.cue import Cue, Readings
 from cagelink.engine.signals.gates import Gate, make_gates
-from cagelink.engine.signals.trace import Floats, Signals, Ticks, Trace
+from cagelink.engine.signals.other_signal import OtherGates
+from cagelink.engine.signals.trace import Signals, Ticks, Trace, without_lost
 from cagelink.engine.stimulation.guard import GuardedShot, Refused
 from cagelink.errors import CagelinkError
-from cagelink.models.events import AlertEvent, Emit, Event, LinkEvent
+from cagelink.models.events import AlertEvent, Emit, Event, LinkEvent, RuleEvent
 from cagelink.models.rules import StoredRule
 from cagelink_drivers.source import SPIKES
 
@@ -41,12 +42,22 @@ class Runner:
         emit: Emit,
         ended: Callable[[str, bool], None],
         withhold: Callable[[], str | None] = lambda: None,
+        open_detector: Callable[[], DetectorLink] = SteppedLink,
     ) -> None:
         self.rule, self.shot, self.clock, self.limits = rule, shot, clock, rule.limits
         self._emit, self._ended, self._withhold = emit, ended, withhold
         self.notice_s = shot.delay_s + shot.lead_s
         self.decisions = DecisionLog(rule, shot.stimulus.duration_s, emit)
-        self.is_gated_by_state = bool(rule.gates.brain_state)
+        self.open_detector, max_age_s = open_detector, rule.limits.max_age_ms / 1e3
+        self._others = [
+            OtherGates(spec, number, spec.device or rule.device, max_age_s, clock.in_background)
+            for number, spec in enumerate(rule.gates.others)
+        ]
+        self._own_others = [each for each in self._others if each.device == rule.device]
+        self.elsewhere = [each for each in self._others if each.device != rule.device]
+        """The gates on other devices, whose blocks the runner does not get."""
+        own_specs = (rule.gates, *(each.spec for each in self._own_others))
+        self.is_gated_by_state = any(spec.brain_state for spec in own_specs)
         self.problem: str | None = None
         self.armed_at = clock.now()
         given_seed = rule.sham.seed if rule.sham else 0
@@ -55,6 +66,8 @@ class Runner:
         self._trigger = make_trigger(self, rule.trigger)
         self._trace: Trace | None = None
         self._gates: list[Gate] = []
+        self._own_gates: list[Gate] = []
+        """Those, and the gates on other channels of the same animal."""
         self._last_tick: int | None = None
         self._last_onset = self._stimulated_until = -math.inf
         self._given = 0
@@ -69,22 +82,26 @@ class Runner:
             return self.problem or "Waiting for the device."
         # The trigger learns in the gated state, and the amplitudes come from the trigger's cues.
         waits = {gate.reason: gate.waiting_for for gate in self._gates}
-        return waits.get("brain_state") or self._trigger.waiting_for or waits.get("amplitude")
+        own = waits.get("brain_state") or self._trigger.status()[0] or waits.get("amplitude")
+        others = (each.notice(self.clock.now()) for each in self._others)
+        return next(filter(None, others), own)
 
     @property
     def streams(self) -> set[str]:
         """The streams whose blocks the rule needs."""
-        return {"neural", SPIKES, *(name for gate in self._gates for name in gate.streams)}
+        return {"neural", SPIKES, *(name for gate in self._own_gates for name in gate.streams)}
 
     def is_in_gated_state(self) -> bool:
         now = self.clock.now()
-        return all(gate.admits_state(now) for gate in self._gates)
+        return all(gate.admits_state(now) for gate in self._own_gates)
 
     @property
     def readings(self) -> Readings:
-        readings = dict(self._trigger.readings)
+        readings, now = dict(self._trigger.status()[1]), self.clock.now()
         for gate in self._gates:
-            readings |= gate.present_readings(self.clock.now())
+            readings |= gate.present_readings(now)
+        for others in self._others:
+            readings |= others.readings(now)
         return readings
 
     @cached_property
@@ -98,6 +115,11 @@ class Runner:
             "sham_seed": self._sham_seed if self.rule.sham else None,
         }
 
+    def describe_detector(self, description: dict[str, Any]) -> None:
+        detectors = [*self.description.get("detectors", ()), description]
+        self.description = self.description | {"detectors": detectors}  # events keep the old one
+        self._emit(RuleEvent(self.rule.device, self.description, at=self.clock.now()))
+
     def follow(self, earlier: "Runner") -> None:
         """Take over from the last arming, so that arming again shortens no interval or blanking."""
         self._last_onset, self._stimulated_until = earlier._last_onset, earlier._stimulated_until
@@ -107,40 +129,46 @@ class Runner:
             self._deadline = self.clock.call_at(
                 self.armed_at + self.limits.max_armed_s, self._time_up
             )
-        self._trigger.begin()
+        self.safely(self._trigger.begin)
 
     def close(self) -> None:
         self._running = False
         for timer in (self._timer, self._deadline):
             if timer:
                 timer.cancel()
+        self._trigger.close()
 
     def watch(self, signals: Signals) -> None:
         """Watch a run of the device's clock. Raise Invalid if the rule cannot work on it."""
         self._interrupt()
         trace = Trace(signals, self.rule.channel, self.rule.reference)
         self._gates = make_gates(trace, self.rule.gates, self.clock.in_background)
+        for others in self._own_others:
+            others.watch(signals)
+        self._own_gates = self._gates + [gate for each in self._own_others for gate in each.gates]
         self._trigger.restart(trace)
         self._trace, self._last_tick = trace, signals.last_tick
 
     def restart(self, signals: Signals) -> None:
-        self._safely(self.watch, signals)
+        self.safely(self.watch, signals)
 
     def block(self, stream: str, counts: NDArray[Any], ticks: Ticks) -> None:
+        for others in self._own_others:
+            self.safely(others.block, stream, counts, ticks)
         if stream == "neural":
-            self._safely(self._neural, counts, ticks)
+            self.safely(self._neural, counts, ticks)
         elif stream == SPIKES:
-            self._safely(self._trigger.spikes, counts[:, 0], ticks)
+            self.safely(self._trigger.spikes, counts[:, 0], ticks)
         else:
             for gate in self._gates:
                 if stream in gate.streams:
-                    self._safely(gate.other, stream, counts, ticks)
+                    self.safely(gate.other, stream, counts, ticks)
 
     def on_event(self, event: Event) -> None:
         if isinstance(event, LinkEvent):
-            self._safely(self._interrupt)
+            self.safely(self._interrupt)
         else:
-            self._safely(self._trigger.on_event, event)
+            self.safely(self._trigger.on_event, event)
 
     def stimulated(self, until: float) -> None:
         """Note until when the animal is being stimulated, by this rule or another."""
@@ -152,7 +180,7 @@ class Runner:
             self._timer = None
         if cue and cue.planned is not None and self._running:
             moment = cue.planned - self.notice_s
-            self._timer = self.clock.call_at(moment, lambda: self._safely(self._keep_plan, cue))
+            self._timer = self.clock.call_at(moment, lambda: self.safely(self._keep_plan, cue))
 
     def fire(self, cue: Cue) -> bool:
         if not self._running:
@@ -163,7 +191,7 @@ class Runner:
             if reason := self._withhold() or self._objection(cue, now, start + self.shot.delay_s):
                 raise Refused(reason)
             self.shot.admit(start)  # for sham too, so that both meet the same conditions
-            is_sham = next(self._shams)
+            is_sham = next(self._shams) or cue.is_sham
             onset = self._act(start, is_sham)
         except Refused as refusal:
             self.decisions.suppressed(cue, start + self.shot.delay_s, refusal.reason)
@@ -194,7 +222,7 @@ class Runner:
         self.overdue = True
         self.finish("Its armed time is up.")
 
-    def _safely(self, action: Callable[..., None], *arguments: Any) -> None:
+    def safely(self, action: Callable[..., None], *arguments: Any) -> None:
         try:
             if self._running:
                 action(*arguments)
@@ -212,36 +240,18 @@ class Runner:
     def _neural(self, counts: NDArray[Any], ticks: Ticks) -> None:
         assert self._trace
         values = self._trace.values(counts)
-        if counts.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
-            values, counts, ticks = values[finite], counts[finite], ticks[finite]  # as if lost
+        if counts.dtype.kind == "f":
+            values, counts, ticks = without_lost(values, counts, ticks)
             if not len(ticks):
                 return
         for gate in self._gates:
             gate.neural(values, counts, ticks)
-        before, last = self._last_tick, int(ticks[-1])
-        self._last_tick = last
-        whole = self._trace.signals.longest_step("neural")
-        bridge = max(self._trigger.bridge_s * self._trace.tick_hz, whole if whole < math.inf else 0)
-        if before is not None and last - before <= bridge:
-            self._trigger.feed(values, ticks)
-        else:
-            self._feed_across_gaps(values, ticks, before, bridge)
-
-    def _feed_across_gaps(
-        self, values: Floats, ticks: Ticks, before: int | None, bridge: float
-    ) -> None:
-        if before is None or ticks[0] - before > bridge:
-            self._trigger.interrupt()
-        start = 0
-        for stop in (np.flatnonzero(ticks[1:] - ticks[:-1] > bridge) + 1).tolist():
-            self._trigger.feed(values[start:stop], ticks[start:stop])
-            self._trigger.interrupt()
-            start = stop
-        self._trigger.feed(values[start:], ticks[start:])
+        before, self._last_tick = self._last_tick, int(ticks[-1])
+        self._trigger.take(values, counts, ticks, before)
 
     def _keep_plan(self, cue: Cue) -> None:
         self._timer = None
-        self._trigger.decided(cue, self.fire(cue))
+        self._trigger.due(cue)
 
     def _objection(self, cue: Cue, now: float, onset: float) -> str | None:
         if not self._trace or self._last_tick is None:
@@ -256,8 +266,12 @@ class Runner:
             return "min_interval"
         if self.shot.guard.takes_turns and onset < self._last_onset + self.shot.stimulus.duration_s:
             return "busy"  # after a sham too, which the output knows nothing of
-        shut = (gate.reason for gate in self._gates if not gate.is_open(cue, now))
-        return self._timed_objection(cause, onset) or next(shut, None)
+        if reason := self._timed_objection(min(cause, cue.first_caused_at or cause), onset):
+            return reason
+        for others in self._others:
+            if reason := others.objection(cue, now):
+                return reason
+        return next((gate.reason for gate in self._gates if not gate.is_open(cue, now)), None)
 
     def _timed_objection(self, cause: float, onset: float) -> str | None:
         gates = self.rule.gates

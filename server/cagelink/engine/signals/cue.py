@@ -24,6 +24,14 @@ class Cue:
     """How fast the estimated phase moves on, should the stimulus be late."""
     again: bool = False
     """The same lasting cause as that of the cue before."""
+    is_sham: bool = False
+    """It must not be given, whatever the rule's own draw says."""
+    is_dated: bool = True
+    """If not, `caused_at` is only when the engine learnt of the cause, and the latency unknown."""
+    first_caused_at: float | None = None
+    """The earliest of its causes, if it has several."""
+    moments: dict[str, float] | None = None
+    """Further host times to record."""
 
 
 def grid_for(trace: Trace, most_hz: float) -> tuple[Grid, float] | None:

@@ -16,7 +16,7 @@ from cagelink.engine.signals.brain_state import MIN_RATE_HZ, Leads, SleepWatch
 from cagelink.engine.signals.cue import Cue, Readings, grid_for
 from cagelink.engine.signals.trace import Floats, Ticks, Trace
 from cagelink.errors import Invalid
-from cagelink.models.gates import ArtefactVeto, BrainStateGate, Gates, MovementVeto
+from cagelink.models.gates import ArtefactVeto, BrainStateGate, MovementVeto, SignalGates
 
 _UNSEEN_S = 1.0  # with no sample for this long, a gate no longer knows
 _AMPLITUDES_NEEDED, _AMPLITUDES_KEPT = 20, 500
@@ -90,7 +90,7 @@ class _Movement:
 class _Amplitude(Gate):
     reason = "amplitude"
 
-    def __init__(self, trace: Trace, spec: Gates) -> None:
+    def __init__(self, trace: Trace, spec: SignalGates) -> None:
         super().__init__(trace)
         self._least_uv, self._percentile = spec.min_amplitude_uv or 0, spec.min_amplitude_percentile
         self._seen: deque[float] = deque()
@@ -270,7 +270,7 @@ class _LearntBrainState(Gate):
         return self.admits_state(now)
 
 
-def make_gates(trace: Trace, spec: Gates, in_background: InBackground) -> list[Gate]:
+def make_gates(trace: Trace, spec: SignalGates, in_background: InBackground) -> list[Gate]:
     """Return the gates in the order in which they are asked."""
     state = spec.brain_state
     gates = (

@@ -36,6 +36,15 @@ class Signals(Protocol):
         """Return a watch that is fed already, or None if a gate has to feed one of its own."""
 
 
+def without_lost(
+    values: Floats, counts: NDArray[Any], ticks: Ticks
+) -> tuple[Floats, NDArray[Any], Ticks]:
+    """Leave out the samples whose values are not finite, as if they had been lost."""
+    if counts.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
+        return values[finite], counts[finite], ticks[finite]
+    return values, counts, ticks
+
+
 class Trace:
     """One channel or pair of a device, read from its blocks in microvolts."""
 

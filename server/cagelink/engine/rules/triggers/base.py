@@ -1,8 +1,14 @@
 """What a trigger is, and what it may ask of the rule it belongs to."""
 
+import math
+from collections.abc import Callable
 from typing import Any, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from cagelink.engine.rules.clock import Clock
+from cagelink.engine.rules.detectors.links import DetectorLink
 from cagelink.engine.signals.cue import Cue, Readings
 from cagelink.engine.signals.trace import Floats, Ticks, Trace
 from cagelink.models.events import Event
@@ -17,6 +23,7 @@ class Owner(Protocol):
     notice_s: float
     """How long before it should reach the animal a stimulus must be decided."""
     is_gated_by_state: bool
+    open_detector: Callable[[], DetectorLink]
 
     def fire(self, cue: Cue) -> bool:
         """Decide on a cue now, and return False if it was suppressed."""
@@ -31,7 +38,13 @@ class Owner(Protocol):
 
     def warn(self, problem: str | None) -> None: ...
 
-    def finish(self, reason: str) -> None: ...
+    def finish(self, reason: str, *, fault: bool = False) -> None: ...
+
+    def safely(self, action: Callable[..., None], *arguments: Any) -> None:
+        """Do something unless the rule has ended, and disarm the rule if that fails."""
+
+    def describe_detector(self, description: dict[str, Any]) -> None:
+        """Record which detector the rule runs."""
 
 
 class Trigger:
@@ -43,9 +56,18 @@ class Trigger:
         """A longer gap interrupts it."""
         self.waiting_for: str | None = None
         self.readings: Readings = {}
+        self.holding: Cue | None = None
+        """The latest cue of a condition that lasts, for as long as it does."""
 
     def begin(self) -> None:
         """Start, now that the rule has been armed."""
+
+    def close(self) -> None:
+        """Release what `begin` took, now that the rule has been disarmed."""
+
+    def status(self) -> tuple[str | None, Readings]:
+        """Return what the trigger waits for, and what it measures."""
+        return self.waiting_for, self.readings
 
     def restart(self, trace: Trace) -> None:
         """Start on a new run of the device's clock, or raise Invalid if that is impossible."""
@@ -54,11 +76,34 @@ class Trigger:
     def interrupt(self) -> None:
         """Forget the recent signal, since the next samples do not follow on from it."""
 
+    def take(self, values: Floats, counts: NDArray[Any], ticks: Ticks, before: int | None) -> None:
+        """Feed a block, with an interruption at each gap. `before` stamps the previous sample."""
+        whole = self._trace.signals.longest_step("neural")
+        bridge = max(self.bridge_s * self._trace.tick_hz, whole if whole < math.inf else 0)
+        if before is not None and int(ticks[-1]) - before <= bridge:
+            self.feed(values, ticks)
+            return
+        if before is None or ticks[0] - before > bridge:
+            self.interrupt()
+        start = 0
+        for stop in (np.flatnonzero(ticks[1:] - ticks[:-1] > bridge) + 1).tolist():
+            self.feed(values[start:stop], ticks[start:stop])
+            self.interrupt()
+            start = stop
+        self.feed(values[start:], ticks[start:])
+
     def feed(self, values: Floats, ticks: Ticks) -> None: ...
 
     def spikes(self, channels: Ticks, ticks: Ticks) -> None: ...
 
     def on_event(self, event: Event) -> None: ...
+
+    def served(self) -> None:
+        """Learn that a stimulus was given on another trigger's cue, together with this one's."""
+
+    def due(self, cue: Cue) -> None:
+        """Decide on a planned cue, whose time has come."""
+        self.decided(cue, self._owner.fire(cue))
 
     def decided(self, cue: Cue, acted: bool) -> None:
         """Learn whether a planned cue led to a stimulus."""

@@ -25,16 +25,21 @@ class _Lasting(Trigger):
     def _time_to_look(self, tick: int, every_s: float) -> bool:
         if tick < self._look_at:
             return False
+        self.holding = None
         self._look_at = tick + every_s * self._trace.tick_hz
         return True
 
     def _offer(self, tick: int, **details: float) -> None:
+        cue = self.holding = self._cue(tick, **details)
         if self._repeat or not self._served:
-            cue = self._cue(tick, **details)
             cue.again, self._offered = self._offered, True
             self._served = self._owner.fire(cue)
 
+    def served(self) -> None:
+        self._served = self._offered
+
     def _episode_over(self) -> None:
+        self.holding = None
         self._offered = self._served = False
 
 
@@ -55,6 +60,7 @@ class BandPowerTrigger(_Lasting):
         self._look_at = -math.inf
 
     def interrupt(self) -> None:
+        self.holding = None
         if self._grid:
             self._grid.interrupt()
             self._window.clear()
@@ -107,12 +113,14 @@ class SeizureTrigger(_Lasting):
         self.waiting_for = "Measuring the baseline."
 
     def interrupt(self) -> None:
+        self.holding = None
         self._detector.interrupt()
 
     def feed(self, values: Floats, ticks: Ticks) -> None:
         detector = self._detector
         if not detector.feed(values, ticks):
             return
+        self.holding = None
         self._owner.warn("Too little signal: the channel is flat." if detector.flat else None)
         if detector.ratio is None:
             return

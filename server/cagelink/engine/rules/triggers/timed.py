@@ -5,7 +5,7 @@ import random
 from cagelink.engine.rules.triggers.base import Owner, Trigger
 from cagelink.engine.signals.cue import Cue
 from cagelink.engine.signals.trace import Ticks
-from cagelink.models.events import Event
+from cagelink.models.events import CallEvent, Event
 from cagelink.models.triggers import OnEvent, Series
 
 
@@ -33,7 +33,13 @@ class EventTrigger(Trigger):
             or details.get("high") is False  # a digital input falling back
         ):
             return
-        self._answer(Cue(event.at, details.get("device_time"), details={"cause": event.kind}))
+        cue = Cue(event.at, details.get("device_time"), details={"cause": event.kind})
+        if isinstance(event, CallEvent):
+            cue.tick, cue.moments = event.tick, {"call_time_s": event.at}
+            cue.is_dated = event.sample_at is not None
+            cue.caused_at = event.at if event.sample_at is None else event.sample_at
+            cue.details |= {"values": event.values} if event.values else {}
+        self._answer(cue)
 
     def _answer(self, cue: Cue) -> None:
         assert cue.caused_at is not None

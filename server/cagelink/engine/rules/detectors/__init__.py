@@ -1,0 +1,1 @@
+"""Runs the detectors that labs write, each in a process of its own."""
