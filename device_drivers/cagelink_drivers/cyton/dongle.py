@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cagelink_drivers.base import DriverError
 from cagelink_drivers.cyton.codec import REPLY_END
-from cagelink_drivers.transports.serial_port import open_port
+from cagelink_drivers.transports import Connection, Serial
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ async def is_set_within(event: asyncio.Event, seconds: float) -> bool:
     return event.is_set()
 
 
-class Dongle(asyncio.Protocol):
+class Dongle:
     """A dongle is the serial connection to one board.
 
     Every byte goes to the callback that `stream_to` names, since replies come among packets.
@@ -55,25 +55,21 @@ class Dongle(asyncio.Protocol):
         self.port = port
         self.takes_one_byte = True
         """Whether each byte must go alone, as for firmware v1, which ignores any that do not."""
-        self._transport: asyncio.Transport
+        self.connection: Connection
         self._receive: Callable[[bytes], None] | None = None
         self._collecting = False
         self._replies = b""
         self._changed = asyncio.Event()
         self._lost = asyncio.Event()
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        assert isinstance(transport, asyncio.Transport)
-        self._transport = transport
-
-    def data_received(self, data: bytes) -> None:
+    def on_bytes(self, data: bytes) -> None:
         if self._receive:
             self._receive(data)
         if self._collecting:
             self._replies = self._replies[-_REPLY_BYTES:] + data
             self._changed.set()
 
-    def connection_lost(self, exc: Exception | None) -> None:
+    def on_lost(self, problem: str) -> None:
         self._lost.set()
         self._changed.set()
 
@@ -81,9 +77,7 @@ class Dongle(asyncio.Protocol):
         self._receive = receive
 
     def send(self, command: bytes) -> None:
-        if self._transport.is_closing():
-            raise self._unplugged()
-        self._transport.write(command)
+        self.connection.send(command)
 
     async def tell(self, command: bytes) -> None:
         """Send commands in the way that this board takes them."""
@@ -142,7 +136,8 @@ class Dongle(asyncio.Protocol):
 @asynccontextmanager
 async def open_dongle(port: str) -> AsyncIterator[Dongle]:
     dongle = Dongle(port)
-    async with open_port(port, BAUD_RATE, dongle, "dongle"):
+    link = Serial(port=port, baud_rate=BAUD_RATE)
+    async with link.open(dongle.on_bytes, dongle.on_lost, name="dongle") as dongle.connection:
         await asyncio.to_thread(shorten_latency_timer, port)
         yield dongle
 

@@ -13,7 +13,8 @@ from cagelink_drivers.electro_optic.link import BAUD_RATE, LOST_POLLS, BaseStati
 from cagelink_drivers.electro_optic.packets import VERSION, Activity, Darken, Result
 from cagelink_drivers.electro_optic.session import ClockRun, HeadstageSession
 from cagelink_drivers.source import Leds, Sink, Source
-from cagelink_drivers.transports.serial_port import OPEN_TIMEOUT_S, PortName, open_port, port_claim
+from cagelink_drivers.transports import Serial
+from cagelink_drivers.transports.serial_port import OPEN_TIMEOUT_S, PortName, port_claim
 
 # Longer than a lost link takes to show, so that a command to an absent headstage stays pending.
 COMMAND_POLLS = LOST_POLLS + 8
@@ -39,17 +40,18 @@ class ElectroOpticSource(Source[ElectroOpticOptions]):
 
     async def run(self, sink: Sink) -> None:
         session = HeadstageSession(sink, self._clock_run)
-        async with open_port(self.options.port, BAUD_RATE, session.link, "base station"):
+        link, serial = session.link, Serial(port=self.options.port, baud_rate=BAUD_RATE)
+        async with serial.open(link.on_bytes, link.on_lost, name="base station") as link.connection:
             self._session = session
             try:
-                await self._greet(session.link)
-                await session.link.watch()
+                await self._greet(link)
+                await link.watch()
             finally:
                 self._session = None
-                was_ready = session.link.ready  # an unacknowledged stimulus is about to fail it
+                was_ready = link.ready  # an unacknowledged stimulus is about to fail it
                 session.leds.close()
                 if was_ready:
-                    await _take_leave(session.link)
+                    await _take_leave(link)
 
     def capabilities(self) -> Capabilities:
         return CAPABILITIES

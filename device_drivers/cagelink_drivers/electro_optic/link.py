@@ -8,6 +8,8 @@ from cagelink_drivers.base import DriverError, host_time
 from cagelink_drivers.electro_optic.codec import Block, Decoder
 from cagelink_drivers.electro_optic.framing import frame
 from cagelink_drivers.electro_optic.packets import Command, Ping, Report, Result, encode_command
+from cagelink_drivers.transports import Connection
+from cagelink_drivers.transports.replay import repeatable
 
 BAUD_RATE = 3_000_000  # a full radio makes up to 2.44 Mbaud once it is framed
 POLL_S = 0.25  # a headstage ends its light after 1 s without a command
@@ -26,7 +28,7 @@ def refusal(report: Report) -> str:
     return f"The headstage refused: {_REFUSALS.get(report.result, f'error {report.result}')}."
 
 
-class BaseStationLink(asyncio.Protocol):
+class BaseStationLink:
     """The link to a base station numbers requests, and polls the headstage to notice its loss."""
 
     def __init__(self, deliver: Callable[[Block | Report, Command | None], None]) -> None:
@@ -35,22 +37,18 @@ class BaseStationLink(asyncio.Protocol):
         self.report: Report | None = None
         self.reported_at = 0.0
         self._deliver = deliver
-        self._transport: asyncio.WriteTransport | None = None
+        self.connection: Connection | None = None
         # Answers to an earlier connection may still wait in the port.
-        self._request = secrets.randbits(16)
+        self._request = int.from_bytes(repeatable(secrets.token_bytes(2)))
         self._awaited: dict[int, tuple[Command, asyncio.Future[Report]]] = {}
         self._silent_polls = 0
         self.failure: Exception | None = None
         self._failed = asyncio.Event()
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = transport  # type: ignore[assignment]
+    def on_lost(self, problem: str) -> None:
+        self.fail(DriverError(problem))
 
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._transport = None
-        self.fail(DriverError("The base station was unplugged: plug it in again."))
-
-    def data_received(self, data: bytes) -> None:
+    def on_bytes(self, data: bytes) -> None:
         try:
             for item in self.decoder.feed(data):
                 self._silent_polls = 0
@@ -73,8 +71,8 @@ class BaseStationLink(asyncio.Protocol):
     def send(self, command: Command) -> None:
         """Send a command once, and only if the port is taking bytes: none waits behind another."""
         self._request = (self._request + 1) % 2**16
-        if self._transport and self._writable:
-            self._transport.write(frame(encode_command(self._request, command)))
+        if self.connection and self._writable:
+            self.connection.send(frame(encode_command(self._request, command)))
 
     def request(self, command: Command) -> asyncio.Future[Report]:
         """Send a command as `send` does, and return its future answer.
@@ -125,8 +123,7 @@ class BaseStationLink(asyncio.Protocol):
 
     @property
     def _writable(self) -> bool:
-        port = self._transport
-        return port is not None and not port.is_closing() and not port.get_write_buffer_size()
+        return self.connection is not None and self.connection.is_ready
 
     def _match(self, report: Report) -> Command | None:
         self.report, self.reported_at = report, host_time()

@@ -12,11 +12,12 @@ from cagelink_drivers.base import DriverError, Options, host_time
 from cagelink_drivers.control import Capabilities, Controls
 from cagelink_drivers.nbs import codec
 from cagelink_drivers.nbs.extension import CONTROL_UUID
-from cagelink_drivers.nbs.link import MOVE_CLOSER, LoggerLink, open_link, unused_links
 from cagelink_drivers.nbs.session import ExtensionSession, SampleRun
 from cagelink_drivers.source import Found, Sink, Source
+from cagelink_drivers.transports import Ble, Peripheral
 from cagelink_drivers.transports.ble.adapters import LINKS_OUTLIVE_PROCESS, powered_adapters
-from cagelink_drivers.transports.ble.failures import attempt
+from cagelink_drivers.transports.ble.link import unused_links
+from cagelink_drivers.transports.ble.peripheral import MOVE_CLOSER
 from cagelink_drivers.transports.ble.radio import NotAdvertisingError, radio_for
 
 logger = logging.getLogger(__name__)
@@ -154,8 +155,15 @@ class NbsSource(Source[NbsOptions]):
                 reason.set_result(why)
 
         self._stray_adapter = None
-        async with open_link(self._address, self.options.adapter) as link:
-            if link.client.services.get_characteristic(CONTROL_UUID):
+        ble = Ble(address=self._address, adapter=self.options.adapter, keep_link=True)
+        async with ble.connect() as link:
+            if not link.offers(CONTROL_UUID) and not link.offers(codec.NEURAL_UUID):
+                link.is_replaceable = True
+                raise DriverError(
+                    f"{self._address} is not a logger with the Neural Bluetooth Service: "
+                    "choose the address from those that discovery lists."
+                )
+            if link.offers(CONTROL_UUID):
                 link.is_replaceable = True
                 if link.location.is_elsewhere:
                     raise DriverError(f"{self._address} is being moved to the chosen adapter.")
@@ -175,12 +183,12 @@ class NbsSource(Source[NbsOptions]):
 
     async def _follow_extended(
         self,
-        link: LoggerLink,
+        link: Peripheral,
         sink: Sink,
         reason: asyncio.Future[str],
         end: Callable[[str], None],
     ) -> None:
-        session = self._session = ExtensionSession(link.client, self._address, sink, self._run, end)
+        session = self._session = ExtensionSession(link, self._address, sink, self._run, end)
 
         async def follow() -> None:
             await session.open(self.wanted)
@@ -202,7 +210,7 @@ class NbsSource(Source[NbsOptions]):
             raise error
 
     async def _follow_stock(
-        self, link: LoggerLink, sink: Sink, reason: asyncio.Future[str], end: Callable[[str], None]
+        self, link: Peripheral, sink: Sink, reason: asyncio.Future[str], end: Callable[[str], None]
     ) -> None:
         """Deliver frames. A link that was taken over counts as connected only once one comes."""
         is_announced = False
@@ -237,8 +245,7 @@ class NbsSource(Source[NbsOptions]):
             announce()
         while not reason.done():
             # Never read this characteristic: the value comes back cut at its first zero byte.
-            async with attempt(f"Subscribing to {self._address}", MOVE_CLOSER):
-                await link.subscribe(codec.NEURAL_UUID, on_frame)
+            await link.subscribe(codec.NEURAL_UUID, on_frame)
             await self._follow_status(link, sink)
             if not is_announced and self._is_silent(link):
                 self._report_once(
@@ -252,21 +259,20 @@ class NbsSource(Source[NbsOptions]):
             if not await link.is_up():
                 end(self._explain_stock_drop())
 
-    def _is_silent(self, link: LoggerLink) -> bool:
-        if link.frame_at is None:
+    def _is_silent(self, link: Peripheral) -> bool:
+        if (frame_at := link.notified_at.get(codec.NEURAL_UUID)) is None:
             return host_time() - link.made_at > self.first_data_timeout_s
-        return host_time() - link.frame_at > self.silence_timeout_s
+        return host_time() - frame_at > self.silence_timeout_s
 
-    async def _follow_status(self, link: LoggerLink, sink: Sink) -> None:
+    async def _follow_status(self, link: Peripheral, sink: Sink) -> None:
         def on_status(payload: bytes) -> None:
             if status := codec.decode_status(payload):
                 sink.status(status)
 
         try:
-            async with attempt(f"Asking {self._address} for its status", "recording goes on"):
-                await link.subscribe(codec.STATUS_UUID, on_status)
+            await link.subscribe(codec.STATUS_UUID, on_status)
         except DriverError as error:
-            logger.warning("%s", error)
+            logger.warning("Recording goes on without the status. %s", error)
 
     def _connected(self) -> ExtensionSession:
         if self._session and self._session.capabilities:

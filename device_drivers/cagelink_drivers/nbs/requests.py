@@ -3,12 +3,10 @@
 import asyncio
 from contextlib import suppress
 
-from bleak import BleakClient
-
 from cagelink_drivers.base import DriverError
 from cagelink_drivers.nbs.extension import CONTROL_UUID, Operation, Reply, encode_request
-from cagelink_drivers.nbs.link import MOVE_CLOSER
-from cagelink_drivers.transports.ble.failures import attempt
+from cagelink_drivers.transports import Peripheral
+from cagelink_drivers.transports.ble.peripheral import MOVE_CLOSER
 
 # A logger has 500 ms to act, and asleep it may listen only every 500 ms.
 REPLY_TIMEOUT_S = 1.5
@@ -33,8 +31,8 @@ class RefusedError(DriverError):
 class Requests:
     """This sends one logger's requests one at a time, and repeats each until it is answered."""
 
-    def __init__(self, client: BleakClient, address: str) -> None:
-        self._client, self._address = client, address
+    def __init__(self, link: Peripheral, address: str) -> None:
+        self._link, self._address = link, address
         self._turn = asyncio.Lock()
         self._id = 0
         self._awaited: tuple[Operation, asyncio.Future[Reply]] | None = None
@@ -66,8 +64,7 @@ class Requests:
             with suppress(TimeoutError):
                 async with asyncio.timeout(REPLY_TIMEOUT_S):
                     with suppress(DriverError):
-                        async with attempt(f"Writing to {self._address}", MOVE_CLOSER):
-                            await self._client.write_gatt_char(CONTROL_UUID, request, response=True)
+                        await self._link.write(CONTROL_UUID, request)
                     await asyncio.wait([answer])
             if answer.done():
                 return answer.result()

@@ -7,17 +7,15 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import NoReturn
 
-from bleak import BleakClient
-
 from cagelink_drivers.base import DriverError
 from cagelink_drivers.control import Capabilities, Controls
 from cagelink_drivers.nbs import extension
 from cagelink_drivers.nbs.codec import MAX_MISFITS
 from cagelink_drivers.nbs.extension import CONTROL_UUID, Operation, OptionLists, State, Unpacker
-from cagelink_drivers.nbs.link import MOVE_CLOSER
 from cagelink_drivers.nbs.requests import RefusedError, Requests
 from cagelink_drivers.source import Sink, Status
-from cagelink_drivers.transports.ble.failures import attempt
+from cagelink_drivers.transports import Peripheral
+from cagelink_drivers.transports.ble.peripheral import MOVE_CLOSER
 
 # Asking for the state shows that a quiet logger is alive, and mends a lost report.
 POLL_S = 10.0
@@ -43,15 +41,15 @@ class ExtensionSession:
 
     def __init__(
         self,
-        client: BleakClient,
+        link: Peripheral,
         address: str,
         sink: Sink,
         run: SampleRun,
         end: Callable[[str], None],
     ) -> None:
-        self._client, self._address, self._sink = client, address, sink
+        self._link, self._address, self._sink = link, address, sink
         self._run, self._end = run, end
-        self._requests = Requests(client, address)
+        self._requests = Requests(link, address)
         self._option_lists: OptionLists | None = None
         self._state: State | None = None
         self._controls = Controls()
@@ -66,8 +64,7 @@ class ExtensionSession:
         return self._option_lists.capabilities if self._option_lists else None
 
     async def open(self, wanted: Controls) -> None:
-        async with attempt(f"Subscribing to {self._address}", MOVE_CLOSER):
-            await self._client.start_notify(CONTROL_UUID, self._on_notification)
+        await self._link.subscribe(CONTROL_UUID, self._take)
         try:
             self._option_lists = option_lists = await self._read_option_lists()
         except ValueError as error:
@@ -144,9 +141,6 @@ class ExtensionSession:
             bodies = [await self._requests.ask(Operation.OPTION, body) for body in asked]
             lists.append([extension.decode_option(body) for body in bodies])
         return OptionLists.of(summary, lists)
-
-    def _on_notification(self, _: object, data: bytearray) -> None:
-        self._take(bytes(data))
 
     def _take(self, payload: bytes) -> None:
         try:

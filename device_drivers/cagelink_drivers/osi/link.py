@@ -1,20 +1,17 @@
 """Connect to a receiver over TCP."""
 
 import asyncio
-import socket
-import struct
-import sys
 from collections import deque
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass, field
-from typing import Self, cast
+from typing import Self
 
 from cagelink_drivers import DriverError, host_time
 from cagelink_drivers.osi.lwdaq import BARRIER, GOODBYE, Framer, Kind, Request
+from cagelink_drivers.transports import Connection, Tcp
 
 TIMEOUT_S = 5.0  # the vendor's
 _PARTING_S = 1.0
-_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
 class Dropped(DriverError):
@@ -29,23 +26,25 @@ class _Asked:
     replies: list[bytes] = field(default_factory=list)
 
 
-class ReceiverLink(asyncio.Protocol):
+class ReceiverLink:
     """The link to a receiver is one TCP connection, whose requests are answered in turn."""
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.failure: DriverError | None = None
-        self._transport: asyncio.Transport
+        self._connection: Connection
+        self._open = AsyncExitStack()
         self._framer = Framer()
         self._asked: deque[_Asked] = deque()
 
     @classmethod
     async def open(cls, host: str, port: int, timeout_s: float = TIMEOUT_S) -> Self:
-        link = cls(f"{host}:{port}")
+        link, tcp = cls(f"{host}:{port}"), Tcp(host=host, port=port)
         try:
             async with asyncio.timeout(timeout_s):
-                await asyncio.get_running_loop().create_connection(lambda: link, host, port)
-        except OSError as error:
+                opening = tcp.open(link._on_bytes, link._on_lost, name="receiver")
+                link._connection = await link._open.enter_async_context(opening)
+        except TimeoutError as error:
             raise DriverError(
                 f"No receiver answers at {link.name}. Check its power, cable and address."
             ) from error
@@ -70,7 +69,8 @@ class ReceiverLink(asyncio.Protocol):
         done: asyncio.Future[list[bytes]] = asyncio.get_running_loop().create_future()
         done.add_done_callback(lambda _: done.cancelled() or done.exception())  # few are awaited
         self._asked.append(_Asked(request, host_time(), done))
-        self._transport.write(request.content)
+        with suppress(DriverError):  # the loss fails `done`
+            self._connection.send(request.content)
         return done
 
     async def ask(self, request: Request, timeout_s: float = TIMEOUT_S) -> list[bytes]:
@@ -86,20 +86,19 @@ class ReceiverLink(asyncio.Protocol):
         return done.result()
 
     async def close(self) -> None:
-        try:
-            with suppress(DriverError):
-                # An implant's last order to stop may still be on its way.
-                await self.ask(BARRIER, _PARTING_S)
-                self._transport.write(GOODBYE)
-                self._transport.close()
-        finally:
-            if not self._transport.is_closing():
-                self._abort(self._dropped())
+        async with self._open:
+            has_parted = False
+            try:
+                with suppress(DriverError):
+                    # An implant's last order to stop may still be on its way.
+                    await self.ask(BARRIER, _PARTING_S)
+                    self._connection.send(GOODBYE)
+                    has_parted = True
+            finally:
+                if not has_parted:
+                    self._abort(self._dropped())
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-
-    def data_received(self, data: bytes) -> None:
+    def _on_bytes(self, data: bytes) -> None:
         try:
             for kind, content in self._framer.feed(data):
                 if kind != Kind.REPLY or not self._asked or not content:
@@ -111,19 +110,15 @@ class ReceiverLink(asyncio.Protocol):
         except DriverError as error:
             self._abort(error)
 
-    def connection_lost(self, exc: Exception | None) -> None:
+    def _on_lost(self, problem: str) -> None:
         self._fail(self._dropped())
 
     def _dropped(self) -> Dropped:
         return Dropped(f"The receiver at {self.name} hung up. Check its power and cable.")
 
     def _abort(self, failure: DriverError) -> None:
-        # Or the system would go on trying to deliver a stimulus that is long overdue.
-        with suppress(OSError):
-            own = self._transport.get_extra_info("socket")
-            own.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
-        self._transport.abort()
         self._fail(failure)
+        self._connection.abort()  # or a stimulus could be delivered when it is long overdue
 
     def _fail(self, failure: DriverError) -> None:
         self.failure = self.failure or failure

@@ -14,6 +14,8 @@ from cagelink_drivers.osi.link import TIMEOUT_S, Dropped, ReceiverLink
 from cagelink_drivers.osi.messages import TICK_HZ, Decoder, Messages
 from cagelink_drivers.osi.options import ReceiverOptions
 from cagelink_drivers.osi.pacing import Pacer
+from cagelink_drivers.transports.replay import current_replay
+from cagelink_drivers.transports.tap import Tap, current_tap, device_tap
 
 Listener: TypeAlias = Callable[[Messages, list[Answer]], None]
 
@@ -45,6 +47,7 @@ class Receiver:
         self.ready = asyncio.Event()
         self.listeners: list[Listener] = []
         self.taken: set[str] = set()
+        self.tap = Tap()
         self.failure: Exception = DriverError("The connection to the receiver was closed.")
         self._history: deque[Messages] = deque()
         self._answers = Answers()
@@ -84,6 +87,7 @@ class Receiver:
             self.task.cancel()
 
     async def _run(self) -> None:
+        device_tap.set(self.tap)
         try:
             self.link = await ReceiverLink.open(self._host, self.where.port)
             try:
@@ -140,6 +144,7 @@ class Receiver:
         try:
             return await self.link.ask(request, TIMEOUT_S + longest_s)
         except Dropped:
+            await self.link.close()
             self.link = await ReceiverLink.open(self._host, self.where.port, _RESUMING_S)
             return await self.link.ask(request, _RESUMING_S + longest_s)
 
@@ -168,7 +173,9 @@ async def join(where: ReceiverOptions, *claims: str) -> AsyncIterator[Receiver]:
 
     The first to join resets it, and the last to leave closes the connection.
     """
-    key = await _resolve(where), where.port
+    replay, tap = current_replay.get(), current_tap()
+    # A replay must not join the real receiver.
+    key = f"capture-{id(replay)}" if replay else await _resolve(where), where.port
     while (receiver := _receivers.get(key)) and receiver.ending and not receiver.task.done():
         await asyncio.wait([receiver.task])
     if receiver is None or receiver.task.done():
@@ -182,6 +189,7 @@ async def join(where: ReceiverOptions, *claims: str) -> AsyncIterator[Receiver]:
         raise DriverError(f"Another device has {min(twice)} of {where.host}. Remove one of them.")
     receiver.hold()
     receiver.taken.update(claims)
+    receiver.tap.branches.append(tap)
     try:
         await receiver.ready.wait()
         if receiver.task.done():
@@ -189,6 +197,7 @@ async def join(where: ReceiverOptions, *claims: str) -> AsyncIterator[Receiver]:
         yield receiver
     finally:
         receiver.taken.difference_update(claims)
+        receiver.tap.branches.remove(tap)
         await receiver.release()
 
 

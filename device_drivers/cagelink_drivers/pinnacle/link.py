@@ -7,7 +7,7 @@ from itertools import dropwhile
 
 from cagelink_drivers.base import DriverError
 from cagelink_drivers.pinnacle.framing import DATA, Frame, Framer, encode
-from cagelink_drivers.transports.serial_port import open_port
+from cagelink_drivers.transports import Connection, Serial
 
 # These mean the same to every model. Numbers from 100 do not.
 NOT_SUPPORTED, PING, RESET, STREAM, TYPE, FIRMWARE = 1, 2, 3, 6, 8, 12
@@ -22,7 +22,7 @@ class RefusedError(DriverError):
     """The device has answered, and the link is still good."""
 
 
-class PinnacleLink(asyncio.Protocol):
+class PinnacleLink:
     """Takes one command at a time, since a reply names only its command."""
 
     def __init__(self, port: str) -> None:
@@ -30,18 +30,14 @@ class PinnacleLink(asyncio.Protocol):
         self.on_data: Callable[[list[Frame]], None] | None = None
         self.fatal: dict[int, str] = {}
         """The frames that end the link, with the problem that each one shows."""
-        self._transport: asyncio.Transport
+        self.connection: Connection
         self._framer = Framer()
         self._replies: list[Frame] = []
         self._changed = asyncio.Event()
         self._problem: str | None = None
         self._ended = asyncio.Event()
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        assert isinstance(transport, asyncio.Transport)
-        self._transport = transport
-
-    def data_received(self, data: bytes) -> None:
+    def on_bytes(self, data: bytes) -> None:
         samples = []
         for frame in self._framer.feed(data):
             if self._problem:
@@ -56,9 +52,6 @@ class PinnacleLink(asyncio.Protocol):
         if samples and self.on_data:
             self.on_data(samples)
 
-    def connection_lost(self, exc: Exception | None) -> None:
-        self.fail(f"The Pinnacle device on {self.port} was unplugged: plug it in again.")
-
     def fail(self, problem: str) -> None:
         """End the link. Whoever waits on it is given the first problem."""
         self._problem = self._problem or problem
@@ -66,8 +59,8 @@ class PinnacleLink(asyncio.Protocol):
         self._changed.set()
 
     def send(self, command: int, payload: bytes = b"") -> None:
-        if not self._transport.is_closing():
-            self._transport.write(encode(command, payload))
+        with suppress(DriverError):  # `fail` has been told
+            self.connection.send(encode(command, payload))
 
     async def ask(self, command: int, payload: bytes = b"", *, reply: int | None = None) -> bytes:
         """Return the reply's payload. A reply has its command's number, unless one is given."""
@@ -113,5 +106,6 @@ class PinnacleLink(asyncio.Protocol):
 @asynccontextmanager
 async def open_link(port: str) -> AsyncIterator[PinnacleLink]:
     link = PinnacleLink(port)
-    async with open_port(port, BAUD_RATE, link, "Pinnacle device"):
+    serial = Serial(port=port, baud_rate=BAUD_RATE)
+    async with serial.open(link.on_bytes, link.fail, name="Pinnacle device") as link.connection:
         yield link

@@ -1,4 +1,4 @@
-"""Share one connection to a piece of hardware among all the outputs on its channels."""
+"""Share one connection to a piece of hardware among all the outputs or devices on it."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable

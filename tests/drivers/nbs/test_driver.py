@@ -16,12 +16,12 @@ if sys.platform != "linux" or not shutil.which("dbus-daemon"):
 
 from cagelink_drivers import Options
 from cagelink_drivers.base import DriverError
-from cagelink_drivers.nbs import codec, driver, link
+from cagelink_drivers.nbs import codec, driver
 from cagelink_drivers.nbs.driver import NbsOptions, NbsSource
 from cagelink_drivers.nbs.emulator import NbsEmulator
 from cagelink_drivers.nbs.emulator import logger as emulated_logger
 from cagelink_drivers.source import Status
-from cagelink_drivers.transports.ble import bluez, failures, radio
+from cagelink_drivers.transports.ble import bluez, failures, link, radio
 from tests.support.sink import CollectingSink, skip_time, supervised, until
 
 
@@ -70,7 +70,7 @@ def hurried(monkeypatch):
         is_short = action.startswith(tuple(beginnings))
         return failures.attempt(action, remedy, 0.2 if is_short else timeout_s)
 
-    for module in (bluez, driver, link, radio):
+    for module in (bluez, link, radio):
         monkeypatch.setattr(module, "attempt", attempt)
     return beginnings
 

@@ -10,10 +10,10 @@ if sys.platform != "linux" or not shutil.which("dbus-daemon"):
     pytest.skip("the emulator needs Linux and dbus-daemon", allow_module_level=True)
 
 from cagelink_drivers import Options
-from cagelink_drivers.nbs import driver, link
+from cagelink_drivers.nbs import driver
 from cagelink_drivers.nbs.driver import NbsOptions, NbsSource
 from cagelink_drivers.nbs.emulator import NbsEmulator
-from cagelink_drivers.transports.ble import radio
+from cagelink_drivers.transports.ble import link, radio
 from tests.support.server import Server, eventually
 from tests.support.sink import skip_time, supervised, until
 

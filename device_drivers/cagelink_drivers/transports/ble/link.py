@@ -1,21 +1,21 @@
 """Find a logger and connect to it, and keep a link that could not be made again.
 
-The stock firmware accepts one connection for each boot, and a new boot means catching the animal.
-So a link outlives the `run` and the source that made it, and the next for that logger takes it
+Some firmware accepts one connection for each boot, and a new boot means catching the animal.
+So a link can outlive the `run` and the source that made it, and the next for that logger takes it
 over. Only a logger that is known to advertise again is disconnected at once.
 """
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, nullcontext, suppress
 from weakref import WeakKeyDictionary
 
 from bleak import BleakClient
 from bleak.backends.device import BLEDevice
+from bleak.exc import BleakError
 
-from cagelink_drivers.base import DriverError, host_time
-from cagelink_drivers.nbs.codec import NEURAL_UUID
+from cagelink_drivers.base import DriverError
 from cagelink_drivers.transports.ble.adapters import (
     LINKS_OUTLIVE_PROCESS,
     keep_at_exit,
@@ -23,8 +23,9 @@ from cagelink_drivers.transports.ble.adapters import (
     locate,
 )
 from cagelink_drivers.transports.ble.failures import attempt
-from cagelink_drivers.transports.ble.location import Location
+from cagelink_drivers.transports.ble.peripheral import MOVE_CLOSER, Peripheral
 from cagelink_drivers.transports.ble.radio import radio_for
+from cagelink_drivers.transports.tap import Tap
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +33,6 @@ logger = logging.getLogger(__name__)
 CONNECT_TIMEOUT_S = 10.0
 # A link that no device wants for this long is ended. That leaves time to undo a deletion.
 KEEP_S = 600.0
-MOVE_CLOSER = "bring the adapter closer to the cage, or check the logger's battery"
 
 # When its own deadline passes, bleak ends even a link that is up.
 _BLEAK_TIMEOUT_S = 86_400.0
@@ -50,20 +50,11 @@ def unused_links() -> list[str]:
     return [address for address, link in _links().items() if link.is_unused]
 
 
-class LoggerLink:
+class LoggerLink(Peripheral):
     """A logger link is one Bluetooth connection, which begins to connect as it is made."""
 
     def __init__(self, address: str, device: BLEDevice) -> None:
-        self.address = address
-        self.location = Location()
-        self.is_replaceable = False
-        """Whether the device is known to accept another connection."""
-        self.is_followed = False
-        """Whether its frames have been asked for before."""
-        self.made_at = host_time()
-        self.frame_at: float | None = None
-        self.on_drop: Callable[[], None] | None = None
-        self._receivers: dict[str, Callable[[bytes], None]] = {}
+        super().__init__(address)
         self._subscribed: set[str] = set()
         self._is_over = self._is_closed = False
         self._wanted: asyncio.Event | None = None
@@ -98,20 +89,29 @@ class LoggerLink:
                 await self.close()
             raise
 
-    async def subscribe(self, uuid: str, receive: Callable[[bytes], None]) -> None:
-        """Pass a characteristic's notifications to `receive`, until the link is left."""
+    def offers(self, uuid: str) -> bool:
+        with suppress(BleakError):  # bleak forgets the services of a link that has dropped
+            return self.client.services.get_characteristic(uuid) is not None
+        return False
 
-        def on_notification(_: object, data: bytearray) -> None:
-            if uuid == NEURAL_UUID:
-                self.frame_at = host_time()
-            if receiver := self._receivers.get(uuid):
-                receiver(bytes(data))
-
-        self._receivers[uuid] = receive
+    async def _start_notifying(self, uuid: str) -> None:
         # BlueZ takes a repeat, which mends a subscription that it has lost. macOS refuses one.
         if LINKS_OUTLIVE_PROCESS or uuid not in self._subscribed:
-            await self.client.start_notify(uuid, on_notification)
+            async with attempt(f"Subscribing to {self.address}", MOVE_CLOSER):
+                await self.client.start_notify(
+                    uuid, lambda _, data: self._on_notification(uuid, bytes(data))
+                )
             self._subscribed.add(uuid)
+
+    async def _write(self, uuid: str, data: bytes) -> None:
+        async with attempt(f"Writing to {self.address}", MOVE_CLOSER):
+            target = self.client.services.get_characteristic(uuid)
+            if not target or "write" in target.properties:
+                await self.client.write_gatt_char(uuid, data, response=True)
+                return
+            size = target.max_write_without_response_size
+            for at in range(0, len(data), size):
+                await self.client.write_gatt_char(target, data[at : at + size], response=False)
 
     def take(self) -> None:
         if self._wanted:
@@ -120,7 +120,7 @@ class LoggerLink:
 
     async def leave(self) -> None:
         """Keep the link for the next source, or close it if that costs nothing."""
-        self._receivers, self.on_drop = {}, None
+        self._receivers, self.on_drop, self.tap = {}, None, Tap()
         is_known_up = self.client.is_connected and not self._is_over
         if self.is_replaceable or not (is_known_up or await self.is_up()):
             await self.close()
@@ -177,12 +177,13 @@ class LoggerLink:
 
 
 @asynccontextmanager
-async def open_link(address: str, adapter: str | None) -> AsyncIterator[LoggerLink]:
+async def open_link(address: str, adapter: str | None, *, keep: bool) -> AsyncIterator[LoggerLink]:
     """Take over the logger's link if it has one, and otherwise wait for it and connect."""
     link = _links().get(address)
     try:
         if link:
             link.take()
+            link.is_replaceable = not keep
             if not await link.is_up():
                 await link.close()
                 link = None
@@ -194,16 +195,11 @@ async def open_link(address: str, adapter: str | None) -> AsyncIterator[LoggerLi
             left_up, radio = location.linked, radio_for(location.adapter)
             async with nullcontext(left_up) if left_up else radio.turn(address) as device:
                 link = LoggerLink(address, device)
+                link.is_replaceable = not keep
                 await link.wait_until_connected()
         link.location = location
         if not link.client.is_connected:
             raise DriverError(f"The link to {address} dropped as it was made: {MOVE_CLOSER}.")
-        if not link.client.services.get_characteristic(NEURAL_UUID):
-            link.is_replaceable = True
-            raise DriverError(
-                f"{address} is not a logger with the Neural Bluetooth Service: "
-                "choose the address from those that discovery lists."
-            )
         yield link
     finally:
         if link:
