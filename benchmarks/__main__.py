@@ -6,7 +6,7 @@ import importlib
 NAMES = [
     *("latency", "phase", "many_rules", "stop_all", "scale", "writing", "viewers", "start"),
     *("fleet", "backtest", "window", "wall", "length", "export", "study", "sleep"),
-    *("listing", "timeline"),
+    *("listing", "timeline", "detector"),
 ]
 
 if __name__ == "__main__":

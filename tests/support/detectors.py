@@ -38,6 +38,10 @@ def install_detectors(folder):
     install(folder, PAGE, "lab_bursts")
     for module, source in (("faulty", _FAULTY), ("unloadable", "import os; os._exit(1)")):
         install_module(folder, module, source, {"cagelink.triggers": {module: f"{module}:Faulty"}})
+    return search_path(folder)
+
+
+def search_path(folder):
     return {"PYTHONPATH": os.pathsep.join([str(folder), os.environ.get("PYTHONPATH", "")])}
 
 

@@ -20,6 +20,8 @@ const TUNING = [
   "seed",
 ];
 
+const WITHOUT_SIGNAL = ["event", "yoked"];
+
 const OWN_FIELDS = { and: Parts, or: Parts, detector: DetectorFields, yoked: YokeFields };
 
 /** Shows the trigger of a rule, or of one part of a combination. */
@@ -65,7 +67,9 @@ function Parts(props: VariantProps) {
         {(row) => (
           <>
             <TriggerFields {...row} schema={part} root={root} />
-            <Choosing {...row} schema={part} root={root} names={["channel", "reference"]} />
+            {!WITHOUT_SIGNAL.includes(String((row.values.trigger as Values | null)?.type)) && (
+              <Choosing {...row} schema={part} root={root} names={["channel", "reference"]} />
+            )}
           </>
         )}
       </Rows>
