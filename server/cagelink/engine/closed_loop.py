@@ -108,9 +108,10 @@ class ClosedLoop:
         return self.rules.disarm_all(because)
 
     async def _check_change(self, command: m.ChangeRule) -> None:
-        rule = self.rules.all.find(command.id).rule
-        if (trigger := changed(rule, command.changes).trigger) != rule.trigger:
-            await self.detectors.check(trigger)
+        if "trigger" in command.changes and (entry := self.rules.all.get(command.id)):
+            trigger = changed(entry.rule, command.changes).trigger
+            if trigger != entry.rule.trigger:
+                await self.detectors.check(trigger)
 
     async def _arm(self, command: m.Arm) -> RuleView:
         self.require_may_start(command, command.id)

@@ -157,6 +157,8 @@ def _run(
     yield Event(clock.now(), "rule", runner.description)
     with closing(runner):  # which ends a detector's process
         runner.begin()
+        if endings:  # its detector does not load, or refuses its options
+            raise Invalid(endings[0], "", "trigger")
         reported_s = 0.0
         for moment, kind, *rest in _inputs(
             snapshot, signals, runner.streams, span_us, round(block_ms * 1e3)

@@ -13,11 +13,13 @@ import pytest
 
 from cagelink import open_recording
 from cagelink.engine.rules.detectors import links
+from cagelink.errors import Invalid
+from cagelink.offline.backtest import Span, backtest
 from tests.support.detectors import PAGE, faulty, install_detectors
 from tests.support.docs import examples
 from tests.support.example_driver import install_module
 from tests.support.recordings import batches_of, sealed
-from tests.support.rule_rig import PULSE, Bench, sine
+from tests.support.rule_rig import PULSE, Bench, rule_of, sine
 from tests.support.server import Server, cagelink, eventually
 
 PATIENT = {"max_age_ms": 2000, "min_interval_ms": 1}
@@ -60,7 +62,7 @@ def is_gone(process):
 def test_the_manuals_detector_finds_each_burst_in_a_backtest(tmp_path, installed):
     assert len(examples(PAGE, "python")[0].splitlines()) <= 30
     signal = sine(13, 12, 200) * np.tile(np.repeat([0, 1, 0, 0], 250), 3)
-    counts = signal.astype(np.int16)[:, None]
+    counts = (signal + 5000).astype(np.int16)[:, None]
     batches = batches_of(np.arange(3000), 1000, counts, 250)
     path = sealed(tmp_path, batches, channels=1, rate_hz=250, uv_per_count=1)
     (file := tmp_path / "bursts.toml").write_text(examples(PAGE, "toml")[1])
@@ -81,6 +83,13 @@ def test_a_fault_ends_a_backtest_with_its_reason(installed, monkeypatch, how, wo
     ((reason, is_fault),) = Bench(faulty(how)).quiet(1).endings
     assert is_fault
     assert words in reason
+
+
+def test_a_backtest_is_refused_if_its_detector_does_not_load(tmp_path):
+    path = sealed(tmp_path, batches_of(np.arange(100), 100))
+    rule = rule_of({"type": "detector", "name": "nothing"})
+    with pytest.raises(Invalid, match="There is no detector 'nothing'"):
+        backtest(path, rule, None, Span(), lambda *_: None)
 
 
 def test_detectors_are_listed_and_checked_without_harm_from_one_that_does_not_load(server):
@@ -160,7 +169,6 @@ def test_a_detector_that_keeps_the_gil_ends_itself_where_nothing_kills_it():
         (host := child.Host()).max_frozen_s = 0.5
         threading.Thread(target=child._end_if_frozen, args=(host,), daemon=True).start()
         time.sleep(0.3)
-        print("stuck", flush=True)
         re.match("(a+)+$", "a" * 99 + "b")
     """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)

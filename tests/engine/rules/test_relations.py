@@ -131,12 +131,14 @@ def test_a_dry_run_leads_only_a_dry_run_and_a_stop_beats_a_waiting_stimulus(serv
     add(client, "dry", "b", yoked, dry_run=True)
     add(client, "gated", "b", yoked, dry_run=True, gates={"min_amplitude_uv": 1e6})
     add(client, "later", "b", yoked | {"delay_ms": 1500}, dry_run=True)
+    assert "only a dry run" in server.get("/rules/real")["notice"]
     client.trigger("lead")
     eventually(lambda: server.get("/rules/dry")["counts"] == {"dry_run": 1})
     client.stop_all()
-    client.arm("later")
-    eventually(lambda: server.get("/rules/later")["armed_s"] > 1.6)
-    assert server.get("/rules/later")["counts"] == {}
+    at_stop = server.get("/rules/later")["counts"]  # none, unless the machine is very busy
+    client.arm("dry")
+    eventually(lambda: server.get("/rules/dry")["armed_s"] > 1.6)
+    assert server.get("/rules/later")["counts"] == at_stop
     assert server.get("/rules/gated")["suppressed_because"] == {"amplitude": 1}
     assert server.get("/rules/real")["counts"] == {}
 

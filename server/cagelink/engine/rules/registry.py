@@ -259,7 +259,9 @@ class RuleRegistry:
             armed_s=self._clock.now() - armed.armed_at if armed else None,
             disarmed_because=entry.disarmed_because,
             problem=armed.problem if armed else entry.disarmed_because if entry.by_fault else None,
-            notice=armed.notice or self._idle_leaders(armed.rule) if armed else None,
+            notice=armed.notice or self.relations.notice(armed.rule, self._runner)
+            if armed
+            else None,
             withheld=self._withheld(armed) if armed else None,
             readings=armed.readings if armed else {},
             counts=decisions.counts if decisions else {},
@@ -272,17 +274,6 @@ class RuleRegistry:
     def _disarm_followers(self, key: str) -> None:
         for follower in self.relations.followers(key):
             self.disarm(follower.id, "The rule that it follows was changed.")
-
-    def _idle_leaders(self, rule: StoredRule) -> str | None:
-        if not rule.yokes:
-            return None
-        armed = [
-            run.rule for each in self.relations.leaders(rule) if (run := self._runner(each.id))
-        ]
-        if not armed:
-            return "No rule that it follows is armed."
-        is_idle = not rule.dry_run and all(each.dry_run for each in armed)
-        return "It follows only a dry run, which gives no stimuli." if is_idle else None
 
     def _warnings(self, entry: _Entry) -> list[str]:
         rule, checked = entry.rule, entry.checked

@@ -60,16 +60,13 @@ class Relations:
         chains, seen = [[rule.id]], set()
         while chains:
             chain = chains.pop()
-            for leader in _leaders(rules[chain[-1]], rules.values()):
+            for leader in _leaders_among(rules[chain[-1]], rules.values()):
                 if leader.id == rule.id:
                     cause = f"This would be a loop: {' follows '.join([*chain, rule.id])}."
                     raise Invalid(cause, "Follow a rule that has a trigger of its own.", "trigger")
                 if leader.id not in seen:
                     seen.add(leader.id)
                     chains.append([*chain, leader.id])
-
-    def leaders(self, rule: StoredRule) -> list[StoredRule]:
-        return list(_leaders(rule, self._rules())) if rule.yokes else []
 
     def followers(self, key: str) -> list[StoredRule]:
         """Return the rules that are yoked to this one by its id."""
@@ -82,6 +79,14 @@ class Relations:
     def depending_on(self, device: str) -> list[StoredRule]:
         """Return the rules of other devices that look at this one, or follow its stimuli."""
         return [rule for rule in self._rules() if device in self._other_devices(rule)]
+
+    def notice(self, rule: StoredRule, runner_of: Callable[[str], Runner | None]) -> str | None:
+        """Say why an armed yoked rule has nothing to follow, if that is so."""
+        armed = [runner for each in self._leaders(rule) if (runner := runner_of(each.id))]
+        if not armed:
+            return "No rule that it follows is armed." if rule.yokes else None
+        is_idle = not rule.dry_run and all(runner.rule.dry_run for runner in armed)
+        return "It follows only a dry run, which gives no stimuli." if is_idle else None
 
     def prepare(self, runner: Runner) -> None:
         """Raise Invalid if a rule's gates cannot work on the other devices as they are now."""
@@ -127,9 +132,12 @@ class Relations:
                     if listener.gates.device == event.device:
                         listener.gates.interrupt()
 
+    def _leaders(self, rule: StoredRule) -> list[StoredRule]:
+        return list(_leaders_among(rule, self._rules())) if rule.yokes else []
+
     def _leading_devices(self, rule: StoredRule) -> set[str]:
         named = {yoke.device for _, yoke in rule.yokes if yoke.device}
-        return named | {leader.device for leader in self.leaders(rule)}
+        return named | {leader.device for leader in self._leaders(rule)}
 
     def _other_devices(self, rule: StoredRule) -> set[str]:
         watched = {other.device for other in rule.gates.others if other.device}
@@ -148,6 +156,6 @@ class Relations:
         self._emit(YokeEvent(device, description))
 
 
-def _leaders(rule: StoredRule, rules: Collection[StoredRule]) -> Iterator[StoredRule]:
+def _leaders_among(rule: StoredRule, rules: Collection[StoredRule]) -> Iterator[StoredRule]:
     for _, yoke in rule.yokes:
         yield from (each for each in rules if yoke.follows(each.id, each.device))

@@ -14,7 +14,7 @@ from cagelink.models.views import DetectorView
 from cagelink_drivers import DriverError
 from cagelink_drivers.registry import DETECTORS
 
-_LISTING_S, _CHECKING_S = 3.0, 10.0
+_LISTING_S, _CHECKING_S = 3.0, 8.0  # a command from another node is dropped after 10 s
 _FAILURE_KEPT_S = 10.0
 _MAX_REMEMBERED, _MAX_AT_ONCE = 256, 4
 

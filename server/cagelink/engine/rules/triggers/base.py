@@ -78,9 +78,11 @@ class Trigger:
 
     def take(self, values: Floats, counts: NDArray[Any], ticks: Ticks, before: int | None) -> None:
         """Feed a block, with an interruption at each gap. `before` stamps the previous sample."""
-        whole = self._trace.signals.longest_step("neural")
-        bridge = max(self.bridge_s * self._trace.tick_hz, whole if whole < math.inf else 0)
-        if before is not None and int(ticks[-1]) - before <= bridge:
+        span = math.inf if before is None else int(ticks[-1]) - before
+        if span > (bridge := self.bridge_s * self._trace.tick_hz):
+            whole = self._trace.signals.longest_step("neural")
+            bridge = max(bridge, whole if whole < math.inf else 0)
+        if span <= bridge:
             self.feed(values, ticks)
             return
         if before is None or ticks[0] - before > bridge:
