@@ -171,36 +171,29 @@ async def test_a_night_that_ended_while_the_server_was_down_is_ended_in_the_next
     assert [[event["condition"] for event in each] for each in stored] == [["sham"], [None]]
 
 
-@pytest.mark.parametrize(
-    ("command", "left"),
-    [
+async def test_a_stop_or_a_change_withdraws_the_confirmation_and_beats_an_earlier_one(room):
+    await room.add(conditions=["stimulation"], nights=9)
+    await room.at(2, "23:00")
+    interruptions = [
         (m.StopAll(), set()),
         (m.StopProtocol(id="p"), set()),
-        (m.ChangeProtocol(id="p", changes={"nights": 4}), set()),
+        (m.ChangeProtocol(id="p", changes={"nights": 10}), set()),
         (m.ChangeSettings(changes={"time_zone": "Etc/GMT-1"}), set()),
         (m.Disarm(id="p.c0"), {"c1", "c2"}),
         (m.ChangeOutput(id="o0", changes={"delay_ms": 3}), {"c1", "c2"}),
         (m.ChangeDevice(id="c0", changes={"link_delay_ms": 3}), {"c1", "c2"}),
-    ],
-    ids=lambda each: type(each).__name__,
-)
-async def test_a_stop_or_a_change_withdraws_the_confirmation_and_beats_an_earlier_one(
-    room, command, left
-):
-    shown = await room.add(conditions=["stimulation"])
-    await room.confirm()
-    await room.at(2, "22:00")
-    asked_at = host_time()
-    await room.ask(command)
-    with pytest.raises(CagelinkError, match=r"changed since|was stopped after"):
-        await room.confirm(shown, asked_at=asked_at)
-    await room.at(2, "23:00")
-    assert await room.armed() == left
-    await room.at(3, "23:00")
-    assert await room.armed() == left
-    assert (await room.view()).status.needs_confirmation
-    await room.confirm()
-    assert len(await room.armed()) == 3
+    ]
+    for next_day, (command, left) in enumerate(interruptions, 3):
+        shown = await room.confirm()
+        assert len(await room.armed()) == 3
+        asked_at = host_time()
+        await room.ask(command)
+        with pytest.raises(CagelinkError, match=r"changed since|was stopped after"):
+            await room.confirm(shown, asked_at=asked_at)
+        assert await room.armed() == left, command
+        await room.at(next_day, "23:00")
+        assert await room.armed() == left, command
+        assert (await room.view()).status.needs_confirmation
 
 
 async def test_one_cage_that_cannot_be_armed_holds_up_no_other_and_renews_no_limit(
@@ -367,8 +360,20 @@ async def test_what_would_get_round_a_protocol_or_cannot_run_is_refused(room):
     ]:
         with pytest.raises(CagelinkError, match=complaint):
             await room.add(id="q", cages=[cage])
+    with pytest.raises(CagelinkError, match=r"trigger\.name"):
+        await room.change(trigger={"type": "detector", "name": "missing"})
     assert len((await room.ask(m.GetOverview())).rules) == 3
     await room.add(id="q", first_date="2026-03-05")
+
+    yoked = {"trigger": {"type": "yoked", "rule": "p.c0"}, "stimulus": PROTOCOL["stimulus"]}
+    await room.ask(m.AddRule(spec=CAGES[2] | yoked | {"id": "control"}))
+    assert "if armed stimulate on any night: control" in (await room.view()).remarks[-1]
+    for command in (
+        m.RemoveProtocol(id="p"),
+        m.ChangeProtocol(id="p", changes={"cages": CAGES[1:]}),
+    ):
+        with pytest.raises(CagelinkError, match="control"):
+            await room.ask(command)
 
 
 async def test_the_lab_file_puts_back_no_level_cage_or_night_that_was_taken_away(room):

@@ -53,12 +53,15 @@ export function ProtocolEditor({ status, id }: { status: Overview; id?: string }
   const missing = missingCages(cages, status);
   const outputs = status.outputs.filter((each) => cages.some(({ output }) => output === each.id));
   const channels = channelChoices(cages[0]?.device);
+  const devices = deviceChoices(status.devices.toSorted(byId));
   const offered = Object.fromEntries([
     ["channel", channelChoices(cages[0]?.device, { pairs: true })],
     ["reference", channels],
+    ["device", devices],
+    ["rule", Object.fromEntries(status.rules.map((rule) => [rule.id, rule.id]))],
     ["gates.brain_state.emg_channel", channels],
     ...cages.flatMap(({ device }, row) => [
-      [`cages.${row}.device`, deviceChoices(status.devices.toSorted(byId))],
+      [`cages.${row}.device`, devices],
       [`cages.${row}.output`, outputChoices(status)],
       [`cages.${row}.channel`, channelChoices(device, { pairs: true })],
       [`cages.${row}.reference`, channelChoices(device)],

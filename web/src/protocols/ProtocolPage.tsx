@@ -19,6 +19,8 @@ export function ProtocolPage({ protocol, status }: { protocol: ProtocolStatus; s
   );
   usePolling(fetched, REFRESH_MS);
   const whole = fetched.value;
+  // Side by side, what each rule is doing would be tonight's column of the hidden table.
+  const rules = whole?.orders ? status.rules : status.rules.filter((rule) => rule.dry_run);
   return (
     <div class="narrow">
       <div class="heading">
@@ -34,10 +36,7 @@ export function ProtocolPage({ protocol, status }: { protocol: ProtocolStatus; s
             <Warnings warnings={whole.remarks} />
             <div class="panel stack">
               <h2>Animals</h2>
-              <AnimalTable
-                animals={whole.animals}
-                rules={isLive.value ? status.rules : undefined}
-              />
+              <AnimalTable animals={whole.animals} rules={isLive.value ? rules : undefined} />
             </div>
             <div class="panel stack">
               <h2>Order of conditions</h2>

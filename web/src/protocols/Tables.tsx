@@ -28,7 +28,7 @@ function Table(props: { name: string; headings: string[]; children: ComponentChi
 }
 
 function stateOf(animal: Animal, rule?: Rule): string {
-  if (!rule?.armed) return animal.confirmed ? "Confirmed, not armed" : "Not confirmed";
+  if (!rule?.armed) return animal.confirmed ? "Confirmed" : "Not confirmed";
   return rule.dry_run ? "Dry run" : armedInWords(rule);
 }
 
@@ -48,7 +48,7 @@ export function AnimalTable({ animals, rules }: { animals: Animal[]; rules?: Rul
             <td>{reference ? `${channel} − ${reference}` : channel}</td>
             <td>{levelInWords(animal.stimulus)}</td>
             {rules && (
-              <td>
+              <td class="now">
                 {stateOf(animal, rule)}
                 {rule?.armed && <small>{rule.notice ?? countsInWords(rule.counts)}</small>}
               </td>

@@ -17,6 +17,7 @@ export const KINDS = [
   "link",
   "command",
   "rule",
+  "condition",
   "spike",
   "zone",
 ];
@@ -76,6 +77,8 @@ export function describe({ kind, details }: RecordedEvent): string {
   };
   if (kind === "recording") return "began";
   if (kind === "zone") return `${details.inside ? "entered" : "left"} ${text("zone")}`;
+  if (kind === "condition")
+    return `${text("protocol")}, night ${text("night")}: ${text("condition") || "ended"}`;
   if (kind === "yoke")
     return `${text("follower")} on ${text("follower_device")} ${details.armed ? "armed" : "disarmed"}`;
   if (kind === "rule") {

@@ -28,7 +28,7 @@ _MAX_READING = 1e9
 _MAX_STAMP = 2**62  # the difference of two must fit 64 bits
 _MAX_BLOCK_S = 86_400
 # Rules and analyses take these as the engine's own word.
-_ENGINE_EVENTS = ("link", "command", "recording", "stimulus", "rule", "treatment")
+_ENGINE_EVENTS = ("link", "command", "recording", "stimulus", "rule", "treatment", "condition")
 _ADAPTERS: dict[type, TypeAdapter[Any]] = {
     kind: TypeAdapter(kind) for kind in (Capabilities, Controls, DeviceClock, Found, Status, Stream)
 }

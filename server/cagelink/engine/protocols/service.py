@@ -52,8 +52,10 @@ class Protocols:
         return [
             m.ListProtocols.handled_by(lambda _: [self._view(key) for key in self._runs]),
             m.GetProtocol.handled_by(lambda c: self._view(c.id)),
-            m.AddProtocol.handled_by(self._add),
-            m.ChangeProtocol.handled_by(self._change),
+            m.AddProtocol.handled_by(
+                self._add, lambda c: self._loop.detectors.check(c.spec.trigger)
+            ),
+            m.ChangeProtocol.handled_by(self._change, self._check_detectors),
             m.RemoveProtocol.handled_by(self._remove),
             m.ConfirmProtocol.handled_by(self._confirm),
             m.RehearseProtocol.handled_by(self._rehearse),
@@ -75,7 +77,7 @@ class Protocols:
                 run.on_recording(event.device)
 
     def statuses(self) -> list[ProtocolStatus]:
-        return [self._report.status(run) for run in self._runs.values()]
+        return [self._report.status(self._current(key)) for key in self._runs]
 
     def _view(self, key: str) -> ProtocolView:
         return self._report.view(self._current(key))
@@ -99,21 +101,29 @@ class Protocols:
         self._runs[key] = self._new_run(protocol, progress)
         return await self._record_nights(key)
 
+    async def _check_detectors(self, command: m.ChangeProtocol) -> None:
+        before = self._runs.find(command.id).protocol
+        if (trigger := _changed(before, command).trigger) != before.trigger:
+            await self._loop.detectors.check(trigger)
+
     async def _change(self, command: m.ChangeProtocol) -> ProtocolView:
         run = self._current(key := command.id)
         before = run.protocol
-        kept = before.model_dump(exclude={"version"})
-        spec = validated(Protocol, kept | command.changes)
+        spec = _changed(before, command)
         if _to_store(spec, before.version, before.seed) == before:
             return self._view(key)
         protocol = _to_store(spec, before.version + 1, before.seed)
         run.progress.require_past_kept(before, protocol)
         await self._check(protocol, run.progress, known={cage.device for cage in before.cages})
+        staying = {cage.device for cage in protocol.cages}
+        leaving = [cage for cage in run.cages if cage.device not in staying]
+        for cage in leaving:
+            self._loop.rules.all.require_unused(cage.rule)
         run.withdraw("Its protocol was changed.")
         await self._stored.put(key, protocol)
-        staying = {cage.device for cage in protocol.cages}
-        for cage in run.cages:
-            if cage.subject and cage.device not in staying:
+        subjects = {self._devices.all[device].spec.subject for device in staying}
+        for cage in leaving:
+            if cage.subject and cage.subject not in subjects:
                 run.end_condition(cage.subject)
         run.replace(protocol)
         return await self._record_nights(key)
@@ -205,6 +215,10 @@ class Protocols:
 def _hardware(protocol: StoredProtocol) -> set[str]:
     pairs = ((f"the device {c.device}", f"the output {c.output}") for c in protocol.cages)
     return {name for pair in pairs for name in pair}
+
+
+def _changed(before: StoredProtocol, command: m.ChangeProtocol) -> Protocol:
+    return validated(Protocol, before.model_dump(exclude={"version"}) | command.changes)
 
 
 def _to_store(spec: Protocol, version: int, usual_seed: int) -> StoredProtocol:
