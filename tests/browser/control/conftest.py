@@ -27,7 +27,7 @@ def server(shared_server):
     """One for all of these tests, emptied after each."""
     yield shared_server
     shared_server.post("/stop-all")
-    for kind in ("schedules", "rules", "outputs", "devices"):
+    for kind in ("protocols", "schedules", "rules", "outputs", "devices"):
         for each in shared_server.get(f"/{kind}"):
             if kind == "devices":
                 shared_server.post(f"/devices/{each['id']}/stop-recording")
