@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tests.support.docs import DOCS, examples
 from tests.support.recordings import batches_of, sealed
-from tests.support.server import CAGELINK, TOKEN, Server, eventually
+from tests.support.server import CAGELINK, TOKEN, Server, eventually, free_port
 from tests.support.webhook import Webhook
 
 
@@ -36,6 +36,32 @@ def test_the_montage_and_the_schedules(tmp_path):
         neural = eventually(lambda: server.get("/devices/cage-1")["streams"])[0]
         assert (neural["channels"][2]["name"], neural["pairs"][0]["name"]) == ("neck", "F-P")
         assert all(schedule["window_start"] for schedule in server.get("/schedules"))
+
+
+def test_the_protocol(tmp_path):
+    cage = """
+        [[subjects]]
+        id = "m{0}"
+        [[devices]]
+        id = "cage-{0}"
+        driver = "simulated"
+        subject = "m{0}"
+        options = {{ channels = 3, rate_hz = 100 }}
+        [[outputs]]
+        id = "speaker-{0}"
+        driver = "udp"
+        options = {{ host = "127.0.0.1", port = {1} }}
+        calibration = [{{ level_percent = 20, db_spl = 78, sound = "noise" }}]
+    """
+    (protocol,) = examples("guides/night-of-stimulation.md", "toml")
+    cages = [cage.format(number, free_port()) for number in range(1, 9)]
+    (tmp_path / "lab.toml").write_text("\n".join([*cages, protocol]))
+    with Server(tmp_path / "data", "--config", tmp_path / "lab.toml") as server:
+        eventually(lambda: {each["state"] for each in server.get("/outputs")} == {"ready"})
+        view = server.post("/protocols/slow-waves/rehearse")
+        assert [each["stimulus"]["level_db_spl"] for each in view["animals"]][4:6] == [55, 50]
+        assert "do not divide 8 animals" in view["remarks"][0]
+        assert [rule["armed"] and rule["dry_run"] for rule in server.get("/rules")] == [True] * 8
 
 
 def test_the_alert_settings_and_target(tmp_path):

@@ -101,6 +101,7 @@ def test_a_lab_file(tmp_path):
         "guides/modes-and-schedules.md",
         "guides/watching-a-colony.md",
         "guides/closed-loop.md",
+        "guides/night-of-stimulation.md",
         "guides/connecting-a-device.md",
         "reference/server.md",
     )
