@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,22 @@ from cagelink.analysis.evoked.trials import Batch, Trials
 from cagelink.store.read.series import Floats
 
 ALPHA = 0.05
+
+
+class Moments(NamedTuple):
+    """These sum up the trials at each point that is tested."""
+
+    mean: Floats
+    squares: Floats
+    trials: int
+
+    @property
+    def error(self) -> Floats:
+        """The variance of the mean."""
+        spread = np.maximum(
+            self.squares - self.trials * self.mean**2, 1e-12 * self.squares + 1e-300
+        )
+        return np.asarray(spread / (self.trials - 1) / self.trials)
 
 
 @dataclass(frozen=True)
@@ -32,6 +48,9 @@ class Average:
     products: Complexes | None
     p: float
     """The chance that noise would stand out as far, on any channel at any time after the onset."""
+    tested: Moments
+    locked: bool = False
+    """Whether the signal itself timed the onsets. `p` is then against sham, or NaN."""
 
 
 def average(
@@ -57,7 +76,7 @@ def average(
     if not count or not trials.live.any():
         return None
     tested = np.ix_(trials.time_ms >= from_ms, trials.live)
-    p = min_p((total - total.mean(axis=0))[tested] / count, squares[tested], count)
+    moments = Moments((total - total.mean(axis=0))[tested] / count, squares[tested], count)
     return Average(
         recording,
         animal,
@@ -67,16 +86,33 @@ def average(
         total.T / count,
         smoothed.T / count,
         None if products is None else products / count,
-        p,
+        min_p(*moments),
+        moments,
     )
+
+
+def against_sham(found: dict[str, Average]) -> dict[str, Average]:
+    """Test onsets that the signal itself timed. Their average shows that signal in any case."""
+    marked = {name: replace(each, p=np.nan, locked=True) for name, each in found.items()}
+    if len(found) == 2:
+        p = min_p_between(found["delivered"].tested, found["sham"].tested)
+        marked["delivered"] = replace(marked["delivered"], p=p)
+    return marked
+
+
+def min_p_between(one: Moments, other: Moments) -> float:
+    """Return what `min_p` does, for Welch's test with the smaller side's degrees of freedom."""
+    if (fewer := min(one.trials, other.trials)) < 2 or not one.mean.size:
+        return np.nan
+    t = np.abs((one.mean - other.mean) / np.sqrt(one.error + other.error)).max()
+    return float(min(1, 2 * stats.t.sf(t, fewer - 1) * one.mean.size))
 
 
 def min_p(mean: Floats, squares: Floats, count: int) -> float:
     """Return the smallest p of a t-test at each point, with Bonferroni's correction."""
     if count < 2 or not mean.size:
         return np.nan
-    variance = np.maximum(squares - count * mean**2, 1e-12 * squares + 1e-300) / (count - 1)
-    t = np.abs(mean / np.sqrt(variance / count)).max()
+    t = np.abs(mean / np.sqrt(Moments(mean, squares, count).error)).max()
     return float(min(1, 2 * stats.t.sf(t, count - 1) * mean.size))
 
 
@@ -116,6 +152,7 @@ class GrandAverage:
     def __init__(self, averages: list[Average], time_ms: Floats) -> None:
         self.averages, self.time_ms = averages, time_ms
         self.epochs = sum(each.epochs for each in averages)
+        self.locked = any(each.locked for each in averages)
         self.standing_out = [each.animal for each in averages if each.p < ALPHA / len(averages)]
         """The animal of each recording that has a response, allowing for their number."""
         self.animals = by_animal(averages, lambda a: resampled(a.mean, a.time_ms, time_ms))

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class Onsets:
     delivered_s: Floats
     sham_s: Floats = field(default_factory=lambda: np.empty(0))
     warnings: list[str] = field(default_factory=list)
+    locked: bool = False
+    """Whether a rule took their times from the signal itself."""
 
     @property
     def apart_ms(self) -> float:
@@ -75,6 +78,24 @@ def _matches(label: str, patterns: list[str]) -> bool:
     return any(fnmatchcase(text, each.casefold().replace("[", "[[]")) for each in patterns)
 
 
+def _locks(trigger: dict[str, Any], rules: set[str]) -> bool:
+    """Say whether a trigger may take its times from this animal, whose `rules` these are."""
+    if "parts" in trigger:
+        return any(_locks(part["trigger"], rules) for part in trigger["parts"])
+    if trigger["type"] == "yoked":
+        return trigger.get("rule") in rules
+    if trigger["type"] == "event":
+        return trigger["kind"] in ("spike", "call")
+    return bool(trigger["type"] != "sequence")
+
+
+def _any_locked(recording: Snapshot, given: EvokedParameters, chosen: list[str]) -> bool:
+    # A rule is described when it is armed, which may be before the window.
+    rules = [each.details["rule"] for each in events_between(recording, None, given.stop_s, "rule")]
+    names = {rule["id"] for rule in rules}
+    return any(_locks(rule["trigger"], names) for rule in rules if rule["id"] in chosen)
+
+
 def _from_events(recording: Snapshot, given: EvokedParameters) -> Onsets:
     seen: dict[str, dict[str, array[float]]] = defaultdict(lambda: defaultdict(lambda: array("d")))
     events = partial(events_between, recording, given.start_s, given.stop_s)
@@ -103,6 +124,7 @@ def _from_events(recording: Snapshot, given: EvokedParameters) -> Onsets:
             onsets.warnings.append(f"Other {_NOUNS[kind]} were left out: {left}. Set labels.")
         if kind == "stimulus":
             onsets.sham_s = _joined(seen["sham"], chosen)
+            onsets.locked = _any_locked(recording, given, chosen)
             if changed := [rule for rule in chosen if versions[rule] > 1]:
                 text = f"{_listed(changed)} was changed on the way, and its versions are pooled."
                 onsets.warnings.append(f"{text} start_s and stop_s can part them.")

@@ -9,6 +9,7 @@ from cagelink.analysis.evoked.averaging import (
     Average,
     GrandAverage,
     TrialGroups,
+    against_sham,
     average,
     by_animal,
     over_animals,
@@ -114,7 +115,7 @@ def _average_recording(work: _Work, number: int) -> None:
     if not len(onsets.delivered_s):
         warnings.append(f"{label}: It has no {onsets.of}, and is left out.")
         return
-    trials, counts = work.trials(number), []
+    trials, counts, own = work.trials(number), [], {}
     for outcome, onsets_s in (("delivered", onsets.delivered_s), ("sham", onsets.sham_s)):
         if not len(onsets_s):
             continue
@@ -124,9 +125,11 @@ def _average_recording(work: _Work, number: int) -> None:
         batches = trials.batches(trials.firsts(onsets_s, count), count, progress)
         grid, from_ms = None if sham else work.grid, work.given.peaks_from_ms
         if found := average(label, animal_of(recording), trials, batches, grid, from_ms):
-            work.averages.setdefault(outcome, []).append(found)
+            own[outcome] = found
         else:
             count.drop("no live channel", count.used)
+    for outcome, found in (against_sham(own) if onsets.locked else own).items():
+        work.averages.setdefault(outcome, []).append(found)
     work.findings.epochs += counts
     warnings += [
         f"{label}: {t}" for t in onsets.warnings + _doubts(work, trials, onsets, counts[0])
@@ -224,6 +227,11 @@ def run(inputs: Inputs, given: EvokedParameters) -> Findings:
         found = work.grid.distribution(over_animals(animals))
     if not response.peaks:
         findings.warnings.append(f"{response.name} has no clear trough, so no peak is named.")
+    elif response.grand.locked:
+        findings.warnings.append(
+            "The signal itself timed the stimuli, so the peaks, maps and distances below include "
+            "what the rule aimed at. Only the difference from sham is a response."
+        )
     elif not response.grand.standing_out:
         findings.warnings.append("The peaks that are named below may be noise.")
     findings.headlines = wording.headlines(response, found, given.peaks_from_ms)

@@ -18,7 +18,8 @@ def recordings_table(averages: dict[str, list[Average]]) -> Table:
     ]
     header = ("recording", "animal", "outcome", "epochs", "live_channels", "p")
     caption = "p is the least of a t-test over trials at each channel and time after the onset,"
-    caption += " with Bonferroni's correction."
+    caption += " with Bonferroni's correction. Where the signal itself timed the stimuli, the"
+    caption += " test is against the recording's sham, and without sham there is none."
     return Table.of_rows("recordings", "Is there a response?", header, rows, caption=caption)
 
 

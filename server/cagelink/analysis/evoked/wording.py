@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cagelink.analysis.evoked.averaging import ALPHA
+from cagelink.analysis.evoked.averaging import ALPHA, GrandAverage
 from cagelink.analysis.evoked.filtering import NOTCH_Q, ORDER
 from cagelink.analysis.evoked.parameters import EvokedParameters
 from cagelink.analysis.evoked.peaks import MIN_N1, MIN_PROMINENCE
@@ -10,21 +10,48 @@ from cagelink.analysis.evoked.response import Response
 from cagelink.analysis.evoked.time_frequency import Distribution, Grid
 from cagelink.analysis.evoked.trials import Trials
 from cagelink.analysis.figures import unit_name
-from cagelink.wording import counted
+from cagelink.wording import counted, some_of
 
 
-def headlines(response: Response, found: Distribution | None, from_ms: float) -> list[str]:
-    grand, unit = response.grand, unit_name(response.electrodes.unit)
-    wave = grand.mean[response.channel]
-    at = np.argmax(np.abs(wave) * (grand.time_ms >= from_ms))
+def _verdict(grand: GrandAverage, against: str) -> str:
     clear = grand.standing_out
-    verdict = f"{'A' if clear else 'No'} response stands out from the noise"
+    verdict = f"{'A' if clear else 'No'} response stands out from {against}"
     if len(grand.averages) > 1:
         verdict += f" in {len(clear) or 'any'} of {len(grand.averages)} recordings"
     if clear and 1 < len(grand.animals) < len(grand.averages):
         verdict += f", which are of {len(set(clear))} of the {len(grand.animals)} animals"
+    return f"{verdict} (at p < {ALPHA}, corrected)."
+
+
+def _against_sham(response: Response, from_ms: float) -> list[str]:
+    grand, unit = response.grand, unit_name(response.electrodes.unit)
+    untested = [each.recording for each in grand.averages if np.isnan(each.p)]
+    why = (
+        "the signal itself timed the stimuli, so their average shows what the rule aimed at, and "
+        "there is no sham to compare it with. Give the rule a sham, or compare with sham nights "
+        "in the night analysis."
+    )
+    if not response.sham or len(untested) == len(grand.averages):
+        return [f"Nothing can be claimed: {why}"]
+    difference = np.nan_to_num(grand.mean - response.sham.mean) * (grand.time_ms >= from_ms)
+    channel, at = np.unravel_index(np.abs(difference).argmax(), difference.shape)
+    line = (
+        f"{_verdict(grand, 'sham')} Over {counted(grand.epochs, 'epoch')} and "
+        f"{response.sham.epochs:,} of sham, {response.electrodes.names[channel]} differs most, by "
+        f"{difference[channel, at]:.4g} {unit} at {grand.time_ms[at]:.4g} ms."
+    )
+    return [line, *([f"Nothing can be claimed of {some_of(untested)}: {why}"] if untested else [])]
+
+
+def headlines(response: Response, found: Distribution | None, from_ms: float) -> list[str]:
+    grand, unit = response.grand, unit_name(response.electrodes.unit)
+    if grand.locked:
+        return _against_sham(response, from_ms)
+    wave = grand.mean[response.channel]
+    at = np.argmax(np.abs(wave) * (grand.time_ms >= from_ms))
+    clear, verdict = grand.standing_out, _verdict(grand, "the noise")
     lines = [
-        f"{verdict} (at p < {ALPHA}, corrected). Over {counted(grand.epochs, 'epoch')} from "
+        f"{verdict} Over {counted(grand.epochs, 'epoch')} from "
         f"{counted(len(grand.animals), 'animal')}, {response.name} reaches {wave[at]:.4g} {unit} "
         f"at {grand.time_ms[at]:.4g} ms."
     ]
