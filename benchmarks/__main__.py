@@ -6,7 +6,7 @@ import importlib
 NAMES = [
     *("latency", "phase", "many_rules", "stop_all", "scale", "writing", "viewers", "start"),
     *("fleet", "backtest", "window", "wall", "length", "export", "study", "sleep"),
-    *("listing", "timeline", "detector"),
+    *("listing", "timeline", "detector", "rhythms"),
 ]
 
 if __name__ == "__main__":
@@ -22,6 +22,7 @@ if __name__ == "__main__":
         help="How many recordings `listing` sets against 500.",
     )
     parser.add_argument("--labelled", help="A folder of EDFs with their sleep labels, for `sleep`.")
+    parser.add_argument("--edf", nargs="*", default=[], help="EDFs of EEG and EMG, for `rhythms`.")
     options = parser.parse_args()
     for name in options.names or NAMES:
         print(f"== {name}", flush=True)

@@ -86,6 +86,8 @@ def test_a_crossover_in_two_rooms_finds_a_planted_effect(tmp_path):
     assert (found["comparison"], found["animals"]) == ("between_nights", 4)
     assert found["difference"] == pytest.approx(20 * np.log10(1.4), abs=0.4)
     assert found["p"] < found["p_holm"] < 0.01
+    change = row(report.tables["contrasts"], measure="delta_change_db")
+    assert change["low"] < 20 * np.log10(1.4) < change["high"] + 0.5
     assert row(report.tables["contrasts"], measure="nrem_delta_db")["low"] > 0
     assert "stimulation differs from sham" in report.headlines[-1]
     assert "stimuli" not in report.tables

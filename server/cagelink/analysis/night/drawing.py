@@ -96,7 +96,7 @@ def draw_hours(hourly: Table) -> Plot:
 
 
 def draw_contrasts(animals: Table, comparison: str, rows: list[Row]) -> Plot:
-    figure, grid = panels(len(rows), 3, 2.1)
+    figure, grid = panels(len(rows), 4, 2.1)
     labels = dict(MEASURES[comparison])
     for axes, row in zip(grid, rows, strict=True):
         pairs = np.array(list(paired(animals, comparison, row["measure"]).values()))

@@ -129,10 +129,13 @@ def _stimuli(
     searched = np.zeros(len(padded), bool)
     searched[1:][place.epochs] = found.searched
     firsts, length = np.ceil(since_s * POWER_HZ).astype(int), round(given.after_s * POWER_HZ)
-    in_nrem = (before == "nrem") & (firsts >= 0) & (firsts + length <= len(found.slow_power))
+    in_nrem = (before == "nrem") & (firsts > length) & (firsts + length <= len(found.slow_power))
     in_nrem &= ~_any_between(padded == UNSCORED, own, epoch(given.after_s) + 1)
-    power = np.full(len(time_s), np.nan)
-    power[in_nrem] = found.slow_power[firsts[in_nrem, None] + np.arange(length)].mean(axis=1)
+    power = np.full((2, len(time_s)), np.nan)
+    for row, offset in zip(power, (-length - 1, 0), strict=True):
+        bins = firsts[in_nrem, None] + offset + np.arange(length)
+        row[in_nrem] = found.slow_power[bins].mean(axis=1)
+    before_db, after_db = 10 * np.log10(np.where(power > 0, power, np.nan))
     starts_s = Spindles(*found.spindles).start_s
     spindle = starts_s.searchsorted(since_s + given.after_s) > starts_s.searchsorted(since_s)
     columns = {name: decisions[name].astype(object) for name in ("rule", "outcome")} | {
@@ -141,7 +144,8 @@ def _stimuli(
         "target_deg": decisions["target_deg"],
         "phase_deg": decisions["phase_deg"],
         "arousal": np.where(is_seen, _any_between(padded == "wake", own, last + 1), np.nan),
-        "delta_after_db": 10 * np.log10(np.where(power > 0, power, np.nan)),
+        "delta_after_db": after_db,
+        "delta_change_db": after_db - before_db,
         "spindle_after": np.where(in_nrem & searched[epoch(-given.epoch_s)], spindle, np.nan),
     }
     return _table(place, "stimuli", time_s, {"time_s": time_s, **columns})

@@ -29,6 +29,7 @@ OF_NIGHTS = (
 )
 OF_STIMULI = (
     Measure("delta_after_db", "Delta after a stimulus (dB)"),
+    Measure("delta_change_db", "Delta after, less before (dB)"),
     Measure("spindle_after_percent", "Spindle after a stimulus (%)"),
     Measure("arousal_percent", "Arousal after a stimulus (%)"),
 )

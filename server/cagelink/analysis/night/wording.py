@@ -112,7 +112,8 @@ def method(given: NightParameters) -> str:
         f"height. A spindle is coupled if its peak lies within {rhythms.COUPLED_S:g} s of such a "
         "wave's trough. For a stimulus whose last whole epoch was sleep, an arousal is wake in any "
         f"epoch that reaches into the next {given.arousal_s:g} s. If that epoch was NREM, the "
-        f"power in {slow} and the start of a spindle were taken in the next {given.after_s:g} s. "
+        f"power in {slow} and the start of a spindle were taken in the next {given.after_s:g} s, "
+        "and that power also over as long before. "
         "Each animal gives one difference from its own sham, between nights or within them. "
         "These were tested by a two-sided t-test over the animals, with Holm's correction."
     )
