@@ -24,7 +24,7 @@ _THETA_UV = np.array([75.0, 12.0, 120.0])
 _SLOW_WAVE_UV = np.array([8.0, 190.0, 8.0])
 _SPINDLE_UV = np.array([0.0, 55.0, 0.0])
 _MUSCLE_TONE_UV = np.array([20.0, 9.0, 3.0])
-_BACKGROUND_UV, _MOVEMENT_UV, _SEIZURE_UV = 38.0, 70.0, 650.0
+_BACKGROUND_UV, _MOVEMENT_UV, _SEIZURE_UV, _DISCHARGE_UV = 38.0, 70.0, 650.0, 300.0
 
 
 @lru_cache(maxsize=8)
@@ -48,6 +48,10 @@ def _rows(table: NDArray[np.float32], start: int, count: int) -> NDArray[np.floa
     if start + count <= len(table):
         return table[start : start + count]
     return table.take(np.arange(start, start + count), axis=0, mode="wrap")
+
+
+def _spikes(cycle: NDArray[np.float32]) -> NDArray[np.float32]:
+    return np.asarray(0.35 - 2 * ((1 + cycle) / 2) ** 10)
 
 
 class Animal:
@@ -151,8 +155,12 @@ class Animal:
             sources[1] += fine(uv["spindle"]) * wave(2 * np.pi * 12.5 * grid)
         if (seizing := life.seizing(grid)).any():
             cycle = wave(2 * np.pi * 7.5 * grid)
-            spike_and_wave = 0.4 * cycle + 0.35 - 2 * ((1 + cycle) / 2) ** 10
-            sources[2] = fine(_SEIZURE_UV * seizing * strength) * spike_and_wave
+            sources[2] = fine(_SEIZURE_UV * seizing * strength) * (0.4 * cycle + _spikes(cycle))
+        if (discharging := life.discharging(grid)).any():
+            size_uv = _DISCHARGE_UV * (self._realistic.eeg_gain if self._realistic else 1)
+            cycle = wave(life.theta_phase(grid))
+            sources[2] += fine(size_uv * discharging * strength) * _spikes(cycle)
+            sources[0] *= fine(np.where(discharging, 0.0, 1.0))  # it takes the place of theta
         if options.mains_uv:
             sources[3] = options.mains_uv * wave(2 * np.pi * options.mains_hz * grid)
         return sources

@@ -49,8 +49,14 @@ class Life:
         self._bout_starts, self._bout_states = (
             _real_bouts(rng) if real else _bouts(rng, options.state)
         )
-        self.seizures_s = _seizures(np.random.default_rng([options.seed, 2]), options)
+        self.seizures_s = _seizures(
+            np.random.default_rng([options.seed, 2]), options.seizures_per_hour, (12, 40)
+        )
         """Each seizure's start and end, as an (n, 2) array."""
+        self.discharges_s = _seizures(
+            np.random.default_rng([options.seed, 7]), options.discharges_per_hour, (1, 4)
+        )
+        """The same for each spike-wave discharge."""
         self._theta_hz = rng.uniform(6.6, 7.6)
         self._theta_wander = Wander(rng, 0.1, 0.9)
         self._slow_wander = Wander(rng, 0.03, 0.3)
@@ -70,8 +76,10 @@ class Life:
         return self._bout_states[at], of_day_s - starts[at], until_s, self._bout_states[following]
 
     def seizing(self, time_s: Floats) -> NDArray[np.bool_]:
-        inside: NDArray[np.bool_] = np.searchsorted(self.seizures_s.ravel(), time_s % DAY_S) % 2 > 0
-        return inside
+        return _inside(self.seizures_s, time_s)
+
+    def discharging(self, time_s: Floats) -> NDArray[np.bool_]:
+        return _inside(self.discharges_s, time_s)
 
     def theta_phase(self, time_s: Floats) -> Floats:
         """Return theta's phase in unwrapped radians, where 0 is the peak."""
@@ -121,8 +129,14 @@ def _real_bouts(rng: np.random.Generator) -> tuple[Floats, NDArray[np.int64]]:
     return np.cumsum(lengths) - lengths, np.array(states)
 
 
-def _seizures(rng: np.random.Generator, options: SimulatedOptions) -> Floats:
-    count = round(24 * options.seizures_per_hour)
+def _inside(spans_s: Floats, time_s: Floats) -> NDArray[np.bool_]:
+    return np.asarray(np.searchsorted(spans_s.ravel(), time_s % DAY_S) % 2 > 0)
+
+
+def _seizures(rng: np.random.Generator, per_hour: float, lasting_s: tuple[float, float]) -> Floats:
+    count = round(24 * per_hour)
     slot = DAY_S / max(count, 1)
     starts = (np.arange(count) + rng.uniform(0.4, 0.65, count)) * slot
-    return np.column_stack([starts, starts + np.minimum(rng.uniform(12, 40, count), 0.3 * slot)])
+    return np.column_stack(
+        [starts, starts + np.minimum(rng.uniform(*lasting_s, count), 0.3 * slot)]
+    )

@@ -34,6 +34,9 @@ class SimulatedOptions(Options):
     accelerometer: bool = False
     block_ms: float = Field(default=40, ge=1, le=500, title="Time between deliveries")
     seizures_per_hour: float = Field(default=0, ge=0, le=60)
+    discharges_per_hour: float = Field(
+        default=0, ge=0, le=240, description="Spike-wave discharges last 1 to 4 s each."
+    )
     mains_uv: float = Field(default=0, ge=0, le=5000, title="Mains amplitude")
     mains_hz: float = Field(default=50, ge=1, le=500, title="Mains frequency")
     battery_life_h: float | None = Field(

@@ -54,7 +54,7 @@ class RealisticSignals:
         self._life, self._noise = life, _band_noise(options.rate_hz)
         self._offsets = rng.integers(2**20, size=2).tolist()
         gain, self._emg_gain = np.exp(rng.uniform(-1.2, 1.2, 2))
-        self._eeg_gain = float(gain)
+        self.eeg_gain = float(gain)
         # The electrodes' places and the amplifier's filters tilt the spectrum.
         tilt = rng.normal(0, 0.4) * np.linspace(-1, 1, bands) + rng.normal(0, 0.15, bands)
         self._nrem_uv, contrast = _NREM_UV * np.exp(tilt), rng.uniform(0.75, 1.3)
@@ -108,7 +108,7 @@ class RealisticSignals:
         wandering = np.column_stack([each(time_s) for each in self._bands])
         power += wandering * np.where(asleep, 0.25, 0.15)[:, None]
         power[:, 3:5] += (0.25 * asleep * wandering[:, 3])[:, None]  # the infraslow rhythm
-        gain = self._eeg_gain * np.exp(0.2 * self._drift(time_s))
+        gain = self.eeg_gain * np.exp(0.2 * self._drift(time_s))
         bands = self._nrem_uv * np.exp(power / 2)
         bands[:, 0] += self._cable_uv * active * np.clip(self._cable(time_s) - 0.8, 0, 2)
         theta = np.where(dreaming, 1.3 * (1 - sleepy), awake * (0.25 + 0.75 * active))

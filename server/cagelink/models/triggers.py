@@ -118,6 +118,21 @@ class Seizure(_Lasting):
     min_duration_s: float = Field(default=1.5, ge=0, le=60)
 
 
+class SpikeWave(_Lasting):
+    """A spike-wave discharge, as in absence epilepsy, goes on."""
+
+    type: Literal["spike_wave"]
+    level_ratio: float = Field(
+        default=1.8,
+        gt=1,
+        le=100,
+        description="How many times their baseline the spikes must reach.",
+    )
+    min_duration_s: float = Field(
+        default=0.5, ge=0, le=60, description="How long it must have lasted. It shows after 0.4 s."
+    )
+
+
 class OnEvent(Options):
     """A marker, a spike, a digital input or a call arrives."""
 
@@ -197,4 +212,4 @@ class Yoked(Options):
         return self
 
 
-Combinable = Threshold | Phase | BandPower | Seizure | OnEvent | OwnDetector | Yoked
+Combinable = Threshold | Phase | BandPower | Seizure | SpikeWave | OnEvent | OwnDetector | Yoked

@@ -1,5 +1,6 @@
-"""Detect seizures and score sleep in subjects' recordings, and store what is found in them."""
+"""Detect seizures, discharges and sleep in subjects' recordings, and store what is found."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ from cagelink.analysis.sleep.parameters import (
     ScoringParameters,
     SeizureParameters,
     SleepParameters,
+    SpikeWaveParameters,
 )
 from cagelink.errors import CagelinkError, Invalid, needing_extra
 from cagelink.models.specs import validated
@@ -22,7 +24,7 @@ from cagelink.offline import Progress
 from cagelink.offline.selection import Selection
 from cagelink.store.annotations.hypnogram import store_hypnogram
 from cagelink.store.annotations.spans import DetectionRun, read_annotations, store_detections
-from cagelink.store.format.annotation import SEIZURE
+from cagelink.store.format.annotation import SEIZURE, SPIKE_WAVE
 from cagelink.store.format.study import DetectionKind
 from cagelink.store.read.room import RoomOptions
 
@@ -37,6 +39,7 @@ class Detected(View):
 
     recordings: int = Field(default=0, description="The finished recordings that were examined.")
     seizures: int = Field(default=0, description="The seizures detected in them, judged or not.")
+    discharges: int = Field(default=0, description="The spike-wave discharges, likewise.")
     warnings: list[str] = []
 
 
@@ -45,7 +48,7 @@ class _Run:
 
     def __init__(self) -> None:
         self.examined: set[Path] = set()
-        self.seizures, self.warnings = 0, list[str]()
+        self.found, self.warnings = Counter[str](), list[str]()
 
     def _store(self, recording: "Listed", store: Callable[[Path], None]) -> bool:
         try:
@@ -56,38 +59,42 @@ class _Run:
             return False
         return True
 
-    def seizures_in(self, inputs: Inputs, given: SeizureParameters) -> None:
+    def events_in(self, inputs: Inputs, given: SeizureParameters | SpikeWaveParameters) -> None:
         from cagelink.analysis.animals.joining import each_animal  # SciPy is slow to import
-        from cagelink.analysis.sleep.seizures.search import DETECTOR, Searcher
+        from cagelink.analysis.sleep.seizures.search import Searcher
+        from cagelink.analysis.sleep.seizures.spike_wave import SpikeWaveSearcher
         from cagelink.analysis.sleep.seizures.verdicts import Verdicts
 
-        searcher = Searcher(given)
+        searcher = (
+            Searcher(given) if isinstance(given, SeizureParameters) else SpikeWaveSearcher(given)
+        )
+        label = searcher.sought.label
         used = given.model_dump(
             mode="json", exclude={*RoomOptions.model_fields, *GroupOptions.model_fields}
         )
-        nothing = DetectionRun(detector=DETECTOR, parameters=used, examined_s=0)
+        nothing = DetectionRun(detector=searcher.sought.detector, parameters=used, examined_s=0)
 
         def withdraw(path: Path) -> None:
-            if SEIZURE in read_annotations(path).runs:
-                store_detections(path, SEIZURE, [], nothing)
+            if label in read_annotations(path).runs:
+                store_detections(path, label, [], nothing)
 
         for animal, searches in each_animal(
             inputs, given, searcher.layout, searcher.animal, self.warnings
         ):
-            verdicts = Verdicts(animal)
+            verdicts = Verdicts(animal, label)
             for each in searches:
                 recording = each.piece.recording
                 run = nothing.model_copy(update={"examined_s": each.examined_s})
                 store = partial(
                     store_detections,
-                    label=SEIZURE,
+                    label=label,
                     found=each.detections,
                     run=run,
                     elsewhere=verdicts.elsewhere(each),
                 )
                 if self._store(recording, store):
                     self.examined.add(recording.path)
-                    self.seizures += len(each.detections)
+                    self.found[label] += len(each.detections)
                 self.warnings += [f"{recording.manifest.id}: {text}" for text in each.warnings]
             for covered in animal.covered:
                 self._store(covered.recording, withdraw)
@@ -138,12 +145,14 @@ def detect(
         given = validated(
             find_kind(kind).parameters, dict(parameters.get(kind, {})), f"parameters.{kind}"
         )
-        if isinstance(given, SeizureParameters):
-            steps.append(partial(run.seizures_in, given=given))
+        if isinstance(given, SeizureParameters | SpikeWaveParameters):
+            steps.append(partial(run.events_in, given=given))
         elif isinstance(given, SleepParameters):
             steps.append(partial(run.sleep_in, given=given))
         else:
-            raise Invalid(f"{kind} detects nothing.", "Choose seizures or sleep.", "kinds")
+            raise Invalid(
+                f"{kind} detects nothing.", "Choose seizures, spike_wave or sleep.", "kinds"
+            )
     subjects = list(dict.fromkeys(subjects))
     for number, subject in enumerate(subjects):
         listing = Listing(Selection(subjects=[subject]))
@@ -159,4 +168,9 @@ def detect(
     warnings = list(dict.fromkeys(run.warnings))
     if (more := len(warnings) - _MAX_WARNINGS) > 0:
         warnings[_MAX_WARNINGS:] = [f"There are {more:,} more warnings."]
-    return Detected(recordings=len(run.examined), seizures=run.seizures, warnings=warnings)
+    return Detected(
+        recordings=len(run.examined),
+        seizures=run.found[SEIZURE],
+        discharges=run.found[SPIKE_WAVE],
+        warnings=warnings,
+    )

@@ -3,8 +3,9 @@ import { answer, api } from "../api/client";
 import { useFetched } from "../api/useFetched";
 import { ProblemNote } from "../shell/ProblemNote";
 
-/** These follow an animal across its recordings, and compare groups. */
-const KINDS = ["seizures", "sleep"] as const;
+/** These follow an animal across its recordings, and compare groups or conditions. */
+const DETECTIONS = ["seizures", "sleep", "spike_wave"] as const;
+const KINDS = [...DETECTIONS, "night"];
 
 export interface Whose {
   of: "study" | "subject";
@@ -30,7 +31,7 @@ export function Results({ of, id }: Whose) {
     all.filter((each) => each.name === name),
   );
   const kind = chosenKind(kinds);
-  const own = KINDS.find((name) => name === kind?.name);
+  const own = DETECTIONS.find((name) => name === kind?.name);
   return (
     <div class="analysis">
       <ProblemNote problem={problem} />

@@ -83,6 +83,8 @@ export function triggerInWords({ trigger, ...own }: Signal & { trigger: Trigger 
     }
     case "seizure":
       return `Seizure on ${signal}: ${trigger.level_ratio} times the baseline for ${trigger.min_duration_s} s`;
+    case "spike_wave":
+      return `Spike-wave discharge on ${signal}: ${trigger.level_ratio} times the baseline for ${trigger.min_duration_s} s`;
     case "event":
       return joined([
         EVENTS[trigger.kind] + (trigger.text ? ` “${trigger.text}”` : ""),

@@ -43,8 +43,15 @@ export function ReviewListPage() {
   );
 }
 
+/** Loads the seizures, unless the study has been searched only for something else. */
+async function loadUsualQueue(study: string) {
+  const queue = await loadQueue(study, "seizure");
+  const other = queue.labels.find((each) => each !== queue.label);
+  return other && queue.unsearched && !queue.events.length ? loadQueue(study, other) : queue;
+}
+
 export function ReviewPage({ id: study }: { id: string }) {
-  const label = setting("label") ?? "seizure";
+  const chosen = setting("label");
   // It is not loaded anew by itself, since that would move the queue under the person's hands.
   const [loads, setLoads] = useState(0);
   const [state, setState] = useState<{ queue?: Queue; load?: number; problem?: Problem }>({});
@@ -52,15 +59,16 @@ export function ReviewPage({ id: study }: { id: string }) {
   const reload = () => setLoads((count) => count + 1);
   useEffect(() => {
     let wanted = true;
-    loadQueue(study, label).then(
+    (chosen ? loadQueue(study, chosen) : loadUsualQueue(study)).then(
       (queue) => wanted && setState({ queue, load: loads }),
       (error) => wanted && setState({ problem: Problem.from(error) }),
     );
     return () => {
       wanted = false;
     };
-  }, [label, loads]);
+  }, [chosen, loads]);
   const { queue, load, problem } = state;
+  const label = chosen ?? queue?.label ?? "seizure";
   return (
     <div class="stack">
       <div class="heading">

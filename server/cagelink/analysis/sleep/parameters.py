@@ -1,4 +1,4 @@
-"""List the parameters of the `sleep` and `seizures` analyses."""
+"""List the parameters of the `sleep`, `seizures` and `spike_wave` analyses."""
 
 from typing import Literal, Self
 
@@ -94,11 +94,32 @@ class SleepParameters(GroupOptions, RoomOptions, ScoringParameters):
     )
 
 
-class SeizureParameters(GroupOptions, RoomOptions, Parameters):
+class SearchParameters(GroupOptions, RoomOptions, Parameters):
     max_gap_ms: float = Field(default=100, ge=0, le=1000, description=_GAP)
     channels: Names | None = Field(
         default=None, description="The default is the first 16 EEG or LFP."
     )
+    level_ratio: float
+    min_duration_s: float
+    max_pause_s: float
+
+
+class SpikeWaveParameters(SearchParameters):
+    level_ratio: float = Field(
+        default=1.8,
+        gt=1,
+        le=100,
+        description="How many times their baseline the spikes must reach.",
+    )
+    min_duration_s: float = Field(
+        default=0.5, ge=0, le=600, description="A shorter discharge is not listed."
+    )
+    max_pause_s: float = Field(
+        default=1, ge=0, le=600, description="A longer pause ends a discharge."
+    )
+
+
+class SeizureParameters(SearchParameters):
     level_ratio: float = Field(
         default=3,
         gt=1,
@@ -135,6 +156,14 @@ KINDS = [
         "Each seizure with its verdict and a link, and counts by day, animal and group.",
         SeizureParameters,
         "sleep.seizures.run",
+        follows_animals=True,
+    ),
+    Kind(
+        "spike_wave",
+        "Spike-wave discharges",
+        "Each discharge with its verdict and a link, and counts by day, animal and group.",
+        SpikeWaveParameters,
+        "sleep.seizures.spike_wave",
         follows_animals=True,
     ),
 ]

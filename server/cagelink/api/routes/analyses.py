@@ -1,7 +1,7 @@
 """Analyses, as jobs."""
 
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Request
 from pydantic import Field
@@ -56,7 +56,7 @@ class NewAnalysis(Options):
 
 
 class NewRows(Options):
-    kind: DetectionKind
+    kind: DetectionKind | Literal["night"]
     selection: Selection
     parameters: dict[str, Any] = {}
     dashboard_url: DashboardUrl
@@ -101,7 +101,7 @@ async def start_analysis(
 ) -> Job:
     """Start an analysis as a job, whose files are `report.html` and its tables and figures.
 
-    For a subject or a study, `sleep` and `seizures` take in every room of a fleet.
+    For a subject or a study, the kinds that follow animals take in every room of a fleet.
     """
     if sum(map(bool, (body.recordings, body.subject, body.study))) != 1:
         cause = "An analysis is of recordings, of a subject or of a study."

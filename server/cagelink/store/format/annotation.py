@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from cagelink.store.format.streams import Stored
 
-SEIZURE = "seizure"
+SEIZURE, SPIKE_WAVE = "seizure", "spike_wave"
 Decision = Literal["accepted", "rejected"]
 Status = Literal["unreviewed", "accepted", "rejected", "disputed"]
 

@@ -9,7 +9,7 @@ from cagelink.store.format.local_time import ClockTime, ZoneName, require_whole_
 from cagelink.store.format.subject import GroupName, Name, Text
 from cagelink_drivers import Options
 
-DetectionKind = Literal["seizures", "sleep"]
+DetectionKind = Literal["seizures", "sleep", "spike_wave"]
 
 
 class Unblinding(Options):
@@ -42,7 +42,7 @@ class Study(Options):
         default=[], description="The server keeps this list, and ignores one that it is sent."
     )
     detect: list[DetectionKind] = Field(
-        default=[], max_length=2, description="These are detected in each recording as it finishes."
+        default=[], max_length=3, description="These are detected in each recording as it finishes."
     )
     parameters: dict[DetectionKind, dict[str, Any]] = Field(
         default={}, description="The parameters of each detection, as its analysis takes them."

@@ -30,14 +30,14 @@ def around(seizure: Seizure) -> tuple[float, float]:
 def draw_timeline(
     found: Search, seizures: list[Seizure], level_ratio: float, room: RoomTime | None
 ) -> Plot:
-    figure = new_figure(3.4)
+    figure, noun, measure = new_figure(3.4), found.sought.noun, found.sought.measure
     top, axes = figure.subplots(2, sharex=True, height_ratios=[1, 7])
     time_s, ratio = found.examined.drawn_s, found.examined.drawn
     unit_s, label = time_axis(time_s[-1] - time_s[0])
     edges = time_s / unit_s
     bars = [(each.onset_s / unit_s, each.duration_s / unit_s) for each in seizures]
     top.broken_barh(bars, (-1, 2), color=_SEIZURE, lw=1)
-    top.set_yticks([0], ["Seizures" if bars else "No seizure"])
+    top.set_yticks([0], [f"{noun.capitalize()}s" if bars else f"No {noun}"])
     top.set_ylim(-1.2, 1.2)
     top.spines[:].set_visible(False)
     top.tick_params(length=0)
@@ -50,11 +50,11 @@ def draw_timeline(
         if where.any():
             shade(axes, edges, where, colour)
             key.append(Patch(color=colour, label=name))
-    axes.set(xlabel=label, ylabel="Line length / baseline", xlim=(edges[0], edges[-1]))
+    axes.set(xlabel=label, ylabel=f"{measure} / baseline", xlim=(edges[0], edges[-1]))
     axes.set_ylim(0, 1.1 * max(level_ratio, float(np.nanmax(ratio))))
     figure.legend(handles=key, loc="outside upper right", ncols=3)
     began = f" Time 0 is {room.text(0)}." if room else ""
-    caption = f"The highest line length among {', '.join(found.names)}.{began}"
+    caption = f"The highest {measure.lower()} among {', '.join(found.names)}.{began}"
     return Plot("timeline", "Timeline", figure, caption)
 
 
@@ -87,11 +87,12 @@ def _draw_trace(axes: Axes, found: Search, name: str, start_s: float, span_s: fl
 
 def draw_traces(found: Search, numbered: list[tuple[int, Seizure]]) -> list[Plot]:
     plots: list[Plot] = []
+    noun, measure = found.sought.noun, found.sought.measure.lower()
     streams = found.piece.recording.manifest.stream_info
     info = streams[stream_of(streams, found.names[0])]
     caption = (
-        "Unfiltered, less the median. Left: the seizure, tinted. Right: the seconds around its "
-        "highest line length, marked on the left. A lone glitch may run off the scale."
+        f"Unfiltered, less the median. Left: the {noun}, tinted. Right: the seconds around its "
+        f"highest {measure}, marked on the left. A lone glitch may run off the scale."
     )
     for at in range(0, len(numbered), _IN_A_FIGURE):
         some = numbered[at : at + _IN_A_FIGURE]
@@ -108,14 +109,13 @@ def draw_traces(found: Search, numbered: list[tuple[int, Seizure]]) -> list[Plot
             _draw_trace(whole, found, name, *around(seizure))
             whole.axvspan(seizure.onset_s, seizure.end_s, color=_TINT, lw=0, zorder=0)
             whole.axvspan(close_s, close_s + _CLOSE_UP_S, 0, 0.03, color=_SEIZURE, lw=0)
-            whole.set_title(
-                f"Seizure {number}: {seizure.duration_s:.1f} s, {seizure.standing.status}"
-            )
+            status = seizure.standing.status
+            whole.set_title(f"{noun.capitalize()} {number}: {seizure.duration_s:.1f} s, {status}")
             unit = unit_name(info.select([name])[0][0].unit)
             whole.set_ylabel(f"{name} ({unit})")
             close.locator_params(axis="x", nbins=4, integer=True)
         for axes in grid[-1]:
             axes.set_xlabel("Time since the start (s)")
-        title = f"Seizures {some[0][0]} to {some[-1][0]}" if some[1:] else f"Seizure {some[0][0]}"
-        plots.append(Plot(f"traces-{len(plots) + 1}", title, figure, caption))
+        title = f"{noun}s {some[0][0]} to {some[-1][0]}" if some[1:] else f"{noun} {some[0][0]}"
+        plots.append(Plot(f"traces-{len(plots) + 1}", title.capitalize(), figure, caption))
     return plots

@@ -58,7 +58,7 @@ def _by_channel(time_s: Floats, above: NDArray[np.float32]) -> Floats:
 
 def examine(piece: Piece, windows: Windows, level_ratio: float, calm: Floats | None) -> Examined:
     """Divide the windows by their baselines, in place. `calm` gives each channel a fixed one."""
-    time_s, ratios, own, count = windows
+    _, ratios, own, count = windows
     count.drop(TAKEN, count.used - int(np.isfinite(ratios[:, own]).any(axis=0).sum()))
     blind, shifting = np.zeros((2, len(ratios)), bool)
     for channel, row in enumerate(ratios):
@@ -72,6 +72,18 @@ def examine(piece: Piece, windows: Windows, level_ratio: float, calm: Floats | N
         blind[channel] = not len(known)
         shifting[channel] = len(known) > 0 and known.max() >= level_ratio * known.min()
     high = np.array([detection.sustained(row, level_ratio) for row in ratios])[:, own]
+    return summarise(piece, windows, high, blind, shifting)
+
+
+def summarise(
+    piece: Piece,
+    windows: Windows,
+    high: NDArray[np.bool_],
+    blind: NDArray[np.bool_],
+    shifting: NDArray[np.bool_],
+) -> Examined:
+    """Sum up windows of ratios. `high` says which of the recording's own are in an event."""
+    time_s, ratios, own, count = windows
     highest = np.fmax.reduce(ratios, axis=0)
     seen = np.pad(np.isfinite(highest), _MARGIN)[own.start :]
     time_s, ratios, highest, any_high = time_s[own], ratios[:, own], highest[own], high.max(axis=0)

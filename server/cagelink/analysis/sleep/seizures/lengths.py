@@ -10,7 +10,7 @@ from cagelink.analysis.epoching import Ints, even_stream, usable
 from cagelink.analysis.findings import Epochs
 from cagelink.analysis.inputs import Progress
 from cagelink.analysis.sleep.leads import eeg_channels, require_rate
-from cagelink.analysis.sleep.parameters import SeizureParameters
+from cagelink.analysis.sleep.parameters import SearchParameters
 from cagelink.analysis.sleep.seizures import detection
 from cagelink.dsp.features import LINE_HOP_S, LINE_WINDOW_S
 from cagelink.errors import Invalid
@@ -37,10 +37,16 @@ class Lengths(NamedTuple):
     """The windows that were used and dropped, as `packed` gives them."""
 
 
-def channel_names(recording: Snapshot, given: SeizureParameters) -> list[str]:
+def channel_names(recording: Snapshot, given: SearchParameters) -> list[str]:
     if given.channels:
         return list(dict.fromkeys(given.channels))
     return [each.name for each in eeg_channels(recording, "channels")][:USUAL_CHANNELS]
+
+
+def require_few_windows(label: str, windows: float, channels: int) -> None:
+    if windows > _MAX_WINDOWS or windows * channels > _MAX_VALUES:
+        cause = f"{label} is too long to examine on {channels} channels at once."
+        raise Invalid(cause, "Choose fewer, or give start_s and stop_s.", "channels")
 
 
 def _samples(even: EvenStream, first: int, stop: int) -> Floats:
@@ -60,14 +66,11 @@ def _measure(even: EvenStream, firsts: Ints, kept: Ints, progress: Progress) -> 
     return lengths
 
 
-def measure(recording: Snapshot, given: SeizureParameters, progress: Progress) -> Lengths:
+def measure(recording: Snapshot, given: SearchParameters, progress: Progress) -> Lengths:
     names, label = channel_names(recording, given), recording.manifest.id
     even = even_stream(recording, given, names)
     require_rate(recording, even)
-    windows = even.length / even.rate_hz / LINE_HOP_S
-    if windows > _MAX_WINDOWS or windows * len(names) > _MAX_VALUES:
-        cause = f"{label} is too long to examine on {len(names)} channels at once."
-        raise Invalid(cause, "Choose fewer, or give start_s and stop_s.", "channels")
+    require_few_windows(label, even.length / even.rate_hz / LINE_HOP_S, len(names))
     firsts = detection.window_starts(even.length, even.rate_hz)
     length = round(LINE_WINDOW_S * even.rate_hz)
     count = Epochs(label, f"{LINE_WINDOW_S:g} s windows, {LINE_HOP_S:g} s apart")

@@ -1,4 +1,4 @@
-"""Run the `seizures` analysis."""
+"""Run the `seizures` analysis, whose report also serves `spike_wave`."""
 
 from dataclasses import replace
 from functools import partial
@@ -11,12 +11,12 @@ from cagelink.analysis.findings import Findings
 from cagelink.analysis.gathering import MAX_DRAWN, Entry
 from cagelink.analysis.inputs import Inputs
 from cagelink.analysis.listing import ADJOIN_S
-from cagelink.analysis.sleep.parameters import SeizureParameters
+from cagelink.analysis.sleep.parameters import SearchParameters, SeizureParameters
 from cagelink.analysis.sleep.room_time import RoomTime
 from cagelink.analysis.sleep.seizures import tables
 from cagelink.analysis.sleep.seizures.detection import BASELINE_S, SUSTAINED_S
 from cagelink.analysis.sleep.seizures.drawing import draw_timeline, draw_traces
-from cagelink.analysis.sleep.seizures.search import Search, Searcher
+from cagelink.analysis.sleep.seizures.search import SEIZURES, Search, Searcher, Searching, Sought
 from cagelink.analysis.sleep.seizures.verdicts import Seizure, Verdicts
 from cagelink.dsp.features import LINE_HOP_S, LINE_RATE_HZ, LINE_WINDOW_S
 from cagelink.wording import counted, lasting
@@ -34,15 +34,15 @@ def _headline(listed: list[tuple[Search, list[Seizure]]]) -> list[str]:
         for each in seizures
         if each.standing.counts
     ]
-    within = f"in the {lasting(examined_s)} examined"
+    noun, within = listed[0][0].sought.noun, f"in the {lasting(examined_s)} examined"
     if not spans_s:
-        return [f"No seizure was found {within}." if examined_s else "Nothing could be examined."]
+        return [f"No {noun} was found {within}." if examined_s else "Nothing could be examined."]
     began, durations_s = lasting(spans_s[0][0]), [duration_s for _, duration_s in spans_s]
     total = lasting(sum(durations_s))
     if len(durations_s) == 1:
-        return [f"1 seizure {within}: it began at {began} and lasted {total}."]
+        return [f"1 {noun} {within}: it began at {began} and lasted {total}."]
     return [
-        f"{counted(len(durations_s), 'seizure')} {within}, {total} in all. The first began at "
+        f"{counted(len(durations_s), noun)} {within}, {total} in all. The first began at "
         f"{began}, and the longest lasted {lasting(max(durations_s))}."
     ]
 
@@ -51,17 +51,18 @@ def _draw(entry: Entry, found: Search, seizures: list[Seizure], max_traces: int)
     longest = sorted(enumerate(seizures, 1), key=lambda each: -each[1].duration_s)
     entry.parts["Traces"] += draw_traces(found, sorted(longest[:max_traces]))
     if len(longest) > max_traces:
-        entry.warnings.append(f"Only the {max_traces} longest seizures are drawn.")
+        entry.warnings.append(f"Only the {max_traces} longest {found.sought.noun}s are drawn.")
 
 
 def _enter(
     entries: Entries,
     inputs: Inputs,
-    given: SeizureParameters,
+    given: SearchParameters,
+    sought: Sought,
     animal: Animal,
     searches: list[Search],
 ) -> None:
-    verdicts, listed = Verdicts(animal), {}
+    verdicts, listed = Verdicts(animal, sought.label), {}
     by_piece = verdicts.seizures(searches, given)
     for found in searches:
         entry, seizures = entries.new(animal, found.piece), by_piece[found.piece]
@@ -83,16 +84,20 @@ def _enter(
 
 
 def run(inputs: Inputs, given: SeizureParameters) -> Findings:
-    entries, searcher = Entries(inputs), Searcher(given)
+    return report(inputs, given, Searcher(given))
+
+
+def report(inputs: Inputs, given: SearchParameters, searcher: Searching) -> Findings:
+    entries = Entries(inputs)
     for found in each_animal(inputs, given, searcher.layout, searcher.animal, entries.warnings):
-        _enter(entries, inputs, given, *found)
+        _enter(entries, inputs, given, searcher.sought, *found)
     return entries.findings()
 
 
-def _review(sums: daily.Sums) -> str:
+def _review(sums: daily.Sums, noun: str) -> str:
     """Say how far the review has come."""
     count, unreviewed = int(sums["seizures"]), int(sums["unreviewed"])
-    text = f"{unreviewed:,} of the {counted(count, 'seizure')} counted "
+    text = f"{unreviewed:,} of the {counted(count, noun)} counted "
     text += "is still unreviewed." if unreviewed == 1 else "are still unreviewed."
     text = text if unreviewed else "Every detection has been reviewed."
     if disputed := int(sums["disputed"]):
@@ -102,30 +107,37 @@ def _review(sums: daily.Sums) -> str:
     return text
 
 
-def conclude(findings: Findings, given: SeizureParameters) -> None:
+def sum_up(findings: Findings, given: SearchParameters, sought: Sought, method: str) -> None:
     sums = daily.total(findings.days)
     if not findings.headlines:
         animals = counted(len({each.subject for each in findings.days}), "animal")
         findings.headlines.append(
-            f"{counted(int(sums['seizures']), 'seizure')} in the {lasting(sums[daily.EXAMINED])} "
+            f"{counted(int(sums['seizures']), sought.noun)} in the {lasting(sums[daily.EXAMINED])} "
             f"examined of {animals}, {lasting(sums['seizing_s'])} in all."
         )
-    add_animals(findings, tables.OUTCOMES, given)
+    add_animals(findings, tables.outcomes(sought.noun), given)
     if sums["seizures"] or sums["rejected"]:
-        findings.headlines.append(_review(sums))
+        findings.headlines.append(_review(sums, sought.noun))
+    findings.method = (
+        f"{method} An animal's recordings that lie up to {ADJOIN_S:g} s apart are one signal. "
+        f"Rejected detections do not count, and reviewers' edges and additions do. "
+        f"{findings.method}"
+    )
+
+
+def conclude(findings: Findings, given: SeizureParameters) -> None:
     baseline = (
         f"its median from {given.baseline_s[0]:g} to {given.baseline_s[1]:g} s"
         if given.baseline_s
         else f"the median of its calm windows in the {BASELINE_S / 60:g} min before or after, "
         "whichever is greater"
     )
-    findings.method = (
+    method = (
         f"Line length is the mean step of the signal, after a median of five samples and averaging "
         f"to about {LINE_RATE_HZ} Hz, in {LINE_WINDOW_S:g} s windows {LINE_HOP_S:g} s apart. A "
         f"channel's baseline is {baseline}. Runs of at least {SUSTAINED_S:g} s at "
         f"{given.level_ratio:g} times the baseline, on any channel, are joined across pauses of up "
         f"to {given.max_pause_s:g} s, and are a seizure if they add up to "
-        f"{given.min_duration_s:g} s. An animal's recordings that lie up to {ADJOIN_S:g} s "
-        "apart are one signal. Rejected detections do not count, and reviewers' edges and "
-        f"additions do. {findings.method}"
+        f"{given.min_duration_s:g} s."
     )
+    sum_up(findings, given, SEIZURES, method)

@@ -2,17 +2,18 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cagelink.analysis.animals.joining import TAKEN, Animal, Piece, Signal, within
+from cagelink.analysis.animals.joining import TAKEN, Animal, Layout, Piece, Signal, within
 from cagelink.analysis.cache import Cache, content_of, unpacked
 from cagelink.analysis.findings import Epochs
 from cagelink.analysis.inputs import Progress, one_of
 from cagelink.analysis.sleep.leads import eeg_channels
-from cagelink.analysis.sleep.parameters import SeizureParameters
+from cagelink.analysis.sleep.parameters import SearchParameters, SeizureParameters
 from cagelink.analysis.sleep.seizures import detection, examining, lengths
 from cagelink.analysis.sleep.seizures.examining import CONTEXT_S, Examined, Windows
 from cagelink.analysis.sleep.seizures.lengths import USUAL_CHANNELS, Lengths, channel_names
@@ -24,15 +25,29 @@ from cagelink.store.format.leads import stream_of
 from cagelink.store.read.series import Floats
 from cagelink.store.read.snapshot import Snapshot
 
-DETECTOR = "line length"
 _MEASURED_BY = {"start_s", "stop_s", "max_gap_ms", "channels"}
 _NEEDED = f"{detection.MIN_BASELINE_S:g} s of usable signal"
+
+
+class Sought(NamedTuple):
+    """This is the kind of event that a search looks for."""
+
+    label: str
+    noun: str
+    detector: str
+    measure: str
+    """What is compared with its baseline, in words."""
+    hop_s: float
+
+
+SEIZURES = Sought(SEIZURE, "seizure", "line length", "Line length", LINE_HOP_S)
 
 
 @dataclass(frozen=True)
 class Search:
     """A search is what was examined in one recording, and the seizures that begin in it."""
 
+    sought: Sought
     piece: Piece
     signal: Signal
     names: list[str]
@@ -43,7 +58,16 @@ class Search:
 
     @property
     def examined_s(self) -> float:
-        return self.count.used * LINE_HOP_S
+        return self.count.used * self.sought.hop_s
+
+
+class Searching(Protocol):
+    """This is what the report and the detection ask of either detector."""
+
+    sought: Sought
+    layout: Layout
+
+    def animal(self, animal: Animal, progress: Progress) -> list[Search]: ...
 
 
 class _Calm(NamedTuple):
@@ -60,15 +84,13 @@ class Searcher:
     A new day is measured once. Only the day before it is examined again, for the new context.
     """
 
+    sought = SEIZURES
+
     def __init__(self, given: SeizureParameters) -> None:
+        self.layout: Layout = partial(layout, given)
         self._given, self._cache = given, Cache()
         self._key = given.model_dump(include=_MEASURED_BY)
         self._progress: Progress = lambda _: None
-
-    def layout(self, recording: Snapshot) -> Hashable:
-        names = channel_names(recording, self._given)
-        info = recording.stream(stream_of(recording.manifest.stream_info, names[0])).info
-        return tuple(names), tuple(each.unit for each in info.channels if each.name in names)
 
     def animal(self, animal: Animal, progress: Progress) -> list[Search]:
         found: list[Search] = []
@@ -80,7 +102,7 @@ class Searcher:
                 self._progress = one_of(total, len(found), progress)
                 self._progress(0)
                 found.append(self._search(signal, piece, calm))
-            _list_seizures(found[-len(signal) :], self._given)
+            list_events(found[-len(signal) :], self._given)
         return found
 
     def _lengths(self, piece: Piece) -> Lengths:
@@ -149,13 +171,25 @@ class Searcher:
         key = self._key, given.level_ratio, levels, _described(near), near.index(piece)
         lasting = all(each.recording.is_finished for each in near)
         examined = self._cache.get(piece.recording, Examined, key, compute, lasting)
-        names, doubts = piece.read(given, _names)
-        count = unpacked(examined.outcomes)
-        doubts += _doubts(examined, names, count, given.level_ratio)
-        return Search(piece, signal, names, examined, count, doubts)
+        return searched(SEIZURES, signal, piece, examined, given)
 
 
-def _names(recording: Snapshot, given: SeizureParameters) -> tuple[list[str], list[str]]:
+def layout(given: SearchParameters, recording: Snapshot) -> Hashable:
+    names = channel_names(recording, given)
+    info = recording.stream(stream_of(recording.manifest.stream_info, names[0])).info
+    return tuple(names), tuple(each.unit for each in info.channels if each.name in names)
+
+
+def searched(
+    sought: Sought, signal: Signal, piece: Piece, examined: Examined, given: SearchParameters
+) -> Search:
+    names, doubts = piece.read(given, _names)
+    count = unpacked(examined.outcomes)
+    doubts += _doubts(examined, names, count, given.level_ratio)
+    return Search(sought, piece, signal, names, examined, count, doubts)
+
+
+def _names(recording: Snapshot, given: SearchParameters) -> tuple[list[str], list[str]]:
     """Return the channels that are examined, and a warning if there are more."""
     count = 0 if given.channels else len(eeg_channels(recording, "channels"))
     doubt = f"Only the first {USUAL_CHANNELS} of {count} channels are examined."
@@ -177,8 +211,9 @@ def _doubts(examined: Examined, names: list[str], count: Epochs, ratio: float) -
         yield f"{100 * share:.0f} % could not be examined, and may hold seizures."
 
 
-def _list_seizures(searches: list[Search], given: SeizureParameters) -> None:
-    """Join a signal's runs into seizures, and give each to the recording in which it begins."""
+def list_events(searches: list[Search], given: SearchParameters) -> None:
+    """Join a signal's runs into events, and give each to the recording in which it begins."""
+    sought = searches[0].sought
     parts, names = [each.examined for each in searches], searches[0].names
     shifts_s = np.array([each.piece.after_s(searches[0].piece) for each in searches])
     shift_s = np.repeat(shifts_s, [len(each.runs_s) for each in parts])
@@ -187,9 +222,9 @@ def _list_seizures(searches: list[Search], given: SeizureParameters) -> None:
     seen = np.concatenate([each.seen for each in parts])
     sums, peaks, peaks_s = np.concatenate([each.by_channel for each in parts]).transpose(1, 0, 2)
     begins_s = shifts_s[1:] + [each.piece.first_s for each in searches[1:]]
-    pauses_s = (np.rint((runs_s[1:, 0] - runs_s[:-1, 1]) / LINE_HOP_S) - 1) * LINE_HOP_S
+    pauses_s = (np.rint((runs_s[1:, 0] - runs_s[:-1, 1]) / sought.hop_s) - 1) * sought.hop_s
     for at in np.split(np.arange(len(runs_s)), np.flatnonzero(pauses_s > given.max_pause_s) + 1):
-        if not len(at) or windows[at].sum() * LINE_HOP_S < given.min_duration_s:
+        if not len(at) or windows[at].sum() * sought.hop_s < given.min_duration_s:
             continue
         onset_s, end_s = float(runs_s[at[0], 0]), float(runs_s[at[-1], 1])
         best = int(sums[at].sum(axis=0).argmax())
@@ -203,10 +238,10 @@ def _list_seizures(searches: list[Search], given: SeizureParameters) -> None:
         home = int(np.searchsorted(begins_s, onset_s, "right"))
         searches[home].detections.append(
             spans.detection(
-                SEIZURE,
+                sought.label,
                 onset_s - shifts_s[home].item(),
-                max(end_s, onset_s + LINE_HOP_S) - shifts_s[home].item(),
-                DETECTOR,
+                max(end_s, onset_s + sought.hop_s) - shifts_s[home].item(),
+                sought.detector,
                 whole=bool(seen[at[0], 0] and seen[at[-1], 1]),
                 details=details,
             )

@@ -12,7 +12,6 @@ from cagelink.analysis.sleep.room_time import DAY_S, HOUR_S, RoomTime
 from cagelink.analysis.sleep.seizures.drawing import around
 from cagelink.analysis.sleep.seizures.search import Search
 from cagelink.analysis.sleep.seizures.verdicts import Seizure
-from cagelink.dsp.features import LINE_HOP_S
 
 _STATUSES = ("accepted", "unreviewed", "disputed", "rejected")
 _GRADES = tuple(f"racine_{grade}" for grade in range(6))
@@ -21,7 +20,7 @@ _HEADER = (
     *(LINK, "date", "group", "day", "period", "status", "racine", "reviewers", "source"),
 )
 _CAPTION = (
-    "The channel is the one that stood highest above its baseline. A seizure that is not whole "
+    "The channel is the one that stood highest above its baseline. A {} that is not whole "
     "touches a gap or an end of the signal, and may have been longer. Chewing, scratching and a "
     "loose lead can look alike to this measure, so look at each that is unreviewed."
 )
@@ -56,6 +55,7 @@ def of_recording(
 
     counting = [each for each in seizures if each.standing.counts]
     rejected = [each for each in seizures if not each.standing.counts]
+    noun = found.sought.noun
     hours, count = found.examined_s / HOUR_S, len(counting)
     burden: dict[str, list[float]] = {
         "examined_h": [hours],
@@ -65,7 +65,7 @@ def of_recording(
     }
     burden |= {s: [sum(each.standing.status == s for each in seizures)] for s in _STATUSES}
     return [
-        listing("seizures", "Each seizure", counting, _CAPTION),
+        listing("seizures", f"Each {noun}", counting, _CAPTION.format(noun)),
         Table("burden", "In each recording", burden),
         listing("rejected", "Rejected detections", rejected, "They count in no result."),
     ]
@@ -80,7 +80,7 @@ def days(subject: str, found: Search, seizures: list[Seizure], room: RoomTime | 
     }
     amounts |= {status: [each.status == status for each in standings] for status in _STATUSES}
     amounts |= {name: [each.racine == n for each in standings] for n, name in enumerate(_GRADES)}
-    examined_s = examined.minute_windows * LINE_HOP_S
+    examined_s = examined.minute_windows * found.sought.hop_s
     # A recording in which nothing could be examined still gets its row, with no counts.
     ends_s = examined.drawn_s[: 0 if len(examined_s) else 1]
     return [
@@ -104,14 +104,15 @@ def _columns(sums: Sums) -> dict[str, float]:
     return _counts(sums) | rates | {name: int(sums[name]) for name in (*_STATUSES, *_GRADES)}
 
 
-OUTCOMES = Outcomes(
-    _columns,
-    _counts,
-    (
-        Measure("seizures_per_day", "Seizures per 24 h"),
-        Measure("seizing_s_per_day", "Seizing (s per 24 h)"),
-        Measure("mean_duration_s", "Mean duration (s)"),
-    ),
-    "A seizure counts, with all its length, where it begins. Rates are per 24 h examined. "
-    "The seizures are those accepted, unreviewed or disputed.",
-)
+def outcomes(noun: str) -> Outcomes:
+    return Outcomes(
+        _columns,
+        _counts,
+        (
+            Measure("seizures_per_day", f"{noun.capitalize()}s per 24 h"),
+            Measure("seizing_s_per_day", "Seizing (s per 24 h)"),
+            Measure("mean_duration_s", "Mean duration (s)"),
+        ),
+        f"A {noun} counts, with all its length, where it begins. Rates are per 24 h examined. "
+        f"The {noun}s are those accepted, unreviewed or disputed.",
+    )

@@ -8,7 +8,7 @@ from cagelink.analysis.inputs import Parameters
 from cagelink.analysis.sleep.seizures.search import Search
 from cagelink.errors import CagelinkError
 from cagelink.store.annotations.spans import annotations_of, merged
-from cagelink.store.format.annotation import SEIZURE, Annotation, Standing
+from cagelink.store.format.annotation import Annotation, Standing
 
 
 @dataclass
@@ -34,13 +34,13 @@ class Seizure:
 class Verdicts:
     """These are the judged annotations of one animal's recordings."""
 
-    def __init__(self, animal: Animal) -> None:
+    def __init__(self, animal: Animal, label: str) -> None:
         self._animal, self._judged = animal, dict[Piece, list[Annotation]]()
         self.unreadable: dict[Piece, CagelinkError] = {}
         self._reach_s: dict[Piece, tuple[float, float]] = {}
         for piece in (*animal.pieces, *animal.covered):
             try:
-                stored = annotations_of(piece.recording.path, SEIZURE)
+                stored = annotations_of(piece.recording.path, label)
             except CagelinkError as error:
                 self.unreadable[piece], stored = error, []
             self._judged[piece] = judged = [each for each in stored if each.verdicts]

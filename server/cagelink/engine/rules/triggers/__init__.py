@@ -5,6 +5,7 @@ from cagelink.engine.rules.triggers.combined import AllTriggersOf, AnyTriggerOf
 from cagelink.engine.rules.triggers.detector import DetectorTrigger
 from cagelink.engine.rules.triggers.lasting import BandPowerTrigger, SeizureTrigger
 from cagelink.engine.rules.triggers.phase import PhaseTrigger
+from cagelink.engine.rules.triggers.spike_wave import SpikeWaveTrigger
 from cagelink.engine.rules.triggers.threshold import ThresholdTrigger
 from cagelink.engine.rules.triggers.timed import EventTrigger, SeriesTrigger
 from cagelink.engine.rules.triggers.yoked import YokedTrigger
@@ -22,6 +23,8 @@ def make_trigger(owner: Owner, spec: AnyTrigger) -> Trigger:
             return BandPowerTrigger(owner, spec)
         case specs.Seizure():
             return SeizureTrigger(owner, spec)
+        case specs.SpikeWave():
+            return SpikeWaveTrigger(owner, spec)
         case specs.OnEvent():
             return EventTrigger(owner, spec)
         case specs.Series():

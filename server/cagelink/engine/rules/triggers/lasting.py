@@ -13,7 +13,7 @@ from cagelink.models.triggers import BandPower, Seizure
 _HOP_S = 0.25
 
 
-class _Lasting(Trigger):
+class Lasting(Trigger):
     """A trigger on an episode. It proposes until a cue is taken, so a brief veto loses none."""
 
     def __init__(self, owner: Owner, repeat: bool) -> None:
@@ -43,7 +43,7 @@ class _Lasting(Trigger):
         self._offered = self._served = False
 
 
-class BandPowerTrigger(_Lasting):
+class BandPowerTrigger(Lasting):
     """Fires when the power in a band, or its ratio to another, passes a level."""
 
     def __init__(self, owner: Owner, spec: BandPower) -> None:
@@ -99,7 +99,7 @@ class BandPowerTrigger(_Lasting):
             self._episode_over()
 
 
-class SeizureTrigger(_Lasting):
+class SeizureTrigger(Lasting):
     """Fires when line length has stayed far above its baseline."""
 
     def __init__(self, owner: Owner, spec: Seizure) -> None:
