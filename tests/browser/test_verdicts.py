@@ -4,8 +4,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.accessibility import AXE, violations
+from tests.support.analysis_recordings import recorded
 from tests.support.dashboard import button, expect_alert, ink
 from tests.support.server import Server, eventually
+from tests.support.sleep_recordings import animal, microvolts
 from tests.support.trial_files import SEIZURE_S, import_days
 
 
@@ -104,3 +106,18 @@ def test_a_verdict_is_sent_again_and_one_that_is_refused_comes_back(page, server
     expect_alert(page, "A verdict was not saved")
     expect_saved(page, "1 of 3")
     assert verdicts_of(server, "bo") == [("accepted", 2, 0)]
+
+
+def test_a_study_that_detects_only_discharges_opens_on_them(page, server):
+    values = microvolts(animal(1, discharges_per_hour=120, state="wake"), 60)[0]
+    recorded(server.data, values, 250, subject="absent")
+    server.post("/studies", id="absence", detect=["spike_wave"])
+    server.post("/subjects", id="absent", study="absence")
+    assert server.finished(server.post("/studies/absence/detections"))["result"]["discharges"] == 2
+    eventually(lambda: len(server.get("/review/absence", label="spike_wave")["events"]) == 2)
+    page.goto(f"/#token={server.post('/tokens', id='cy', role='scorer')['token']}")
+    page.get_by_role("link", name="absence").click()
+    eventually(lambda: ink(page).any())
+    page.keyboard.press("a")
+    expect(page.get_by_role("status", name="Progress")).to_contain_text("All saved.")
+    eventually(lambda: verdicts_of(server, "cy") == [("accepted", 0, 0)])

@@ -62,13 +62,18 @@ def rows(text, *columns):
     ]
 
 
-def analysed(hub, **body):
-    job = hub.finished(hub.post("/analyses", kind="seizures", **body))
+def analysed(hub, kind="seizures", **body):
+    job = hub.finished(hub.post("/analyses", kind=kind, **body))
     assert job["state"] == "done", job["problem"]
     return job["result"], lambda name: hub.http.get(f"/jobs/{job['id']}/files/{name}.csv").text
 
 
 DAILY = [("R1", "drug", "2", "3"), ("R2", "vehicle", "2", "3")]
+
+
+def test_a_nights_report_takes_in_the_other_rooms(nodes):
+    _, table = analysed(nodes[0], "night", study="trial")
+    assert sorted(rows(table("nights"), "subject")) == [("R1",), ("R1",), ("R2",)]
 
 
 def test_the_report_pools_the_rooms_with_the_studys_settings(nodes):
