@@ -21,7 +21,7 @@ from cagelink.offline.stimulation import judge_stimulation
 router = APIRouter(tags=["jobs"])
 
 
-_INERT = {
+INERT = {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'",
     "X-Content-Type-Options": "nosniff",
 }
@@ -86,7 +86,7 @@ async def download(id: str, name: str, jobs: Running) -> FileResponse:
     """Download a job's file. A report opens in the browser, where it can run no script."""
     return FileResponse(
         jobs.file(id, name),
-        headers=_INERT,
+        headers=INERT,
         filename=name,
         content_disposition_type="inline" if name.endswith(".html") else "attachment",
     )

@@ -1,0 +1,1 @@
+"""This package judges the recordings of a rig check, and keeps its sheets."""
