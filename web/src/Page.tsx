@@ -23,6 +23,7 @@ import { ReportPage } from "./reports/ReportPage";
 import { ResultsPage } from "./results/ResultsPage";
 import { RecordingPage } from "./review/RecordingPage";
 import { RecordingsPage } from "./review/RecordingsPage";
+import { RigCheckPage } from "./rigCheck/RigCheckPage";
 import { href, type Route } from "./route";
 import { RuleEditor } from "./rules/RuleEditor";
 import { RulesPage } from "./rules/RulesPage";
@@ -103,6 +104,8 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return rule ? <BacktestPage rule={rule} /> : missing("rule");
     case "outputs":
       return <OutputsPage status={status} />;
+    case "rigCheck":
+      return <RigCheckPage status={status} />;
     case "addOutput":
       return <OutputEditor status={status} />;
     case "changeOutput":

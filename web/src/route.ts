@@ -13,6 +13,7 @@ const PATTERNS = {
   changeRule: "/rules/*/change",
   backtest: "/rules/*/backtest",
   outputs: "/outputs",
+  rigCheck: "/rig-check",
   addOutput: "/add-output",
   changeOutput: "/outputs/*/change",
   testOutput: "/outputs/*/test",

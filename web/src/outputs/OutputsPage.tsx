@@ -24,7 +24,10 @@ export function OutputsPage({ status }: { status: Overview }) {
     <div class="wide">
       <div class="heading">
         <h1>Outputs</h1>
-        <PageLink page="addOutput">Add an output</PageLink>
+        <div class="row">
+          <PageLink page="rigCheck">Check the rig</PageLink>
+          <PageLink page="addOutput">Add an output</PageLink>
+        </div>
       </div>
       <div class="list panel">
         {!status.outputs.length && (

@@ -37,6 +37,7 @@ const PAGES: Partial<Record<Route["page"], Role>> = {
   addDevice: "admin",
   changeDevice: "admin",
   montage: "admin",
+  rigCheck: "admin",
   addOutput: "admin",
   changeOutput: "admin",
   room: "admin",

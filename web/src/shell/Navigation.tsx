@@ -24,7 +24,7 @@ const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
     ],
   ],
   ["Rules", ["rules", "addRule", "addRuleTo", "changeRule", "backtest"]],
-  ["Outputs", ["outputs", "addOutput", "changeOutput", "testOutput"]],
+  ["Outputs", ["outputs", "addOutput", "changeOutput", "testOutput", "rigCheck"]],
   [
     "Schedules",
     [
