@@ -5,7 +5,7 @@ import importlib
 
 NAMES = [
     *("latency", "phase", "many_rules", "stop_all", "scale", "writing", "viewers", "start"),
-    *("fleet", "backtest", "window", "wall", "length", "export", "study", "sleep"),
+    *("fleet", "backtest", "decoding", "window", "wall", "length", "export", "study", "sleep"),
     *("listing", "timeline", "detector", "rhythms"),
 ]
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 import typer.main
 from pydantic import BaseModel
 
-MODULES = ("cagelink", "cagelink.methods", "cagelink_drivers")
+MODULES = ("cagelink", "cagelink.methods", "cagelink_drivers", "cagelink_drivers.transports")
 _CEILINGS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems")
 _FLOORS = ("minimum", "exclusiveMinimum", "minLength", "minItems")
 
@@ -28,6 +28,12 @@ def _parameters(name, function):
 
 
 def _members(name, kind):
+    if listed := getattr(kind, "_PUBLIC", None):  # users are given these, and never make one
+        for key in listed:
+            yield f"{name}.{key}", False
+            if inspect.isfunction(member := getattr(kind, key, None)):
+                yield from _parameters(f"{name}.{key}", member)
+        return
     ours = [base for base in kind.__mro__ if base.__module__.startswith("cagelink")]
     fields = [*getattr(kind, "model_fields", ())] if issubclass(kind, BaseModel) else []
     fields += (

@@ -88,7 +88,9 @@ export function lasting(seconds: number): string {
 
 /** Turns a name from the API, such as `band_power`, into words. */
 export const inWords = (name: string) =>
-  name.replaceAll("_", " ").replace(/\b(n?rem|emg|wav|url)\b/g, (short) => short.toUpperCase());
+  name
+    .replaceAll("_", " ")
+    .replace(/\b(n?rem|emg|wav|url|ble|tcp|udp)\b/g, (short) => short.toUpperCase());
 
 export const joined = (parts: (string | false | null | undefined)[], between = ", ") =>
   parts.filter(Boolean).join(between);

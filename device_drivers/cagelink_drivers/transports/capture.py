@@ -41,6 +41,11 @@ class Record(NamedTuple):
         return json.dumps(fields | ({"channel": self.channel} if self.channel else {})) + "\n"
 
 
+def last_line(problem: str | None) -> str:
+    """Return the line that ends a capture, with the reason if that was early."""
+    return json.dumps({"kind": "end", "problem": problem}) + "\n"
+
+
 def read_capture(path: Path) -> tuple[Header, list[Record]]:
     """Read a capture. One that was cut short gives its whole lines."""
     try:
@@ -70,7 +75,9 @@ def _header(path: Path, line: bytes) -> Header:
 def _record(path: Path, number: int, line: bytes) -> Record | None:
     try:
         fields = json.loads(line)
-        time_s, kind = float(fields["time_s"]), fields["kind"]
+        if (kind := fields["kind"]) == "end":
+            return None
+        time_s = float(fields["time_s"])
         if kind not in _KINDS or not math.isfinite(time_s):
             raise ValueError
         return Record(time_s, kind, bytes.fromhex(fields["hex"]), str(fields.get("channel", "")))

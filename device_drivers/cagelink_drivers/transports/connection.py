@@ -25,7 +25,9 @@ class Carrier(Protocol):
 
 
 class Connection:
-    """A connection is an open link. Drivers use `send`, `wait`, `is_ready` and `abort`."""
+    """A connection is an open link."""
+
+    _PUBLIC = ("send", "wait", "is_ready", "abort")
 
     def __init__(self, receive: Receive, lost: Lost | None, tap: Tap) -> None:
         self.tap = tap

@@ -27,7 +27,7 @@ class Replay:
         self.chosen = deque(record.data for record in records if record.kind == "chosen")
         self._records = deque(record for record in records if record.kind != "chosen")
         self._needs_opening = from_start and self.has_another_connection
-        self._writes = 0
+        self.openings = self._writes = 0
         self._written = asyncio.Event()
         self.is_ready = True
 
@@ -60,9 +60,9 @@ class Replay:
     async def _playing(
         self, receive: Callable[[str, bytes], None], drop: Callable[[], None]
     ) -> AsyncIterator[None]:
-        while self._needs_opening and self._records and self._records[0].kind != "opened":
-            self._records.popleft()
-        self._needs_opening, self._writes = True, 0
+        while self._needs_opening and self._records:
+            self._needs_opening = self._records.popleft().kind != "opened"
+        self._needs_opening, self._writes, self.openings = True, 0, self.openings + 1
         playing = asyncio.create_task(self._play(receive, drop))
         try:
             yield

@@ -6,6 +6,7 @@ from typing import Literal, Protocol, TypeAlias
 
 Kind: TypeAlias = Literal["opened", "received", "sent", "closed", "chosen"]
 """What happened on a link. `chosen` marks random bytes of the driver's, which a replay repeats."""
+PieceKind: TypeAlias = Literal["packet", "reply", "junk"]
 Describe: TypeAlias = Callable[[bytes], dict[str, str]]
 
 
@@ -15,8 +16,11 @@ class Observer(Protocol):
     def on_traffic(self, kind: Kind, data: bytes, channel: str) -> None:
         """Take note of traffic. `channel` is a Bluetooth characteristic, or empty."""
 
-    def on_packets(self, packets: Sequence[bytes], describe: Describe, *, is_junk: bool) -> None:
+    def on_pieces(self, kind: PieceKind, pieces: Sequence[bytes], describe: Describe) -> None:
         """Take note of what a driver has cut from the bytes. `describe` gives one's fields."""
+
+    def on_handed(self, what: object) -> None:
+        """Take note of a block, an event, a status or controls that the driver's sink accepted."""
 
 
 class Tap:

@@ -21,9 +21,10 @@ _MAX_UNSENT = 256
 class Peripheral(ABC):
     """A peripheral is a connected Bluetooth device, whose characteristics are named by UUID.
 
-    Drivers use `offers`, `subscribe`, `write` and `on_drop`. Every call has a deadline, and fails
-    with a DriverError.
+    Every call has a deadline, and fails with a DriverError.
     """
+
+    _PUBLIC = ("offers", "subscribe", "write", "on_drop")
 
     def __init__(self, address: str) -> None:
         self.address = address

@@ -10,7 +10,9 @@ verbs = Typer()
 
 @verbs.command()
 def emulate(
-    family: Annotated[str, Argument(help="cyton, electro_optic, lsl, nbs, osi or pinnacle.")],
+    family: Annotated[
+        str, Argument(help="cyton, electro_optic, lsl, nbs, osi, packets or pinnacle.")
+    ],
     port: Annotated[int | None, Option(min=0, max=65535, help="For osi, on loopback.")] = None,
     file: Annotated[
         Path | None, Option(help="For osi an NDF file; for electro_optic a .npy.")

@@ -5,7 +5,8 @@ import json
 import shlex
 import signal
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -15,13 +16,21 @@ from cagelink_drivers.emulation import Emulate, Emulated
 
 
 def run_emulator(family: str, given: dict[str, Any]) -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), emulating(family, given) as emulated:
+        print(_as_lab_file(family, emulated), flush=True)
+        while True:
+            time.sleep(3600)
+
+
+@contextmanager
+def emulating(family: str, given: dict[str, Any]) -> Iterator[Emulated]:
     installed = entry_points(group="cagelink.emulators")
     if family not in installed.names:
         raise Invalid(
             f"There is no emulator {family!r}.",
             f"Use one of: {', '.join(sorted(installed.names))}.",
         )
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         emulate: Emulate = installed[family].load()
         options = {name: value for name, value in given.items() if value is not None}
@@ -29,10 +38,8 @@ def run_emulator(family: str, given: dict[str, Any]) -> None:
             raise Invalid(
                 f"The {family} emulator does not take this.", "Leave it out.", f"--{name}"
             )
-        with suppress(KeyboardInterrupt), emulate(**options) as emulated:
-            print(_as_lab_file(family, emulated), flush=True)
-            while True:
-                time.sleep(3600)
+        with emulate(**options) as emulated:
+            yield emulated
     except DriverError as error:
         raise Unavailable(str(error), "") from error
     except (OSError, ImportError, ValueError) as error:
@@ -40,19 +47,26 @@ def run_emulator(family: str, given: dict[str, Any]) -> None:
         raise Unavailable(f"The {family} emulator does not start: {error}.", remedy) from error
 
 
+def _as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    return json.dumps(value)
+
+
+def _pairs(table: dict[str, Any]) -> list[str]:
+    return [f"{name} = {_as_toml(value)}" for name, value in table.items() if value is not None]
+
+
 def _as_lab_file(family: str, emulated: Emulated) -> str:
     lines = []
     for number, options in enumerate(emulated.devices, 1):
-        values = ", ".join(
-            f"{name} = {json.dumps(value)}" for name, value in options.items() if value is not None
-        )
-        lines += [
-            "[[devices]]",
-            f'id = "{family}-{number}"',
-            f'driver = "{family}"',
-            f"options = {{ {values} }}",
-            "",
-        ]
+        lines += ["[[devices]]", f'id = "{family}-{number}"', f'driver = "{family}"']
+        if any(isinstance(value, dict | list) for value in options.values()):
+            lines += ["[devices.options]", *_pairs(options), ""]
+        else:
+            lines += [f"options = {_as_toml(options)}", ""]
     lines += [
         f"# Start the server with {name}={shlex.quote(value)}"
         for name, value in emulated.environment.items()
