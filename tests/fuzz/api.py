@@ -69,6 +69,7 @@ def seeded_schema(server, real):
     _with_each(schemas, "NewAnalysis", "kind", "parameters", server.get("/analyses"))
     # With the disk declared full, the rest would be refused early.
     schemas["SettingsChanges"]["properties"]["min_free_mb"]["maximum"] = 500
+    schemas["CaptureRequest"]["properties"]["duration_s"]["maximum"] = 0.2
     return document
 
 

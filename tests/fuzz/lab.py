@@ -34,6 +34,7 @@ class Lab:
         table = self._upload(_TABLE)
         tracker = {name: self._upload(file.read_bytes()) for name, file in vars(files).items()}
         self._bodies = {
+            "capture": {"duration_s": 0.1},
             "subjects": {},
             "devices": {"driver": "simulated", "options": {"channels": 3, "rate_hz": 2000}},
             "outputs": {"driver": "simulated", "options": _LOOPED},

@@ -16,6 +16,7 @@ import { MontageEditor } from "./montage/MontageEditor";
 import { OutputEditor } from "./outputs/OutputEditor";
 import { OutputsPage } from "./outputs/OutputsPage";
 import { TestPage } from "./outputs/TestPage";
+import { PacketsPage } from "./packets/PacketsPage";
 import { ProtocolEditor } from "./protocols/ProtocolEditor";
 import { ProtocolPage } from "./protocols/ProtocolPage";
 import { BacktestPage } from "./reports/BacktestPanel";
@@ -69,6 +70,8 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return device ? <DevicePage device={device} /> : missing("device");
     case "montage":
       return device ? <MontageEditor device={device} /> : missing("device");
+    case "packets":
+      return device ? <PacketsPage device={device} /> : missing("device");
     case "schedules":
       return <SchedulesPage status={status} />;
     case "addSchedule":

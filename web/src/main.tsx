@@ -14,6 +14,7 @@ import "./styles/review.css";
 import "./styles/timeline.css";
 import "./styles/commands.css";
 import "./styles/montage.css";
+import "./styles/packets.css";
 import "./styles/lists.css";
 import "./styles/alerts.css";
 import "./styles/reports.css";

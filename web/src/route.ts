@@ -7,6 +7,7 @@ const PATTERNS = {
   cage: "/devices/*",
   changeDevice: "/devices/*/change",
   montage: "/devices/*/montage",
+  packets: "/devices/*/packets",
   addRuleTo: "/devices/*/add-rule",
   rules: "/rules",
   addRule: "/add-rule",

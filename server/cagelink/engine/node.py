@@ -16,6 +16,7 @@ from cagelink.engine.dispatcher import ChangeLock, Dispatcher, Service
 from cagelink.engine.lab.apply import apply_lab
 from cagelink.engine.lab.record import LabRecord
 from cagelink.engine.live import viewers
+from cagelink.engine.live.traffic.service import Traffic
 from cagelink.engine.live.viewers import Viewers
 from cagelink.engine.overview import Reporter
 from cagelink.engine.people import People
@@ -101,6 +102,7 @@ class Node:
             schedules,
             protocols,
             self.viewers,
+            Traffic(devices.all),
             alerts,
             alerts.targets,
             self._reporter,

@@ -27,6 +27,7 @@ from cagelink.models.protocols import ProtocolSpec, VersionedProtocol
 from cagelink.models.rules import RuleSpec, StoredRule
 from cagelink.models.schedules import ScheduleSpec
 from cagelink.models.specs import DeviceSpec, Settings
+from cagelink.models.traffic import CapturePiece, CaptureRequest, Listing, PacketsView
 from cagelink.models.treatments import NewTreatments
 from cagelink.models.views import (
     Delay,
@@ -210,6 +211,19 @@ class CancelCommand(About[CommandRecord]):
 class MeasureImpedance(About[dict[int, float]]):
     max_delay_s = 2.0  # it passes a current through the animal
     by: str
+
+
+class GetPackets(Get[PacketsView]):
+    listing: Listing
+
+
+class StartCapture(About[CapturePiece]):
+    is_prompt = True
+    request: CaptureRequest
+
+
+class FetchCapture(Get[CapturePiece]):
+    capture: str
 
 
 class Watch(Internal[None]):

@@ -15,7 +15,7 @@ from tests.support.server import TOKEN
 
 ROLES = ["viewer", "operator", "admin"]
 # By the names of the routes, so that this shares nothing with the patterns that it checks.
-ADMINS_READ = {"list_tokens", "list_audit", "get_archive_settings"}
+ADMINS_READ = {"list_tokens", "list_audit", "get_archive_settings", "list_packets"}
 VIEWERS_CHANGE = {"sign_in", "sign_out", "start_stimulation_report"}
 OPERATORS_CHANGE = {
     *("start_recording", "stop_recording", "stop_device_recording", "change_recording"),

@@ -7,6 +7,7 @@ import { RecordButton } from "../devices/RecordButton";
 import { Remarks, Vitals } from "../devices/Vitals";
 import { AveragePanel } from "../evoked/AveragePanel";
 import { serverNow } from "../live/clock";
+import { hasLink } from "../packets/listings";
 import { PageLink } from "../people/Permitted";
 import { RuleList } from "../rules/RuleList";
 import { useShortcuts } from "../shell/shortcuts";
@@ -57,6 +58,11 @@ export function CagePage({ device, status }: { device: Device; status: Overview 
           <PageLink page="montage" id={device.id}>
             Montage
           </PageLink>
+          {hasLink(device) && (
+            <PageLink page="packets" id={device.id}>
+              Packets
+            </PageLink>
+          )}
           <PageLink page="changeDevice" id={device.id}>
             Change
           </PageLink>

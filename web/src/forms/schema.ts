@@ -133,12 +133,23 @@ export function parse(text: string, schema: Schema): unknown {
     const itemAt = (index: number) => schema.prefixItems?.[index] ?? schema.items ?? {};
     return trimmed.split(",").map((item, index) => parse(item, itemAt(index)));
   }
+  if (schema.type === "object") return fromJson(trimmed);
   const numeric = schema.type === "number" || schema.type === "integer";
   return numeric && Number.isFinite(Number(trimmed)) ? Number(trimmed) : trimmed;
 }
 
-export const written = (value: unknown) =>
-  Array.isArray(value) ? value.join(", ") : String(value ?? "");
+function fromJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}
+
+export function written(value: unknown): string {
+  if (Array.isArray(value)) return value.join(", ");
+  return value && typeof value === "object" ? JSON.stringify(value) : String(value ?? "");
+}
 
 /** Names those of these fields that differ from their defaults, each with its value. */
 export function settingsInWords(schema: Schema, values: Values, names = fieldsOf(schema)): string {

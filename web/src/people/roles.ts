@@ -38,6 +38,7 @@ const PAGES: Partial<Record<Route["page"], Role>> = {
   changeDevice: "admin",
   montage: "admin",
   rigCheck: "admin",
+  packets: "admin",
   addOutput: "admin",
   changeOutput: "admin",
   room: "admin",

@@ -6,7 +6,7 @@ import { pageRefusal } from "../people/roles";
 import { href, hrefIn, type PageName, type Route, route } from "../route";
 
 const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
-  ["Cages", ["wall", "cage", "addDevice", "changeDevice", "montage"]],
+  ["Cages", ["wall", "cage", "addDevice", "changeDevice", "montage", "packets"]],
   ["Alerts", ["alerts", "alertSettings", "addTarget", "changeTarget"]],
   [
     "Recordings",

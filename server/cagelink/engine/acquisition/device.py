@@ -23,6 +23,7 @@ from cagelink_drivers import (
     Controls,
     Source,
 )
+from cagelink_drivers.transports.tap import Tap
 
 
 class Device:
@@ -72,6 +73,10 @@ class Device:
     @property
     def source(self) -> Source[Any]:
         return self._connection.source
+
+    @property
+    def tap(self) -> Tap:
+        return self._connection.tap
 
     @property
     def timeline(self) -> Timeline | None:
@@ -124,6 +129,9 @@ class Device:
         self._connection.check_silence()
         self._calibrations.poll()
         self.recorder.poll(rollover_s, self.flush)
+
+    def reconnect(self, why: str) -> None:
+        self._connection.abandon(why)
 
     def send_command(self, controls: Controls, by: str) -> CommandRecord:
         return self._reconciler.send(controls, by)

@@ -43,11 +43,13 @@ class SourceSink:
                 deadlines.meet(arrival := host_time())
                 if self._pipeline.add_block(stream, counts, stamps, arrival):
                     self._watchdog.last_block_at = arrival
+                if self._connection.tap.observer and len(stamps):
+                    self._show((stream, counts, stamps))
             except Exception as error:
                 self._connection.fail(error)
 
     def status(self, status: Status) -> None:
-        self._guarded(lambda: self._vitals.update(intake.read_status(status)))
+        self._guarded(self._on_status, status)
 
     def confirmed(self, capabilities: Capabilities, controls: Controls) -> None:
         self._guarded(self._on_confirmed, capabilities, controls)
@@ -66,6 +68,10 @@ class SourceSink:
         self._pipeline.announce(*intake.read_announcement(clock, streams), reset)
         self._connection.on_connected()
 
+    def _on_status(self, status: Status) -> None:
+        self._vitals.update(status := intake.read_status(status))
+        self._show(status)
+
     def _on_confirmed(self, capabilities: Capabilities, controls: Controls) -> None:
         capabilities = intake.read_capabilities(capabilities)
         controls, channel = intake.read_controls(controls), self._connection.commands
@@ -74,6 +80,14 @@ class SourceSink:
             self._pipeline.split("The device's settings changed.")
         channel.on_confirmed(controls)
         self._reconciler.on_confirmed(capabilities)
+        self._show(controls)
 
     def _on_event(self, kind: str, stamp: int, details: dict[str, Any]) -> None:
-        self._pipeline.add_device_event(kind, *intake.read_event(kind, stamp, details))
+        stamp, details = intake.read_event(kind, stamp, details)
+        self._pipeline.add_device_event(kind, stamp, details)
+        self._show((kind, stamp, details))
+
+    def _show(self, what: object) -> None:
+        """Pass what was accepted to whoever watches the device's packets."""
+        if observer := self._connection.tap.observer:
+            observer.on_handed(what)

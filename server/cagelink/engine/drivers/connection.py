@@ -14,6 +14,7 @@ from cagelink.models.events import Emit, LinkEvent
 from cagelink.models.views import LinkState
 from cagelink.runtime.backoff import Backoff
 from cagelink_drivers import DriverError, Sink, Source, host_time
+from cagelink_drivers.transports.tap import Tap, device_tap
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +46,7 @@ class Connection:
         self._abandoned: asyncio.Future[str] = self._loop.create_future()
         self.commands = CommandChannel(source, watchdog, self.fail)
         self.problem: str | None = None
+        self.tap = Tap()
 
     def start(self, sink: Sink) -> None:
         """Begin to run the source, which hands all that it has to this sink."""
@@ -76,9 +78,9 @@ class Connection:
         if not self._faulty and not isinstance(error, DriverError):
             log.error("%s: the driver failed", self._device, exc_info=error)
         self._faulty = True
-        self._abandon(explain(error))
+        self.abandon(explain(error))
 
-    def _abandon(self, problem: str) -> None:
+    def abandon(self, problem: str) -> None:
         """Give up this attempt and make a new one."""
         if self._attempt and not self._abandoned.done():
             self._abandoned.set_result(problem)
@@ -91,7 +93,7 @@ class Connection:
         silent_s = self._watchdog.silent_s(self._connected_at)
         if self._state == "connected" and timeout_s and silent_s > timeout_s:
             self._fell_silent = has_sent
-            self._abandon(
+            self.abandon(
                 f"No samples came for {timeout_s:g} s. Check the device's battery and range."
             )
 
@@ -132,6 +134,7 @@ class Connection:
 
     async def _run_source(self, sink: Sink) -> None:
         on_driver_fault.set(self.fail)
+        device_tap.set(self.tap)
         with contained():
             intake.require_timeout(self.source.first_data_timeout_s)
             intake.require_timeout(self.source.silence_timeout_s)

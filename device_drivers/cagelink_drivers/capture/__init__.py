@@ -1,0 +1,1 @@
+"""This package plays a capture of a link through the driver that made it."""
