@@ -12,6 +12,7 @@ from cagelink.cli.run import doctor
 from cagelink_drivers.cyton.emulator import CytonEmulator
 from cagelink_drivers.nbs.emulator import NbsEmulator
 from tests.support import example_driver
+from tests.support.docs import examples
 from tests.support.server import CAGELINK, TOKEN, Server, cagelink, eventually, free_port
 
 NO_BUS = {"DBUS_SYSTEM_BUS_ADDRESS": "unix:path=/nonexistent"}
@@ -98,19 +99,21 @@ def test_a_missing_server_or_emulator_is_named():
     assert "--file" in cagelink("emulate", "cyton", "--file", "x").stderr
 
 
-def test_the_driver_in_the_docs_works_once_installed(tmp_path):
+def test_the_driver_in_the_docs_works_once_installed_with_two_animals_on_a_dongle(tmp_path):
     example_driver.install(tmp_path)
-    with (
-        example_driver.emulate() as logger,
-        Server(tmp_path / "data", PYTHONPATH=str(tmp_path)) as server,
-    ):
-        server.post("/devices", id="cage", driver="acme", options=logger.devices[0])
-        recording = server.post("/recordings", device="cage")
-        server.recorded("cage", 0.5)
-        assert verb(server, "mode", "idle", "cage").stdout == "cage: confirmed.\n"
-    assert {tuple(row) for row in open_recording(recording["path"]).read().values} == {
-        (0.25, 0.5, 0.75, -1)
-    }
+    lab, path = tmp_path / "lab.toml", f"{tmp_path}{os.pathsep}{os.environ.get('PYTHONPATH', '')}"
+    with example_driver.emulate() as dongle:
+        devices = examples("internals/writing-a-driver.md", "toml")[1]
+        lab.write_text(devices.replace("/dev/ttyUSB0", dongle.devices[0]["link"]["port"]))
+        with Server(tmp_path / "data", "--config", lab, PYTHONPATH=path) as server:
+            recordings = [server.post("/recordings", device=f"cage-{n}") for n in (1, 2)]
+            server.recorded("cage-1", 0.5)
+            assert verb(server, "mode", "idle", "cage-1").stdout == "cage-1: confirmed.\n"
+            server.recorded("cage-2", server.get("/devices/cage-1")["recorded_s"] + 1)
+    for animal, recording in enumerate(recordings, 1):
+        window = open_recording(recording["path"]).read()
+        assert {tuple(row) for row in window.values} == {(animal / 4, 0.5, 0.75, -1)}
+        assert not len(window.gaps_s)
 
 
 def test_the_doctor_finds_a_sound_room_in_order_and_says_how_to_mend_one_that_is_not(tmp_path):

@@ -1,41 +1,35 @@
 """The logger and the driver of docs/internals/writing-a-driver.md, installed as a plug-in."""
 
-import select
-import socketserver
 import struct
-import threading
 import time
 import tomllib
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from cagelink_drivers.emulation import Emulated
+from cagelink_drivers.transports.emulated_port import EmulatedPort
 from tests.support.docs import examples
 
 
-class _Logger(socketserver.BaseRequestHandler):
-    def handle(self):
-        streaming, sent = False, int(time.monotonic() * 500)
-        with suppress(OSError):
-            while True:
-                if select.select([self.request], [], [], 0.01)[0]:
-                    if not (command := self.request.recv(1)):
-                        return
-                    streaming = command == b"S"
-                    self.request.sendall(struct.pack("<2H8x", 1, streaming))
-                first, sent = sent, int(time.monotonic() * 500)
-                for number in range(first, sent) if streaming else ():
-                    self.request.sendall(struct.pack("<2H4h", 0, number % 2**16, 1, 2, 3, -4))
+class _Dongle(EmulatedPort):
+    def __init__(self):
+        super().__init__()
+        self._streaming, self._sent = set(), int(time.monotonic() * 500)
+
+    def _step(self, received):
+        for animal, command in struct.iter_unpack("Bc", received):
+            (self._streaming.add if command == b"S" else self._streaming.discard)(animal)
+            self.write(struct.pack("<2s3H8x", b"AC", animal, 1, command == b"S"))
+        first, self._sent = self._sent, int(time.monotonic() * 500)
+        for number in range(first, self._sent):
+            for animal in self._streaming:
+                words = animal, 0, number % 2**16, animal, 2, 3, -4
+                self.write(struct.pack("<2s3H4h", b"AC", *words))
 
 
 @contextmanager
 def emulate():
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), _Logger) as logger:
-        logger.daemon_threads = True
-        threading.Thread(target=logger.serve_forever, args=(0.05,), daemon=True).start()
-        try:
-            yield Emulated([{"host": "127.0.0.1", "port": logger.server_address[1]}])
-        finally:
-            logger.shutdown()
+    with _Dongle() as dongle:
+        yield Emulated([{"link": {"type": "serial", "port": dongle.port}, "animal": 1}])
 
 
 def source_class():

@@ -1,0 +1,1 @@
+"""This package checks a source against the contract that every driver must keep."""
