@@ -16,8 +16,8 @@ import pytest
 from cagelink.errors import CagelinkError
 from cagelink_drivers import DriverError
 
-_TIMES = float(os.environ.get("CAGELINK_FUZZ_TIMES", 1))
-_SEED = os.environ.get("CAGELINK_FUZZ_SEED", "0")
+TIMES = float(os.environ.get("CAGELINK_FUZZ_TIMES", 1))
+SEED = os.environ.get("CAGELINK_FUZZ_SEED", "0")
 _MAX_BYTES, _MAX_CPU_S = 2**30, 10
 
 
@@ -54,10 +54,10 @@ def _met_the_cap(error):
 def fuzz(case, count, refusals=(CagelinkError, DriverError), may_reserve=False):
     """`case` takes a `random.Random`. Fails with the first case of each kind of fault."""
     faults = {}
-    for number in range(round(count * _TIMES)):
+    for number in range(round(count * TIMES)):
         try:
             with capped():
-                case(random.Random(f"{_SEED}/{number}"))
+                case(random.Random(f"{SEED}/{number}"))
         except (Exception, Hang) as error:
             if (_met_the_cap(error) and not may_reserve) or not isinstance(error, refusals):
                 frames = traceback.extract_tb(error.__traceback__)
@@ -65,4 +65,4 @@ def fuzz(case, count, refusals=(CagelinkError, DriverError), may_reserve=False):
                 place = " > ".join(f"{f.filename.rpartition('/')[2]}:{f.lineno}" for f in ours)
                 faults.setdefault((type(error), place), f"case {number}, {place}: {error!r:.200}")
     if faults:
-        pytest.fail("\n".join([f"With seed {_SEED}:", *faults.values()]), pytrace=False)
+        pytest.fail("\n".join([f"With seed {SEED}:", *faults.values()]), pytrace=False)

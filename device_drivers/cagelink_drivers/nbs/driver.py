@@ -3,22 +3,25 @@
 import asyncio
 import logging
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any
-
-from pydantic import Field
 
 from cagelink_drivers.base import DriverError, Options, host_time
 from cagelink_drivers.control import Capabilities, Controls
 from cagelink_drivers.nbs import codec
+from cagelink_drivers.nbs.channel import BleChannel, ControlChannel
 from cagelink_drivers.nbs.extension import CONTROL_UUID
+from cagelink_drivers.nbs.options import NbsOptions
+from cagelink_drivers.nbs.serial_channel import SerialChannel
 from cagelink_drivers.nbs.session import ExtensionSession, SampleRun
 from cagelink_drivers.source import Found, Sink, Source
-from cagelink_drivers.transports import Ble, Peripheral
+from cagelink_drivers.transports import Ble, Peripheral, Serial
 from cagelink_drivers.transports.ble.adapters import LINKS_OUTLIVE_PROCESS, powered_adapters
 from cagelink_drivers.transports.ble.link import unused_links
 from cagelink_drivers.transports.ble.peripheral import MOVE_CLOSER
 from cagelink_drivers.transports.ble.radio import NotAdvertisingError, radio_for
+from cagelink_drivers.transports.serial_port import port_claim
 
 logger = logging.getLogger(__name__)
 
@@ -35,27 +38,13 @@ _FRAMES_REMEMBERED = 32
 _ONE_CONNECTION = "The stock firmware accepts one connection for each boot"
 
 
-class NbsOptions(Options):
-    address: str = Field(
-        pattern=r"^\S+$",
-        description="The logger's Bluetooth address (on macOS, a UUID), as discovery lists it.",
-    )
-    adapter: str | None = Field(
-        default=None,
-        pattern=r"^\S+$",
-        description="Linux only: the adapter's name, such as hci1, or its address.",
-    )
-    rate_hz: float | None = Field(
-        default=None,
-        ge=1,
-        le=32768,
-        description="The rate compiled into the stock firmware. Without it, the rate is measured "
-        "from the frames that arrive, which above 100 Hz are only some of them.",
-    )
+def _take_status(sink: Sink, payload: bytes) -> None:
+    if status := codec.decode_status(payload):
+        sink.status(status)
 
 
 class NbsSource(Source[NbsOptions]):
-    """Marmoset logger (16 channels) over Bluetooth Low Energy."""
+    """Marmoset logger (16 channels) over Bluetooth, or any logger with its control extension."""
 
     options_model = NbsOptions
 
@@ -66,7 +55,7 @@ class NbsSource(Source[NbsOptions]):
 
     def __init__(self, options: NbsOptions) -> None:
         super().__init__(options)
-        self._address = options.address.upper()
+        self._address = (options.address or "").upper()
         self._recent: deque[bytes] = deque(maxlen=_FRAMES_REMEMBERED)
         self._misfits = 0
         self._problem: str | None = None
@@ -113,7 +102,8 @@ class NbsSource(Source[NbsOptions]):
         return warnings
 
     def claim(self) -> str:
-        return f"Bluetooth device {self._address}"
+        port = self.options.port
+        return port_claim(port) if port else f"Bluetooth device {self._address}"
 
     @classmethod
     async def discover(cls, where: Options) -> list[Found]:
@@ -154,6 +144,12 @@ class NbsSource(Source[NbsOptions]):
             if not reason.done():
                 reason.set_result(why)
 
+        if port := self.options.port:
+            serial = Serial(port=port, baud_rate=self.options.baud_rate)
+            line = SerialChannel(port, partial(_take_status, sink), end)
+            async with serial.open(line.on_bytes, end, name="logger") as line.connection:
+                await self._follow_extended(line, sink, reason, end)
+                raise DriverError(await reason)
         self._stray_adapter = None
         ble = Ble(address=self._address, adapter=self.options.adapter, keep_link=True)
         async with ble.connect() as link:
@@ -169,7 +165,9 @@ class NbsSource(Source[NbsOptions]):
                     raise DriverError(f"{self._address} is being moved to the chosen adapter.")
                 remedy = f"if this keeps happening, {MOVE_CLOSER}"
                 link.on_drop = lambda: end(f"The link to {self._address} dropped: {remedy}.")
-                await self._follow_extended(link, sink, reason, end)
+                channel = BleChannel(link)
+                follow_status = partial(self._follow_status, link, sink)
+                await self._follow_extended(channel, sink, reason, end, follow_status)
             else:
                 link.on_drop = lambda: end(self._explain_stock_drop())
                 await self._follow_stock(link, sink, reason, end)
@@ -183,17 +181,19 @@ class NbsSource(Source[NbsOptions]):
 
     async def _follow_extended(
         self,
-        link: Peripheral,
+        channel: ControlChannel,
         sink: Sink,
         reason: asyncio.Future[str],
         end: Callable[[str], None],
+        follow_status: Callable[[], Awaitable[None]] | None = None,
     ) -> None:
-        session = self._session = ExtensionSession(link, self._address, sink, self._run, end)
+        session = self._session = ExtensionSession(channel, sink, self._run, end)
 
         async def follow() -> None:
             await session.open(self.wanted)
             self._capabilities = session.capabilities
-            await self._follow_status(link, sink)
+            if follow_status:
+                await follow_status()
             await session.watch()
 
         # In a task, so that a drop ends it at once and not after its retries.
@@ -265,12 +265,8 @@ class NbsSource(Source[NbsOptions]):
         return host_time() - frame_at > self.silence_timeout_s
 
     async def _follow_status(self, link: Peripheral, sink: Sink) -> None:
-        def on_status(payload: bytes) -> None:
-            if status := codec.decode_status(payload):
-                sink.status(status)
-
         try:
-            await link.subscribe(codec.STATUS_UUID, on_status)
+            await link.subscribe(codec.STATUS_UUID, partial(_take_status, sink))
         except DriverError as error:
             logger.warning("Recording goes on without the status. %s", error)
 
@@ -279,4 +275,4 @@ class NbsSource(Source[NbsOptions]):
             return self._session
         if self._capabilities is STOCK:
             raise DriverError(STOCK.note)
-        raise DriverError(f"Logger {self._address} is not connected.")
+        raise DriverError(f"Logger {self._address or self.options.port} is not connected.")

@@ -4,9 +4,8 @@ import asyncio
 from contextlib import suppress
 
 from cagelink_drivers.base import DriverError
-from cagelink_drivers.nbs.extension import CONTROL_UUID, Operation, Reply, encode_request
-from cagelink_drivers.transports import Peripheral
-from cagelink_drivers.transports.ble.peripheral import MOVE_CLOSER
+from cagelink_drivers.nbs.channel import ControlChannel
+from cagelink_drivers.nbs.extension import Operation, Reply, encode_request
 
 # A logger has 500 ms to act, and asleep it may listen only every 500 ms.
 REPLY_TIMEOUT_S = 1.5
@@ -31,8 +30,8 @@ class RefusedError(DriverError):
 class Requests:
     """This sends one logger's requests one at a time, and repeats each until it is answered."""
 
-    def __init__(self, link: Peripheral, address: str) -> None:
-        self._link, self._address = link, address
+    def __init__(self, channel: ControlChannel) -> None:
+        self._channel = channel
         self._turn = asyncio.Lock()
         self._id = 0
         self._awaited: tuple[Operation, asyncio.Future[Reply]] | None = None
@@ -49,7 +48,7 @@ class Requests:
                 self._awaited = None
         if reply.result:
             reason = _REFUSALS.get(reply.result, f"it gives the reason {reply.result}")
-            raise RefusedError(f"Logger {self._address} refused: {reason}.")
+            raise RefusedError(f"Logger {self._channel.name} refused: {reason}.")
         return reply.body
 
     def on_reply(self, reply: Reply) -> None:
@@ -64,8 +63,8 @@ class Requests:
             with suppress(TimeoutError):
                 async with asyncio.timeout(REPLY_TIMEOUT_S):
                     with suppress(DriverError):
-                        await self._link.write(CONTROL_UUID, request)
+                        await self._channel.write(request)
                     await asyncio.wait([answer])
             if answer.done():
                 return answer.result()
-        raise DriverError(f"Logger {self._address} does not answer: {MOVE_CLOSER}.")
+        raise DriverError(f"Logger {self._channel.name} does not answer: {self._channel.remedy}.")

@@ -10,12 +10,11 @@ from typing import NoReturn
 from cagelink_drivers.base import DriverError
 from cagelink_drivers.control import Capabilities, Controls
 from cagelink_drivers.nbs import extension
+from cagelink_drivers.nbs.channel import ControlChannel
 from cagelink_drivers.nbs.codec import MAX_MISFITS
-from cagelink_drivers.nbs.extension import CONTROL_UUID, Operation, OptionLists, State, Unpacker
+from cagelink_drivers.nbs.extension import Operation, OptionLists, State, Unpacker
 from cagelink_drivers.nbs.requests import RefusedError, Requests
 from cagelink_drivers.source import Sink, Status
-from cagelink_drivers.transports import Peripheral
-from cagelink_drivers.transports.ble.peripheral import MOVE_CLOSER
 
 # Asking for the state shows that a quiet logger is alive, and mends a lost report.
 POLL_S = 10.0
@@ -40,16 +39,11 @@ class ExtensionSession:
     """
 
     def __init__(
-        self,
-        link: Peripheral,
-        address: str,
-        sink: Sink,
-        run: SampleRun,
-        end: Callable[[str], None],
+        self, channel: ControlChannel, sink: Sink, run: SampleRun, end: Callable[[str], None]
     ) -> None:
-        self._link, self._address, self._sink = link, address, sink
+        self._channel, self._name, self._sink = channel, channel.name, sink
         self._run, self._end = run, end
-        self._requests = Requests(link, address)
+        self._requests = Requests(channel)
         self._option_lists: OptionLists | None = None
         self._state: State | None = None
         self._controls = Controls()
@@ -64,7 +58,7 @@ class ExtensionSession:
         return self._option_lists.capabilities if self._option_lists else None
 
     async def open(self, wanted: Controls) -> None:
-        await self._link.subscribe(CONTROL_UUID, self._take)
+        await self._channel.subscribe(self._take)
         try:
             self._option_lists = option_lists = await self._read_option_lists()
         except ValueError as error:
@@ -96,7 +90,7 @@ class ExtensionSession:
         assert self._option_lists
         if unmet := changes.unmet_by(self._option_lists.supported(changes)):
             asked = unmet.model_dump(exclude_defaults=True)
-            raise DriverError(f"Logger {self._address} does not offer {asked}.")
+            raise DriverError(f"Logger {self._name} does not offer {asked}.")
         async with self._command():
             await self._requests.ask(Operation.SET, self._option_lists.encode_set(changes))
         if changes.unmet_by(self._controls):
@@ -122,7 +116,7 @@ class ExtensionSession:
         except RefusedError:
             raise
         except TimeoutError:
-            raise DriverError(f"Logger {self._address} answers slowly: {MOVE_CLOSER}.") from None
+            raise DriverError(f"Logger {self._name} answers slowly: {self._channel.remedy}.") from None
         except DriverError:
             # It may have obeyed, and only its replies were lost.
             self._in_doubt.set()
@@ -132,7 +126,7 @@ class ExtensionSession:
         summary = extension.decode_summary(await self._requests.ask(Operation.CAPABILITIES))
         if summary.version != extension.VERSION:
             raise DriverError(
-                f"Logger {self._address} has version {summary.version} of the control extension, "
+                f"Logger {self._name} has version {summary.version} of the control extension, "
                 f"and Cagelink knows version {extension.VERSION}: update Cagelink."
             )
         lists = []
@@ -189,6 +183,6 @@ class ExtensionSession:
 
     def _misfit(self, error: ValueError) -> str:
         return (
-            f"Logger {self._address} does not keep to the control extension (it sends {error}): "
+            f"Logger {self._name} does not keep to the control extension (it sends {error}): "
             "check its firmware."
         )

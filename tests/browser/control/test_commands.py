@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from cagelink.store.verify import verify
 from cagelink_drivers.cyton.emulator import CytonEmulator, counting
 from tests.support.dashboard import answer, button, card, record_up_to_now, sign_in
+from tests.support.logger_firmware import BleFirmware, SerialFirmware, sampled
 from tests.support.recordings import plain
 from tests.support.server import eventually
 from tests.support.timeouts import TIMEOUT_S
@@ -139,6 +140,45 @@ def test_a_ble_logger_goes_to_its_card_and_back_and_takes_another_gain(page, ser
         assert_array_equal(stored["data"], [sent[number] for number in numbers])
     assert (len(first["gaps"]), len(second["gaps"])) == (1, 0)
     assert set(range(tail[0], tail[-1])) - set(tail) <= set(logger.runs[0].logged)
+
+
+def through_the_modes(page, server, device, board):
+    """Each click must change the firmware's hardware once, and only true samples be stored."""
+    changes = board.hardware.changes
+    for label, name in (("Card only", "log"), ("Stream", "stream")):
+        switch(page, label)
+        assert board.mode == name
+    record_up_to_now(server, device)
+    (stored,) = whole_chain(page, server, device)
+    assert_array_equal(stored["data"], [sampled(int(n)) for n in stored["device_time"]])
+    switch(page, "Sleep")
+    assert (board.mode, board.hardware.changes) == ("sleep", changes + 3)
+    return stored
+
+
+def test_the_real_firmware_obeys_each_click_once_over_a_lossy_bluetooth_link(page, server, room):
+    logger = BleFirmware.added_to(room, "C0:00:00:00:04:05")
+    server.post("/devices", id="own", driver="nbs", options={"address": logger.address})
+    record(page, server, "own")
+    logger.packets_to_lose = 2
+    eventually(lambda: not logger.packets_to_lose)
+    record_up_to_now(server, "own")
+    logger.request_copies, logger.replies_to_lose = 2, 2
+    stored = through_the_modes(page, server, "own", logger.board)
+    assert len(logger.writes) > len(set(logger.writes))
+    assert len(stored["gaps"]) == 2  # the lost packets, and the time on the card
+
+
+def test_the_real_firmware_is_added_by_its_serial_port_and_obeys(page, server):
+    with SerialFirmware() as logger:
+        sign_in(page, "/add-device")
+        page.get_by_role("radio", name="nbs").check()
+        page.get_by_label("Id", exact=True).fill("wired")
+        page.get_by_label("Port", exact=True).fill(logger.port)
+        button(page, "Add device").click()
+        expect(page.get_by_role("region", name="neural")).to_be_visible()
+        record(page, server, "wired")
+        assert len(through_the_modes(page, server, "wired", logger.board)["gaps"]) == 1
 
 
 def test_a_command_waits_for_an_absent_device_and_can_be_cancelled(page, server, room):

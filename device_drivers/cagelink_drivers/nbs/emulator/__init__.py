@@ -13,7 +13,7 @@ import threading
 from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from dbus_fast import Message
 from dbus_fast.aio import MessageBus
@@ -23,6 +23,8 @@ from cagelink_drivers.nbs.codec import UV_PER_COUNT
 from cagelink_drivers.nbs.emulator.bluez import Adapter, EmulatedBluez
 from cagelink_drivers.nbs.emulator.extension import ExtendedLogger
 from cagelink_drivers.nbs.emulator.logger import EmulatedLogger, Signal, counting
+
+LoggerT = TypeVar("LoggerT", bound=EmulatedLogger)
 
 # Stands for both the advertising interval and the connection interval.
 _INTERVAL_S = 0.01
@@ -118,8 +120,13 @@ class NbsEmulator:
         A `mended` one has the stock firmware with the fix that lets it be connected again.
         """
         kind = ExtendedLogger if extended else EmulatedLogger
-        logger = kind(address, rate_hz, paced, signal, self._loop)
+        logger = self.add(lambda loop: kind(address, rate_hz, paced, signal, loop))
         logger.reconnects |= mended
+        return logger
+
+    def add(self, make: Callable[[asyncio.AbstractEventLoop], LoggerT]) -> LoggerT:
+        """Add a logger of any class, which `make` builds for the emulator's event loop."""
+        logger = make(self._loop)
         self._run(lambda: self._bluez.loggers.append(logger))
         return logger
 

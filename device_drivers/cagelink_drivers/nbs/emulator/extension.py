@@ -92,7 +92,7 @@ class ExtendedLogger(EmulatedLogger):
         self.writes.append(request)
         if self.requests_to_lose:
             self.requests_to_lose -= 1
-        elif len(request) >= 2:
+        elif len(request) >= 2 and request[0] < 0x80:
             self.keep_pace()
             if self._last is None or self._last[0] != request:
                 self._last = request, *self._obey(request[0], request[2:])
