@@ -9,6 +9,14 @@ command -v dbus-daemon >/dev/null || missing="$missing dbus"
 [ "$(uname)" != Linux ] || PATH="$PATH:/sbin" ldconfig -p | grep -q libportaudio || missing="$missing libportaudio2"
 # LSL multicasts, so its tests run in a network namespace, whose loopback `ip` brings up.
 [ "$(uname)" != Linux ] || PATH="$PATH:/usr/sbin:/sbin" command -v ip >/dev/null || missing="$missing iproute2"
+# Without these the firmware's tests skip, so they are asked for only where they can be installed.
+if command -v apt-get >/dev/null; then
+    # The logger's library is freestanding, and needs no newlib.
+    for package in gcc libc6-dev gcc-arm-none-eabi arduino-builder arduino-core-avr libsimavr-dev; do
+        dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null | grep -qx installed ||
+            missing="$missing $package"
+    done
+fi
 nginx="$(cd "$(dirname "$0")/.." && pwd)/.venv/bin/nginx"
 to_unpack=""
 [ -x "$nginx" ] || PATH="$PATH:/usr/sbin" command -v nginx >/dev/null || to_unpack=" nginx"

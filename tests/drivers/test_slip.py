@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 
 from cagelink_drivers import slip
 
-BYTES = st.lists(st.sampled_from(b"\xc0\xdb\xdc\xdd") | st.integers(0, 255), max_size=245).map(bytes)
+BYTES = st.lists(st.sampled_from(b"\xc0\xdb\xdc\xdd") | st.integers(0, 255), max_size=245).map(
+    bytes
+)
 
 
 def test_a_frame_has_the_standard_checksum():
@@ -15,7 +17,9 @@ def test_a_frame_has_the_standard_checksum():
 @given(st.lists(st.tuples(BYTES, BYTES.filter(bool)), max_size=5), st.integers(1, 300))
 def test_messages_survive_junk_between_them_and_any_split(pairs, size):
     line, decoder = b"".join(junk + slip.encode(each) for junk, each in pairs), slip.SlipDecoder()
-    found = [each for at in range(0, len(line), size) for each in decoder.feed(line[at : at + size])]
+    found = [
+        each for at in range(0, len(line), size) for each in decoder.feed(line[at : at + size])
+    ]
     assert list(filter(None, found)) == [message for _, message in pairs]
 
 

@@ -166,7 +166,9 @@ class BleFirmware(EmulatedLogger):
             self.packets_to_lose -= 1
             self.lost.append(data)
         else:
-            self._notify({CONTROL: CONTROL_UUID, STATUS: STATUS_UUID, NEURAL: NEURAL_UUID}[to], data)
+            self._notify(
+                {CONTROL: CONTROL_UUID, STATUS: STATUS_UUID, NEURAL: NEURAL_UUID}[to], data
+            )
 
 
 class SerialFirmware(EmulatedPort):

@@ -38,15 +38,15 @@ class NbsOptions(Options):
     @model_validator(mode="after")
     def _one_way_to_the_logger(self) -> Self:
         if self.port is None and self.address is None:
-            raise self._refusal("address", "Give the logger's Bluetooth address, or a serial port")
+            raise self._refusal("address", "A logger needs its Bluetooth address, or a serial port")
         for name in ("address", "adapter", "rate_hz") if self.port else ():
             if getattr(self, name) is not None:
-                raise self._refusal(name, f"Leave out either port or {name}, which is for Bluetooth")
+                raise self._refusal(name, f"A logger on a serial port takes no {name}")
         return self
 
-    def _refusal(self, field: str, remedy: str) -> ValidationError:
+    def _refusal(self, field: str, message: str) -> ValidationError:
         """Return an error that names its field, so that a form shows it there."""
         return ValidationError.from_exception_data(
             type(self).__name__,
-            [{"type": "value_error", "loc": (field,), "input": None, "ctx": {"error": remedy}}],
+            [{"type": "value_error", "loc": (field,), "input": None, "ctx": {"error": message}}],
         )

@@ -116,7 +116,9 @@ class ExtensionSession:
         except RefusedError:
             raise
         except TimeoutError:
-            raise DriverError(f"Logger {self._name} answers slowly: {self._channel.remedy}.") from None
+            raise DriverError(
+                f"Logger {self._name} answers slowly: {self._channel.remedy}."
+            ) from None
         except DriverError:
             # It may have obeyed, and only its replies were lost.
             self._in_doubt.set()

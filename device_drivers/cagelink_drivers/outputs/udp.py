@@ -3,14 +3,17 @@
 import asyncio
 import json
 import socket
+import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import cache
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from pydantic import Field
 
 from cagelink_drivers import DriverError, Limits, Onset, Options, Output, Shot, Stimulus, host_time
+
+_MAX_SEQUENCE = 2**31 - 1  # the most that OSC's integers hold
 
 
 class UdpOptions(Options):
@@ -22,16 +25,19 @@ class UdpOptions(Options):
     port: int = Field(ge=1, le=65535)
 
 
-class UdpOutput(Output[UdpOptions]):
-    """A JSON datagram to another program at each stimulus onset."""
+UdpOptionsT = TypeVar("UdpOptionsT", bound=UdpOptions)
 
-    options_model = UdpOptions
+
+class DatagramOutput(Output[UdpOptionsT], Generic[UdpOptionsT]):
+    """A datagram output sends numbered messages to another program, which does the stimulating."""
+
     stimuli = ("pulse", "train", "tone", "click", "noise", "wav")
     levels = "optional"
     default_limits = Limits()
     rest_s = None
     _socket: socket.socket
     _address: Any
+    _sequence = 0
 
     def peer(self) -> str:
         host = self.options.host.lower()
@@ -50,23 +56,39 @@ class UdpOutput(Output[UdpOptions]):
             self._socket.setblocking(False)
             yield
 
+    def _next_number(self) -> int:
+        # A datagram that fails to go keeps its number, so that the peer sees the gap.
+        self._sequence = self._sequence % _MAX_SEQUENCE + 1
+        return self._sequence
+
+    def _send(self, datagram: bytes) -> None:
+        try:
+            self._socket.sendto(datagram, self._address)
+        except OSError as error:
+            raise DriverError(
+                f"Sending to {self.options.host} failed: {error.strerror}. Check the network."
+            ) from error
+
+
+class UdpOutput(DatagramOutput[UdpOptions]):
+    """A JSON datagram to another program at each stimulus onset."""
+
+    options_model = UdpOptions
+
     async def prepare(self, stimulus: Stimulus, level: float | None) -> Shot:
         if level is not None:
             stimulus = stimulus.model_copy(update={"level_percent": round(100 * level, 9)})
         described = stimulus.model_dump(mode="json", exclude_none=True)
 
         @cache
-        def datagram(rule: str | None, device: str | None) -> bytes:
-            return json.dumps({"rule": rule, "device": device, "stimulus": described}).encode()
+        def unclosed(rule: str | None, device: str | None) -> bytes:
+            """Return all that is the same in each datagram, so that a shot encodes little."""
+            return json.dumps({"rule": rule, "device": device, "stimulus": described}).encode()[:-1]
 
         def shot(onset: Onset) -> float:
             began = host_time()
-            try:
-                self._socket.sendto(datagram(onset.rule, onset.device), self._address)
-            except OSError as error:
-                raise DriverError(
-                    f"Sending to {self.options.host} failed: {error.strerror}. Check the network."
-                ) from error
+            ending = b', "time_s": %.6f, "sequence": %d}' % (time.time(), self._next_number())
+            self._send(unclosed(onset.rule, onset.device) + ending)
             return began
 
         return shot

@@ -10,6 +10,7 @@ from cagelink.engine.lab.record import LabRecord
 from cagelink.engine.rules.detectors.installed import InstalledDetectors
 from cagelink.engine.rules.registry import RuleRegistry
 from cagelink.engine.stimulation.delay import measure_delay
+from cagelink.engine.stimulation.inputs import OutputInputs
 from cagelink.engine.stimulation.interlock import CHECK_S, WITHHELD, Interlock
 from cagelink.engine.stimulation.outputs import Outputs
 from cagelink.errors import Conflict, Unavailable
@@ -50,7 +51,11 @@ class ClosedLoop:
         self._devices, self._change_device = devices.all, devices.change
         self._emit, self._lab, self._lock = emit, lab, lock
         self.outputs: Outputs = Outputs(
-            database, self._find_source, self._output_changed, lambda: self.rules.armed_outputs()
+            database,
+            self._find_source,
+            self._output_changed,
+            lambda: self.rules.armed_outputs(),
+            OutputInputs(emit, lambda key: key in devices.all),
         )
         self.interlock = Interlock(self.outputs.silence)
         self.rules: RuleRegistry = RuleRegistry(

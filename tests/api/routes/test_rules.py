@@ -64,6 +64,8 @@ def test_each_datagram_is_an_event_with_its_cause_and_none_follows_stop_all(serv
     with pytest.raises(BlockingIOError):
         peer.recv(2048)
 
+    assert [each.pop("sequence") for each in datagrams] == list(range(1, len(datagrams) + 1))
+    assert all(each.pop("time_s") for each in datagrams)
     assert datagrams[0] == {"rule": name, "device": name, "stimulus": PULSE}
     reader = stored(server, recording)
     delivered = [e for e in reader.events(kind="stimulus") if e.details["outcome"] == "delivered"]

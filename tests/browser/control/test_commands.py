@@ -173,7 +173,7 @@ def test_the_real_firmware_is_added_by_its_serial_port_and_obeys(page, server):
     with SerialFirmware() as logger:
         sign_in(page, "/add-device")
         page.get_by_role("radio", name="nbs").check()
-        page.get_by_label("Id", exact=True).fill("wired")
+        page.get_by_label("Device id").fill("wired")
         page.get_by_label("Port", exact=True).fill(logger.port)
         button(page, "Add device").click()
         expect(page.get_by_role("region", name="neural")).to_be_visible()

@@ -9,6 +9,7 @@ from cagelink.engine.drivers import loading
 from cagelink.engine.registry import ItemRegistry
 from cagelink.engine.stimulation.doses import Doses
 from cagelink.engine.stimulation.guard import Refused
+from cagelink.engine.stimulation.inputs import OutputInputs
 from cagelink.engine.stimulation.supervisor import FindSource, ReportLoss, SupervisedOutput
 from cagelink.errors import CagelinkError, Conflict, Invalid
 from cagelink.models.outputs import OutputSpec
@@ -36,9 +37,10 @@ class Outputs:
         find_source: FindSource,
         report: ReportLoss,
         in_use: Callable[[], set[str]],
+        inputs: OutputInputs,
     ) -> None:
         self._stored = Table(database, "output", OutputSpec)
-        self._find_source, self._report = find_source, report
+        self._find_source, self._report, self._inputs = find_source, report, inputs
         self._doses = Doses(database, in_use)
         self._silencings = 0
         self.all: ItemRegistry[SupervisedOutput] = ItemRegistry("output", 512)
@@ -122,7 +124,7 @@ class Outputs:
 
     def _open(self, spec: OutputSpec, driver: Output[Any] | CagelinkError) -> SupervisedOutput:
         self.all[spec.id] = SupervisedOutput(
-            spec, driver, self._doses, self._find_source, self._report
+            spec, driver, self._doses, self._find_source, self._report, self._inputs
         )
         self._warn_of_shared_peers()
         return self.all[spec.id]

@@ -17,6 +17,7 @@ from cagelink.engine.stimulation.guard import (
     require_playable,
     with_duration,
 )
+from cagelink.engine.stimulation.inputs import OutputInputs
 from cagelink.errors import CagelinkError, Conflict, Invalid
 from cagelink.models.outputs import OutputSpec
 from cagelink.models.views import OutputState, OutputView
@@ -48,11 +49,12 @@ class SupervisedOutput:
         doses: Doses,
         find_source: FindSource,
         report: ReportLoss,
+        inputs: OutputInputs,
     ) -> None:
         """Begin opening. `report` is told the problem at each loss, and None at each return."""
         self.spec, self._find_source, self._report = spec, find_source, report
         self.driver = None if isinstance(driver, CagelinkError) else driver
-        self._doses = doses
+        self._doses, self._inputs = doses, inputs
         self._guard = (
             OutputGuard(spec, type(self.driver), doses.usage[spec.id]) if self.driver else None
         )
@@ -146,7 +148,9 @@ class SupervisedOutput:
             limits_in_force=self._guard.limits if self._guard else self.spec.limits,
             stimuli=self.driver.stimuli if self.driver else (),
             withheld=DOSE_USED_UP if self._dose_is_used_up() else None,
-            warnings=loading.warnings_of(self.driver) + self.warnings,
+            warnings=loading.warnings_of(self.driver)
+            + self._inputs.warnings(self.driver)
+            + self.warnings,
         )
 
     def _dose_is_used_up(self) -> bool:
@@ -178,6 +182,7 @@ class SupervisedOutput:
     async def _open_until_lost(self, driver: Output[Any]) -> None:
         if isinstance(driver, OnDevice):
             driver.source = await self._find_source(driver.options.device)
+        self._inputs.connect(self.spec.id, driver)
         self._gone.clear()
         async with asyncio.timeout(_OPENING_S) as opening, driver.open(self.lose):
             opening.reschedule(None)

@@ -1,0 +1,1 @@
+"""This package drives an Arduino that runs Cagelink's stimulator sketch."""
