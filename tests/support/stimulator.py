@@ -86,6 +86,12 @@ class Arduino(EmulatedPort):
         self.catch_up()
         super().plug()
 
+    def skip_to(self, chip_us):
+        """Let the chip's time pass at once, before any host is connected."""
+        with self._lock:
+            self._began = min(self._began, host_time() - chip_us / 1e6 / self._speed)
+            self._step(b"")
+
     def catch_up(self):
         with self._lock:
             self._step(b"")

@@ -165,7 +165,8 @@ class Edges:
     overflow = edge
 
 
-async def test_each_output_gets_the_edges_of_its_own_inputs(board):
+async def test_each_output_gets_the_edges_of_its_own_inputs_across_the_wrap_of_the_clock(board):
+    board.skip_to(2.5e6)
     steady, noisy = Edges(), Edges()
     async with (
         opened(board, steady, line=1, inputs=[1], inputs_device="a") as output,
@@ -174,6 +175,7 @@ async def test_each_output_gets_the_edges_of_its_own_inputs(board):
         board.do("square", 0, 20_000 * 16)
         board.do("square", 1, 300 * 16)
         await until(lambda: len(steady.seen) > 10 and any(len(each) == 2 for each in noisy.seen))
+        await until(lambda: board.chip.now_us > 3.1e6)
     times, channels, _ = zip(*steady.seen, strict=True)
     assert np.diff(times) == pytest.approx(0.02, abs=1.1e-4)
     assert (set(channels), {each[1] for each in noisy.seen}, output.losses) == ({1}, {2}, [])
