@@ -21,25 +21,31 @@ async def played(path, **changes):
     return sink
 
 
-@pytest.mark.parametrize("driver", ["cyton", "electro_optic", "nbs", "osi", "packets", "pinnacle"])
+@pytest.mark.parametrize(
+    ("driver", "reconnect"),
+    [
+        *((name, True) for name in ("cyton", "electro_optic", "nbs", "osi", "pinnacle")),
+        *((name, False) for name in ("nbs", "packets")),
+    ],
+)
 async def test_a_capture_gives_the_same_samples_through_the_same_driver(
-    driver, node, tmp_path, monkeypatch
+    driver, reconnect, node, tmp_path, monkeypatch
 ):
     live, block = CollectingSink(), SourceSink.block
     monkeypatch.setattr(SourceSink, "block", lambda s, *a: (block(s, *a), live.block(*a)))
     with entry_points(group="cagelink.emulators")[driver].load()() as emulated:
         for name, value in emulated.environment.items():
             monkeypatch.setenv(name, value)
-        spec = DeviceSpec(id="cage", driver=driver, options=emulated.devices[0])
+        options = emulated.devices[0 if reconnect else -1]  # the last `nbs` is the stock one
+        spec = DeviceSpec(id="cage", driver=driver, options=options)
         await node.handle(m.AddDevice(spec=spec))
         await live.received(1)
-        # The device is abandoned in the same turn of the loop.
         live = CollectingSink()
         text = await captured(
             node,
             "cage",
-            lambda text: '"opened"' in text and len(live._blocks["neural"]) > 15,
-            reconnect=True,
+            lambda text: text.count('"received"') > 15 and len(live._blocks["neural"]) > 15,
+            reconnect=reconnect,
         )
         await node.handle(m.RemoveDevice(id="cage"))
     (tmp_path / "capture.jsonl").write_text(text)
@@ -63,6 +69,13 @@ async def test_a_file_as_people_save_it_plays_and_its_options_can_be_corrected(t
     assert len(clean.stamps()) == 25
     with pytest.raises(DriverError, match=r"refuses the option samples\.at"):
         await played(path, length=9)
+
+
+async def test_a_capture_that_lacks_the_greeting_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr("cagelink_drivers.pinnacle.link.REPLY_TIMEOUT_S", 0.01)
+    reads = [(at_s, "received", b"data") for at_s in (0, 60)]
+    with pytest.raises(DriverError, match="Capture again, and connect anew"):
+        await played(written(tmp_path / "c", "pinnacle", {"port": "COM3"}, reads))
 
 
 async def test_a_lost_link_is_played_as_one(tmp_path):
