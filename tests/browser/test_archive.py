@@ -37,7 +37,7 @@ def test_a_share_is_prepared_and_retention_asks_first(page, server, tmp_path):
     page.goto("/#/archive")
     button(page, "Restore test").click()
     card(page, "test").get_by_role("link").click()
-    with page.expect_response("**/recordings?*offset=0*"):
+    with page.expect_response("**/recordings?id=*"):
         page.get_by_role("link", name="Recordings", exact=True).click()
     expect(page.get_by_role("table")).to_contain_text("cage")
     expect(page.get_by_role("region", name="Deleted")).to_have_count(0)

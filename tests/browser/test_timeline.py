@@ -66,7 +66,7 @@ def test_days_are_drawn_by_the_wall_clock_with_all_that_happened(page):
     expect(region(page, "Events")).to_contain_text("theta, delivered")
     region(page, "Recordings in view").get_by_role("link").click()
     expect(page).to_have_url(re.compile(r"recordings/R1-0\?start_s=8940&span_s=120"))
-    page.keyboard.press("0")
+    button(page, "Whole recording").click()
     expect(region(page, "Annotations").get_by_role("listitem")).to_have_count(3)
 
 

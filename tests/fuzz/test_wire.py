@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from cagelink.dsp.clock import Rebooted
+from cagelink.engine.acquisition.calibrations import Calibrations
 from cagelink.engine.acquisition.monitor import Monitor
 from cagelink.engine.acquisition.timeline import Timeline
 from cagelink.ipc import messages as m
@@ -41,7 +42,7 @@ def follow(clock, neural, blocks):
     """What the engine does with a connection."""
     require_plausible(clock, [neural])
     timeline = Timeline(clock, [neural])
-    monitor = Monitor(timeline)
+    monitor = Monitor(timeline, Calibrations("cage", None, in_background=lambda *_: None))
     for number, (counts, stamps) in enumerate(blocks):
         assert counts.shape == (len(stamps), len(neural.channels))
         try:

@@ -14,9 +14,10 @@ def test_calls_are_counted_and_a_running_recording_gives_their_latency(page, ser
     server.post(f"/rules/{rule}/arm")
     server.recorded(cage, 0.1)
     sign_in(page, f"/devices/{cage}")
-    for expected in ("1 delivered", "1 × too soon after the last"):  # noqa: RUF001
-        button(page, f"Trigger {rule}").click()
-        expect(card(page, rule)).to_contain_text(expected)
+    server.post(f"/rules/{rule}/trigger", sample_time_s=server.get("/overview")["time_s"])
+    expect(card(page, rule)).to_contain_text("1 delivered")
+    button(page, f"Trigger {rule}").click()
+    expect(card(page, rule)).to_contain_text("1 × too soon after the last")  # noqa: RUF001
     button(page, f"Disarm {rule}").click()
     expect(card(page, rule)).to_contain_text("Disarmed by a user.")
 
