@@ -18,6 +18,7 @@ test: export OPENBLAS_NUM_THREADS = 1
 test: export OMP_NUM_THREADS = 1
 test: web .venv/.test
 	sh scripts/install-system-packages.sh
+	sh scripts/install-mediamtx.sh
 	"$(BIN)/pytest" --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-windows: .venv/.test .venv/.windows
@@ -35,6 +36,7 @@ lint: .venv/.test .venv/.lint web/node_modules/.installed
 	$(NPM) run check
 
 bench: web .venv/.test .venv/.bench
+	sh scripts/install-mediamtx.sh
 	"$(BIN)/python" -m benchmarks $(ARGS)
 
 endure: web .venv/.test

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, Self
 
 from cagelink.validation_words import in_plain_words
@@ -58,6 +59,12 @@ class Invalid(CagelinkError):
         return cls(*in_plain_words(complaint), field)
 
 
+class Forbidden(CagelinkError):
+    """The user's token does not allow this."""
+
+    status = 403
+
+
 class NotFound(CagelinkError):
     """What the user named does not exist."""
 
@@ -103,6 +110,13 @@ def named(kind: str, cause: str, remedy: str, field: str | None) -> CagelinkErro
     """Rebuild an error that has come from another process, by the name of its class."""
     kinds = {each.__name__: each for each in CagelinkError.__subclasses__()}
     return kinds.get(kind, CagelinkError)(cause, remedy, field)
+
+
+def require_extra(extra: str, module: str, purpose: str) -> None:
+    """Refuse as `needing_extra` does, without loading a module that another process will use."""
+    with needing_extra(extra, purpose):
+        if not find_spec(module):
+            raise ModuleNotFoundError(name=module)
 
 
 @contextmanager

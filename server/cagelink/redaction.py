@@ -1,8 +1,11 @@
 """Keep tokens, and the secrets that URLs carry, out of logs."""
 
+import hmac
 import re
+import secrets
 
 TOKEN_PREFIX = "cgl_"
+_FINGERPRINT_KEY = secrets.token_bytes(16)
 # Services put secrets in the user, the path and the query alike, so only a plain host is kept.
 _URL = re.compile(r"\b([a-z][a-z0-9+.-]{0,30})://([^\s'\"<>]+)", re.IGNORECASE)
 _HOST = re.compile(r"(?:.*@)?([\w.\[\]:-]*)(.*)", re.DOTALL)
@@ -32,3 +35,8 @@ def redacted(text: str, *known: str) -> str:
 def without_urls(text: str) -> str:
     """Remove the hosts too, for text that leaves the lab: some services make them the secret."""
     return _URL.sub(r"\1://***", text)
+
+
+def fingerprint(url: str) -> str:
+    """Digest a URL with a secret key, so that a viewer cannot test guesses of a password."""
+    return hmac.new(_FINGERPRINT_KEY, url.encode(), "sha256").hexdigest()[:16]

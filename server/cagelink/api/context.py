@@ -14,6 +14,7 @@ from cagelink.api.jobs.uploads import Uploads
 from cagelink.api.middleware.connections import ARRIVED_AT
 from cagelink.ipc.transport import EngineLink
 from cagelink.store.catalogue import Catalogue
+from cagelink.video.service import Cameras
 from cagelink_drivers import Options
 
 
@@ -28,6 +29,7 @@ def _from_state(name: str) -> Any:
 Engine = Annotated[EngineLink, _from_state("engine")]
 Folder = Annotated[Catalogue, _from_state("catalogue")]
 Running = Annotated[Jobs, _from_state("jobs")]
+RunningCameras = Annotated[Cameras, _from_state("cameras")]
 Uploaded = Annotated[Uploads, _from_state("uploads")]
 Keys = Annotated[Keyring, _from_state("keyring")]
 Audited = Annotated[Audit, _from_state("audit")]

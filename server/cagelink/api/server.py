@@ -36,6 +36,7 @@ from cagelink.fleet.options import FleetOptions
 from cagelink.ipc import messages as m
 from cagelink.ipc.transport import WebEnd
 from cagelink.store.catalogue import Catalogue
+from cagelink.video.service import Cameras
 
 
 class _Server(uvicorn.Server):
@@ -71,7 +72,8 @@ async def _assemble(
     state.archive = Archive(data, engine, fleet.node if fleet else None)
     tasks: list[Coroutine[Any, Any, None]] = [state.audit.keep_writing(), state.archive.keep_up()]
     tasks.append(Detections(data, engine, state.jobs).keep_up())
-    tasks.append(keep_indexed(data))
+    state.cameras = Cameras(data, engine)
+    tasks += [keep_indexed(data), state.cameras.keep_up()]
     if not fleet:
         state.hub, guarded = (
             Hub(engine),

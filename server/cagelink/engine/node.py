@@ -8,6 +8,7 @@ from cagelink.engine.acquisition.device_commands import DeviceCommands
 from cagelink.engine.acquisition.devices import Devices
 from cagelink.engine.acquisition.recording_commands import RecordingCommands
 from cagelink.engine.alerts.service import Alerts
+from cagelink.engine.cameras import Cameras
 from cagelink.engine.closed_loop import ClosedLoop
 from cagelink.engine.colony.studies import Studies
 from cagelink.engine.colony.subjects import Subjects
@@ -96,6 +97,7 @@ class Node:
             devices,
             DeviceCommands(devices.all, devices.commands),
             RecordingCommands(devices, self._recordings, lock, emit),
+            Cameras(database, devices.all, settings, troubles),
             lab,
             people,
             loop,

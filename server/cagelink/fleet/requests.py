@@ -16,6 +16,7 @@ class Caller(BaseModel):
     role: Role
     source: str
     claims: str
+    video: bool = False
     node: str
 
 

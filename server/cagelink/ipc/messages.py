@@ -19,6 +19,7 @@ from cagelink.ipc.command import (
 )
 from cagelink.models.alerts import Alert, AlertSettings, Target, TargetSettings, TargetView
 from cagelink.models.archive import ArchiveSettings
+from cagelink.models.cameras import CameraPlan, CameraSettings, CameraSpec
 from cagelink.models.causes import CallCause
 from cagelink.models.commands import CommandRecord
 from cagelink.models.outputs import LoopBack, OutputSpec
@@ -418,6 +419,30 @@ class RemoveTarget(Remove):
 
 
 class TestTarget(About[None]): ...
+
+
+class AddCamera(Exclusive[CameraSettings]):
+    spec: CameraSpec
+
+
+class ListCameras(Query[list[CameraSettings]]): ...
+
+
+class GetCamera(Get[CameraSettings]): ...
+
+
+class ChangeCamera(Change[CameraSettings]):
+    collection, reader = "cameras", GetCamera
+
+
+class RemoveCamera(Remove):
+    collection, reader = "cameras", GetCamera
+
+
+class PlanCameras(Internal[CameraPlan]):
+    """The web process reports each camera's problem, and is told what the cameras are to do."""
+
+    problems: dict[str, str]
 
 
 class LogDeletion(Command[None]):

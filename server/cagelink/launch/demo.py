@@ -1,7 +1,9 @@
 """Describes the room of simulated cages that `cagelink demo` runs."""
 
+from importlib.util import find_spec
 from typing import Any
 
+from cagelink.models.cameras import SIMULATED
 from cagelink.models.lab import Lab
 from cagelink.models.montage import READY
 from cagelink.models.rule_presets import PRESETS
@@ -52,11 +54,14 @@ def demo_lab() -> Lab:
         rules.append(preset.rule | {"id": preset.name, "device": device, "output": output})
         if preset.name == "flash-series":
             rules[-1]["channel"] = "E14"  # over visual cortex
+    camera = {"id": "rack-b", "url": SIMULATED, "devices": ["logger-4", "logger-5"], "quota_gb": 1}
+    cameras = [camera] if find_spec("av") else []
     return validated(
         Lab,
         {
             "subjects": subjects,
             "devices": devices,
+            "cameras": cameras,
             "outputs": outputs,
             "rules": rules,
             "alerts": {"seizure": {"enabled": True}},

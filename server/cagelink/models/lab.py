@@ -6,6 +6,7 @@ from pathlib import Path
 from cagelink.errors import Invalid
 from cagelink.models.alerts import AlertSettings, Target
 from cagelink.models.archive import ArchiveSettings
+from cagelink.models.cameras import CameraSpec
 from cagelink.models.documents import read_document
 from cagelink.models.outputs import OutputSpec
 from cagelink.models.protocols import ProtocolSpec
@@ -33,6 +34,7 @@ class Lab(Options):
     studies: list[Study] = []
     subjects: list[Subject] = []
     devices: list[LabDevice] = []
+    cameras: list[CameraSpec] = []
     outputs: list[OutputSpec] = []
     rules: list[RuleSpec] = []
     schedules: list[ScheduleSpec] = []

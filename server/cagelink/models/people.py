@@ -16,6 +16,7 @@ class TokenView(View):
     role: Role
     created_time: datetime
     created_by: str
+    video: bool = Field(default=False, description="Whether it may see video, as any admin may.")
 
 
 class StoredToken(TokenView):

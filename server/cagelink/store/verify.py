@@ -15,6 +15,7 @@ from cagelink.store.format.attachment import attachment_of, locate, open_array
 from cagelink.store.format.attribute_checksums import changed_attributes, has_checksums
 from cagelink.store.format.manifest import Manifest, read_attributes
 from cagelink.store.read.snapshot import Snapshot
+from cagelink.store.video.sealing import video_faults
 from cagelink.store.write.arrays import checksum
 
 _CHUNKS_AT_ONCE = 16
@@ -36,6 +37,7 @@ def verify(path: Path, progress: Callable[[int, int], None] = lambda *_: None) -
         + array_faults(snapshot, snapshot.manifest.arrays, progress)
         + description_faults(snapshot)
         + list(_check_annotations(path))
+        + list(video_faults(path))
     )
 
 

@@ -16,7 +16,7 @@ from tests.support.server import TOKEN
 ROLES = ["viewer", "operator", "admin"]
 # By the names of the routes, so that this shares nothing with the patterns that it checks.
 ADMINS_READ = {"list_tokens", "list_audit", "get_archive_settings", "list_packets"}
-VIEWERS_CHANGE = {"sign_in", "sign_out", "start_stimulation_report"}
+VIEWERS_CHANGE = {"sign_in", "sign_out", "start_stimulation_report", "start_clip"}
 OPERATORS_CHANGE = {
     *("start_recording", "stop_recording", "stop_device_recording", "change_recording"),
     *("add_marker", "add_timed_note", "change_timed_note", "delete_timed_note"),
@@ -27,7 +27,7 @@ OPERATORS_CHANGE = {
     *("add_protocol", "change_protocol", "confirm_protocol", "rehearse_protocol", "stop_protocol"),
     *("begin_upload", "upload_file", "delete_upload", "start_import", "start_backfill"),
     *("start_export", "start_backtest", "start_analysis", "start_rows", "cancel_job"),
-    *("attach_track", "detach_track"),
+    *("attach_track", "detach_track", "attach_video_file"),
     *("add_treatments", "change_treatment", "delete_treatment"),
     *("set_recording_subject", "start_batch_export"),
     *("add_annotation", "add_verdict", "delete_verdict"),
@@ -61,7 +61,8 @@ def test_every_route_against_every_role(server):
     assert {name for *_, name in routes} >= ADMINS_READ | VIEWERS_CHANGE | OPERATORS_CHANGE
     wrong = []
     for role in ROLES:
-        with bearing(server, server.post("/tokens", id=f"a-{role}", role=role)["token"]) as person:
+        token = server.post("/tokens", id=f"a-{role}", role=role, video=True)["token"]
+        with bearing(server, token) as person:
             for method, path, name in routes:
                 allowed = ROLES.index(role) >= ROLES.index(least_role(method, name))
                 for where in {path, path.replace("/api/v1", "/api/v1/nodes/far")}:
@@ -91,6 +92,7 @@ def test_a_token_is_stored_hashed_outlives_the_web_process_and_takes_its_sockets
         assert browser.get("/api/v1/session", timeout=60).json() == {
             "name": "grace",
             "role": "operator",
+            "video": False,
         }
 
         ways = ({"Authorization": f"Bearer {token}"}, {"Cookie": cookie})

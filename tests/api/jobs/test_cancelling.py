@@ -59,7 +59,7 @@ async def cancel_midway(jobs, job, folder, draft):
 
 async def test_a_cancelled_export(tmp_path, jobs):
     sealed(data := tmp_path / "data", batches_of(range(2000), 1000))
-    job = await start_export("test", ExportChoice(format="csv"), Catalogue(data), jobs)
+    job = await start_export("test", ExportChoice(format="csv"), Catalogue(data), jobs, None)
     await cancel_midway(jobs, job, data / "scratch", "*/*/export.csv")
 
 
@@ -68,5 +68,5 @@ async def test_a_cancelled_import(tmp_path, jobs):
     uploads = Uploads(tmp_path / "uploads", Roomy())
     np.save(uploads.find(key := await uploads.begin()) / "a.npy", np.arange(99))
     asked = NewImport(upload=key, options={"rate_hz": 100})
-    job = await start_import(asked, None, catalogue, uploads, jobs)
+    job = await start_import(asked, catalogue, uploads, jobs)
     await cancel_midway(jobs, job, catalogue.folder, "*/draft-0")

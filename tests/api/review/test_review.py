@@ -16,7 +16,7 @@ TELLTALE = "telltale"
 FIRST, MOVED = f"{TELLTALE}-1", f"{TELLTALE}-2"
 SCORERS_USE = {
     *("get_session", "sign_in", "sign_out", "check_health", "list_reviewed_studies"),
-    *("get_review_queue", "get_review_samples"),
+    *("get_review_queue", "get_review_samples", "get_review_video"),
     *("add_review_event", "add_review_verdict", "delete_review_verdict"),
 }
 
@@ -47,7 +47,8 @@ class Person:
     """Keeps all that the server has told them."""
 
     def __init__(self, server, name, role="scorer"):
-        self.token, self.told = server.post("/tokens", id=name, role=role)["token"], []
+        self.token = server.post("/tokens", id=name, role=role, video=True)["token"]
+        self.told = []
         self.http = httpx.Client(
             base_url=server.http.base_url,
             headers={"Authorization": f"Bearer {self.token}"},

@@ -15,7 +15,8 @@ from cagelink.api.access.person import IN_SCOPE, Person, person_in
 from cagelink.api.access.policy import Policies, policy_of
 from cagelink.api.access.throttle import MAX_FAILURES, Throttle
 from cagelink.api.middleware.site import Site
-from cagelink.api.problems import problem
+from cagelink.api.problems import from_error, problem
+from cagelink.errors import Forbidden
 from cagelink_drivers import host_time
 
 _REFUSED = 1008
@@ -105,11 +106,16 @@ class AccessGuard:
 
     async def _by_role(self, scope: Scope, receive: Receive, send: Send) -> None:
         person, policy = scope[IN_SCOPE], policy_of(scope)
-        if policy.allows(person.role):
+        try:
+            if not policy.allows(person.role):
+                cause = f"This needs the role {policy.role}, and {person.name} has the role "
+                raise Forbidden(f"{cause}{person.role}.", "Ask an admin for another token.")
+            if policy.shows_video:
+                person.require_video()
+        except Forbidden as error:
+            await _refuse(from_error(error), scope, receive, send)
+        else:
             await self._app(scope, receive, send)
-            return
-        cause = f"This needs the role {policy.role}, and {person.name} has the role {person.role}."
-        await _refuse(problem(403, cause, "Ask an admin for another token."), scope, receive, send)
 
     async def _until_revoked(
         self, person: Person, scope: Scope, receive: Receive, send: Send

@@ -52,19 +52,30 @@ class Keyring:
 
     def _person(self, source: str, *keys: str) -> Person | None:
         if keys[0] == self._admin:
-            return Person(ADMIN, "admin", source, keys)
+            return Person(ADMIN, "admin", source, keys, video=True)
         token = self._tokens.get(keys[0])
-        return Person(token.id, token.role, source, keys) if token else None
+        if not token:
+            return None
+        return Person(
+            token.id, token.role, source, keys, video=token.video or token.role == "admin"
+        )
 
     def tokens(self) -> list[StoredToken]:
         return list(self._tokens.values())
 
-    async def issue(self, name: str, role: Role, by: Person) -> tuple[StoredToken, str]:
+    async def issue(
+        self, name: str, role: Role, by: Person, *, video: bool = False
+    ) -> tuple[StoredToken, str]:
         if name.lower() == ADMIN:
             raise Conflict("The server's own token has this name.", "Choose another.", "id")
         secret, now = TOKEN_PREFIX + secrets.token_urlsafe(24), datetime.now(UTC)
         token = StoredToken(
-            id=name, role=role, created_time=now, created_by=by.name, sha256=digest(secret)
+            id=name,
+            role=role,
+            created_time=now,
+            created_by=by.name,
+            sha256=digest(secret),
+            video=video or role == "admin",
         )
         await self._engine.ask(m.AddToken(token=token))
         self._tokens[token.sha256] = token

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from starlette.types import Scope
 
+from cagelink.errors import Forbidden
 from cagelink.models.people import Role
 
 IN_SCOPE = "cagelink.person"
@@ -21,6 +22,13 @@ class Person:
     """The hashes of the token and of the session that let them in."""
     claims: str = ""
     """Who the holder of the shared admin token says they are."""
+    video: bool = False
+    """Whether they may see video."""
+
+    def require_video(self) -> None:
+        if not self.video:
+            cause = f"The token of {self.name} may not see video, in which people can appear."
+            raise Forbidden(cause, "Ask an admin for a token that may.")
 
     @property
     def author(self) -> str:

@@ -35,6 +35,8 @@ class Policy:
     """No limit on requests may hold back a request that ends stimulation."""
     is_blinded: bool = False
     """Scorers may use such a route too, since it gives no subject away. They may use no other."""
+    shows_video: bool = False
+    """People appear in video, so such a route also needs a token that may see it."""
     needs_only_engine: bool = False
 
     def allows(self, role: Role) -> bool:
@@ -48,12 +50,12 @@ _declared: dict[Callable[..., Any], Policy] = {}
 
 
 def needs(
-    role: Role, *, is_stop: bool = False, is_blinded: bool = False
+    role: Role, *, is_stop: bool = False, is_blinded: bool = False, shows_video: bool = False
 ) -> Callable[[EndpointT], EndpointT]:
     """Declare the lowest role that may use a route. Only a GET, open to viewers, may omit this."""
 
     def declare(endpoint: EndpointT) -> EndpointT:
-        _declared[endpoint] = Policy(role, is_stop, is_blinded)
+        _declared[endpoint] = Policy(role, is_stop, is_blinded, shows_video)
         return endpoint
 
     return declare

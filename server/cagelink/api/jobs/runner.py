@@ -43,6 +43,7 @@ class Job(View):
     problem: str | None = None
     field: str | None = Field(default=None, description="The option that the problem is about.")
     files: list[str] = Field(default=[], description="What it made, for download.")
+    has_video: bool = Field(default=False, description="Its files need a token that may see video.")
     result: Any = Field(
         default=None, description="The route that started the job says what this holds."
     )
@@ -121,6 +122,7 @@ class Jobs:
         folder: Path | None = None,
         tidy: Callable[[], None] | None = None,
         awaiting: Callable[[], Awaitable[Any]] | None = None,
+        has_video: bool = False,
     ) -> Job:
         """Queue a job. Its function is called with the arguments and then a progress callback.
 
@@ -136,6 +138,7 @@ class Jobs:
         for key in reports[:-MAX_REPORTS] + others[:-_MAX_KEPT]:
             self.cancel(key)
         job = Job(id=secrets.token_hex(6), kind=kind, about=about, started=datetime.now(UTC))
+        job.has_video = has_video
         entry = self._entries[job.id] = _Entry(job, folder, tidy)
         entry.task = asyncio.create_task(self._run(entry, function, arguments, awaiting))
         return job

@@ -32,7 +32,7 @@ _ALWAYS_OURS = ("session", "fleet", "nodes", "openapi.json")
 
 def _visitor(caller: Caller) -> Person:
     source = f"{caller.source} at {caller.node}"
-    return Person(caller.name, caller.role, source, claims=caller.claims)
+    return Person(caller.name, caller.role, source, claims=caller.claims, video=caller.video)
 
 
 class OtherNodes:

@@ -17,6 +17,7 @@ from cagelink.api.review.recordings import (
 from cagelink.api.review.views import AnnotationView
 from cagelink.api.rooms import OtherRooms
 from cagelink.api.subject_windows import SubjectWindowView, subject_window
+from cagelink.api.video_pieces import Playback, subject_playback
 from cagelink.errors import Invalid, NotFound
 from cagelink.store.annotations import verdicts
 from cagelink.store.annotations.verdicts import MAX_SPAN_S, NewAnnotation, NewVerdict
@@ -74,6 +75,19 @@ class Reviewer:
         view.channels = [shown[each] for each in wanted]
         view.warnings = self.coding.warnings(view.warnings)
         return view
+
+    async def video(self, name: str, at_s: float, view: int) -> Playback:
+        subject = self._subject(name)
+        shift_s = self.coding.shift_s(subject)
+        found = await subject_playback(self.folder.data, self.rooms, subject, at_s + shift_s, view)
+        own = await self._find(Search(subject=[subject], study=self.study))
+        if not (found.piece and any(found.piece.recording == each.id for each in own.recordings)):
+            return Playback()  # what the animal did in another study is not this one's to show
+        found.piece = found.piece.shifted(-shift_s)
+        if self.coding.is_coded:
+            found.cameras = [f"Camera {number + 1}" for number in range(len(found.cameras))]
+            found.piece.recording = found.piece.zero_s = found.piece.node = None
+        return found
 
     async def judge(self, name: str, key: str, label: str, given: NewVerdict) -> ReviewEvent:
         recording, annotation = await self._event(name, key, label)

@@ -126,7 +126,7 @@ async def start_batch_export(
 
     Its warnings name the other rooms that have some. Ask each of those the same, with `origin`.
     """
-    choice.check()
+    choice.check(is_batch=True)
     selection = await _selection(scope, engine, folder, rooms)
     plan = await _plan(scope, selection, rooms)
     elsewhere = [

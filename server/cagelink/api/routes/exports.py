@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from cagelink.api.access.policy import needs
-from cagelink.api.context import Folder, Running
+from cagelink.api.context import Folder, Running, Who
 from cagelink.api.jobs.runner import Job
 from cagelink.exchange.exports.choice import ExportChoice, Exported
 from cagelink.exchange.exports.export import export
@@ -27,12 +27,17 @@ async def start_export(
     choice: ExportChoice,
     folder: Folder,
     jobs: Running,
+    person: Who,
     label: Annotated[Id | None, Query(description="Is added to the file's name.")] = None,
 ) -> Job:
     """Start a job that writes a recording, or a part of it, to a file to download."""
+    if choice.video:
+        person.require_video()
     path = folder.find(id)
     await asyncio.to_thread(Extract, path, choice)  # refuse now what the job would refuse
     files = jobs.new_folder()
     stem = "_".join(filter(None, [id, label, "events" if choice.events else None]))
     target = files / f"{stem}.{choice.format}"
-    return jobs.start("export", export, path, target, choice, about=id, folder=files)
+    return jobs.start(
+        "export", export, path, target, choice, about=id, folder=files, has_video=choice.video
+    )

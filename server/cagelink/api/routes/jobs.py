@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from cagelink.analysis.stimulation import StimulationReport
 from cagelink.api.access.policy import needs
-from cagelink.api.context import Engine, Folder, Running
+from cagelink.api.context import Engine, Folder, Running, Who
 from cagelink.api.jobs.runner import Job
 from cagelink.errors import NotFound
 from cagelink.ipc import messages as m
@@ -82,8 +82,10 @@ async def get_job(id: str, jobs: Running) -> Job:
 
 
 @router.get("/jobs/{id}/files/{name}", response_class=FileResponse)
-async def download(id: str, name: str, jobs: Running) -> FileResponse:
+async def download(id: str, name: str, jobs: Running, person: Who) -> FileResponse:
     """Download a job's file. A report opens in the browser, where it can run no script."""
+    if jobs.find(id).has_video:
+        person.require_video()
     return FileResponse(
         jobs.file(id, name),
         headers=INERT,

@@ -34,11 +34,13 @@ def _as_a_name(text: str) -> str:
 class Me(View):
     name: str
     role: Role
+    video: bool
 
 
 class NewToken(Options):
     id: Annotated[str, Field(title="Name", max_length=64), AfterValidator(_as_a_name)]
     role: Role
+    video: bool = Field(default=False, description="Let it see video, as an admin always may.")
 
 
 class IssuedToken(TokenView):
@@ -49,7 +51,7 @@ class IssuedToken(TokenView):
 @needs("viewer", is_blinded=True)
 async def get_session(person: Who) -> Me:
     """Say who is signed in, and with which role."""
-    return Me(name=person.name, role=person.role)
+    return Me(name=person.name, role=person.role, video=person.video)
 
 
 @router.post("/session", status_code=204)
@@ -93,7 +95,7 @@ async def list_tokens(keyring: Keys) -> list[TokenView]:
 @needs("admin")
 async def add_token(body: NewToken, person: Who, keyring: Keys) -> IssuedToken:
     """Issue a token to a person. The reply is the only time that it is shown."""
-    stored, secret = await keyring.issue(body.id, body.role, person)
+    stored, secret = await keyring.issue(body.id, body.role, person, video=body.video)
     return IssuedToken(**vars(stored), token=secret)
 
 

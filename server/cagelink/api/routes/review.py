@@ -16,6 +16,7 @@ from cagelink.api.review.queue import Queue, ReviewEvent
 from cagelink.api.review.reviewer import Reviewer
 from cagelink.api.rooms import Rooms, RoomsUnlessHere
 from cagelink.api.subject_windows import SubjectWindowView
+from cagelink.api.video_pieces import Playback, WhichCamera
 from cagelink.errors import Invalid
 from cagelink.ipc import messages as m
 from cagelink.models.views import View
@@ -101,6 +102,15 @@ async def get_review_samples(
     if stop_s <= start_s:
         raise Harmless(Invalid("The window ends before it starts.", "Give a later stop.", "stop_s"))
     return await reviewer.window(name, start_s, stop_s, pixels, channels)
+
+
+@router.get("/{study}/subjects/{name}/video")
+@needs("viewer", is_blinded=True, shows_video=True)
+async def get_review_video(
+    reviewer: Reviewing, name: str, at_s: Moment, view: WhichCamera = 0
+) -> Playback:
+    """Get some seconds of a subject's video, by the names and times of the queue."""
+    return await reviewer.video(name, at_s, view)
 
 
 @router.post("/{study}/subjects/{name}/events", status_code=201)

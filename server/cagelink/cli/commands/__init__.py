@@ -29,6 +29,7 @@ from cagelink.cli.commands import (
     subjects,
     tokens,
     verify,
+    video,
 )
 
 app = typer.Typer(
@@ -52,6 +53,7 @@ for module in (
     subjects,
     exporting,
     behaviour,
+    video,
     analysis,
     verify,
     backtest,

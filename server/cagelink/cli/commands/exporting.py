@@ -27,6 +27,7 @@ def export(
         Option(help="With --subject or --study: nwb if not given, edf, bdf, csv or zip."),
     ] = None,
     dandi: Annotated[bool, Option("--dandi", help="NWB as the DANDI archive wants it.")] = False,
+    video: Annotated[bool, Option("--video", help="With its video, in NWB or a zip.")] = False,
     start_s: Annotated[float | None, Option(help="Seconds into the recording.")] = None,
     stop_s: Annotated[float | None, Option(help="Up to but not including this.")] = None,
     stream: Annotated[str | None, Option(help="Only this one, such as accel.")] = None,
@@ -53,6 +54,7 @@ def export(
         "events": events,
         "downsample_hz": downsample_hz,
         "dandi": dandi,
+        "video": video,
     }
     if subject or study:
         if out or not data:

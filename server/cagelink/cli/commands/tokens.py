@@ -17,13 +17,14 @@ Name = Annotated[str, Argument(help="The person's or program's name.")]
 def add(
     name: Name,
     role: Annotated[str, Option(help="scorer, viewer, operator or admin.")] = "viewer",
+    video: Annotated[bool, Option("--video", help="Let it see video, as admins may.")] = False,
     url: Url = None,
     data: DataForToken = None,
 ) -> None:
     """Make a token, and print it this once."""
     from cagelink.cli.run.tokens import run_add
 
-    run_add(client(url, data), name, role)
+    run_add(client(url, data), name, role, video)
 
 
 @token.command("list")

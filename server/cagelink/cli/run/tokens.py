@@ -3,8 +3,9 @@
 from cagelink.client.client import Client, route
 
 
-def run_add(client: Client, name: str, role: str) -> None:
-    print(client.request("POST", "/tokens", {"id": name, "role": role.lower()})["token"])
+def run_add(client: Client, name: str, role: str, video: bool) -> None:
+    body = {"id": name, "role": role.lower()} | ({"video": True} if video else {})
+    print(client.request("POST", "/tokens", body)["token"])
 
 
 def run_list(client: Client) -> None:

@@ -1,8 +1,6 @@
 """Where alerts are sent. Each target has its own queue, so one that hangs holds up no other."""
 
 import asyncio
-import hmac
-import secrets
 import socket
 from datetime import tzinfo
 from typing import Any
@@ -14,15 +12,9 @@ from cagelink.ipc import messages as m
 from cagelink.ipc.command import Handler
 from cagelink.models.alerts import Alert, Target, TargetView
 from cagelink.models.specs import changed
+from cagelink.redaction import fingerprint
 from cagelink.runtime.troubles import Troubles
 from cagelink.store.database.tables import Database, Table
-
-_FINGERPRINT_KEY = secrets.token_bytes(16)
-
-
-def _fingerprint(url: str) -> str:
-    """Digest a URL with a secret key, so that a viewer cannot test guesses of a password."""
-    return hmac.new(_FINGERPRINT_KEY, url.encode(), "sha256").hexdigest()[:16]
 
 
 class Targets:
@@ -92,7 +84,7 @@ class Targets:
             service=service,
             kinds=delivery.target.kinds,
             other_rooms=delivery.target.other_rooms,
-            url_fingerprint=_fingerprint(delivery.target.url),
+            url_fingerprint=fingerprint(delivery.target.url),
             waiting=len(delivery.waiting),
             problem=delivery.problem,
         )

@@ -78,6 +78,7 @@ def _items(lab: Lab) -> Iterator[_Item]:
     yield from _listed(lab, "subjects", m.AddSubject, m.ChangeSubject)
     yield from _listed(lab, "studies", m.AddStudy, m.ChangeStudy)
     yield from _listed(lab, "devices", m.AddDevice, m.ChangeDevice)
+    yield from _listed(lab, "cameras", m.AddCamera, m.ChangeCamera)
     yield from _listed(lab, "outputs", m.AddOutput, m.ChangeOutput)
     yield from _listed(lab, "rules", m.AddRule, m.ChangeRule)
     yield from _listed(lab, "alert_targets", m.AddTarget, m.ChangeTarget)

@@ -72,7 +72,7 @@ def merge(written: Values, stored: Values, last: dict[str, str] | None) -> tuple
 
 def describe_differences(changes: Values, before: Values, after: Values) -> str:
     """Say what changed, for the audit log. Only limits show values: others may be secret."""
-    names = [*changes, "url_fingerprint"]  # all that an alert target shows of its URL
+    names = [*changes, "url_fingerprint"]  # all that an alert target or a camera shows of its URL
     old, new = (leaves({name: each.get(name) for name in names}) for each in (before, after))
     return " ".join(
         f"{name} went from {old.get(name)} to {new.get(name)}."

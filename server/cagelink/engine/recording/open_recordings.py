@@ -83,6 +83,10 @@ class OpenRecording:
         self._events: deque[StoredEvent] = deque(maxlen=_MAX_WAITING_EVENTS)
 
     @property
+    def has_folder(self) -> bool:
+        return self.writer.created.done() and not self.writer.created.exception()
+
+    @property
     def problem(self) -> str | None:
         if self.failure:
             return str(self.failure)

@@ -21,6 +21,7 @@ from cagelink.store.format.journal import Samples, StoredEvent
 from cagelink.store.format.manifest import Manifest, Origin, read_manifest
 from cagelink.store.format.streams import StreamInfo
 from cagelink.store.read.snapshot import EARLIEST, LATEST, Snapshot, StreamSnapshot
+from cagelink.store.video.writer import share_video
 
 _CLOCK = ("tick_hz", "ticks_per_sample", "jitter_ticks")
 _MAX_DIFFERING = 0.25  # a card's stamps hide the loss of a frame or two, at high rates
@@ -102,6 +103,7 @@ def _merge(card: Snapshot, match: Match, share: Share, request: Request) -> Impo
         if corrections := (live.model_extra or {}).get(CORRECTIONS):
             setattr(draft.manifest, CORRECTIONS, corrections)
         copy_group(match.live.path, draft.folder, spans.GROUP)  # verdicts cannot be made again
+        share_video(match.live.path, draft.folder)
         counts = Counts()
         for name, info in streams.items():
             blocks = match.live.stream(name).blocks() if name in live.stream_info else iter(())

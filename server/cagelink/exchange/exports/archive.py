@@ -11,7 +11,7 @@ from cagelink.exchange.exports.extract import Extract, Progress, stage
 from cagelink.exchange.exports.records import TREATMENTS_GROUP, PackedTreatments
 from cagelink.store.annotations import hypnogram, spans
 from cagelink.store.annotations.group import write_group
-from cagelink.store.format import attachment, journal
+from cagelink.store.format import attachment, journal, video
 from cagelink.store.format.journal import Batch, Samples
 from cagelink.store.format.manifest import ROOT_FILE, Ending, Manifest, read_manifest
 from cagelink.store.format.streams import StreamInfo
@@ -31,6 +31,8 @@ def write_zip(extract: Extract, path: Path, progress: Progress) -> str:
     else:
         group = extract.snapshot.path
     members = _members(group) | _treatments(extract, path.with_name("more"))
+    if extract.choice.video:
+        members |= _video(extract)
     _pack(members, path, stage(progress, 0 if extract.is_plain_copy else 90, 100))
     if read_manifest(group).arrays != manifest.arrays:
         raise Conflict(f"{manifest.id} was changed during the export.", "Export it again.")
@@ -42,8 +44,23 @@ def write_zip(extract: Extract, path: Path, progress: Progress) -> str:
 def _members(group: Path) -> dict[Path, Path]:
     """Return a group's files by their names in the zip."""
     found = {file.relative_to(group): file for file in group.rglob("[!.]*") if file.is_file()}
-    left_out = (journal.FOLDER, TREATMENTS_GROUP)
+    left_out = (journal.FOLDER, TREATMENTS_GROUP, video.GROUP)
     return {name: file for name, file in found.items() if name.parts[0] not in left_out}
+
+
+def _video(extract: Extract) -> dict[Path, Path]:
+    """Return the segments that reach into the span. Their list holds only for all of them."""
+    path, (start_us, stop_us) = extract.snapshot.path, extract.span_us
+    chosen = [
+        file
+        for camera in video.cameras_of(path)
+        for segment in video.segments_from(path, camera, start_us)
+        if segment.start_us < stop_us
+        for file in (segment.table, segment.mp4)
+    ]
+    if extract.span_us == (EARLIEST, LATEST):
+        chosen += (path / video.GROUP).glob(ROOT_FILE)
+    return {file.relative_to(path): file for file in chosen}
 
 
 def _treatments(extract: Extract, scratch: Path) -> dict[Path, Path]:

@@ -38,7 +38,7 @@ def export_batch(
 
     `cautions` are the first warnings of the result.
     """
-    choice.check()
+    choice.check(is_batch=True)
     selection.require_exportable(choice.dandi)
     batch, is_zip = _Batch(selection, choice, progress), target.suffix.lower() == ".zip"
     paths = [target] if is_zip else [target / name for name in batch.names]

@@ -37,9 +37,15 @@ class ExportChoice(Options):
         title="For DANDI",
         description="Write NWB as the DANDI archive wants it, and refuse what that would refuse.",
     )
+    video: bool = Field(
+        default=False, description="Include the video: in a zip, or beside an NWB that links it."
+    )
 
-    def check(self) -> None:
+    def check(self, *, is_batch: bool = False) -> None:
         """Refuse what contradicts itself."""
+        if self.video and (is_batch or self.format not in ("nwb", "zip")):
+            cause = "Video is exported with one recording at a time, as NWB or as a zip."
+            raise Invalid(cause, "Leave this out, or take a clip.", "video")
         if self.start_s is not None and self.stop_s is not None and self.stop_s <= self.start_s:
             raise Invalid("The window ends before it starts.", "Give a later stop.", "stop_s")
         if self.dandi and self.format != "nwb":

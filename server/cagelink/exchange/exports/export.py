@@ -10,6 +10,7 @@ from cagelink.errors import Conflict, DiskFailure, Invalid, needing_extra
 from cagelink.exchange.exports.choice import ExportChoice, Exported, Format
 from cagelink.exchange.exports.extract import Extract, Progress, stage
 from cagelink.exchange.exports.tables import write_csv
+from cagelink.exchange.exports.video import write_videos
 from cagelink.runtime import files
 from cagelink.store.colony import Colony
 from cagelink.store.durable import sync_file
@@ -45,17 +46,24 @@ def export(
 ) -> Exported:
     extract = Extract(recording, choice, colony)
     with writing(target):
-        _check_target(recording, target, overwrite)
+        check_target(recording, target, overwrite)
         write = _writer(choice.format)
         checked_percent = 80 if extract.is_plain_copy else 10
         extract.require_intact(stage(progress, 0, checked_percent))
         with tempfile.TemporaryDirectory(".draft", ".cagelink-", target.parent) as folder:
             draft = Path(folder) / f"export.{choice.format}"
+            if choice.video and choice.format == "nwb":
+                extract.videos = write_videos(recording, extract.span_us, draft.parent, target.stem)
             summary = write(extract, draft, stage(progress, checked_percent, 100))
             with draft.open("r+b") as file:
                 sync_file(file.fileno())
             progress(1, 1)  # the last moment to be stopped at
-            _check_target(recording, target, overwrite)  # it may have appeared meanwhile
+            check_target(recording, target, overwrite)  # it may have appeared meanwhile
+            for each in extract.videos:
+                check_target(recording, target.with_name(each.path.name), overwrite)
+            for each in extract.videos:
+                files.replace(each.path, target.with_name(each.path.name))
+                summary += f"; keep {each.path.name} beside it"
             files.replace(draft, target)
         size_bytes = target.stat().st_size
     return Exported(
@@ -74,7 +82,7 @@ def writing(target: Path) -> Iterator[None]:
         ) from error
 
 
-def _check_target(recording: Path, target: Path, overwrite: bool) -> None:
+def check_target(recording: Path, target: Path, overwrite: bool) -> None:
     if not target.parent.is_dir():
         raise Invalid(f"There is no folder {target.parent}.", "Make it, or choose another.")
     if target.parent.resolve().is_relative_to(recording.resolve()):

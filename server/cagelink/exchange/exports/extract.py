@@ -10,16 +10,19 @@ from pathlib import Path
 from cagelink.errors import CagelinkError, Invalid
 from cagelink.exchange.exports import dandi, records
 from cagelink.exchange.exports.choice import ExportChoice
+from cagelink.exchange.exports.video import VideoFile
 from cagelink.store.annotations.spans import annotations_of
 from cagelink.store.colony import Colony
 from cagelink.store.format.annotation import Annotation, Standing
 from cagelink.store.format.journal import StoredEvent
 from cagelink.store.format.local_time import find_zone
 from cagelink.store.format.study import Treatment
+from cagelink.store.format.video import cameras_of
 from cagelink.store.read.downsampled import Downsampled, rate_ratio
 from cagelink.store.read.even import EvenSeries, EvenStream, require_samples
 from cagelink.store.read.series import StoredSeries
 from cagelink.store.read.snapshot import EARLIEST, LATEST, Snapshot, microseconds
+from cagelink.store.video.sealing import video_faults
 
 Progress = Callable[[int, int], None]
 
@@ -40,6 +43,8 @@ class Extract:
         """The stream that the choice of channels and the downsampling apply to."""
         self.streams = {name: self._open(name) for name in self._stream_names()}
         self.warnings: list[str] = []
+        self.videos: list[VideoFile] = []
+        """The MP4 files that an NWB file is to link."""
         self._colony = colony or self._colony_around(path)
         self.membership = self._colony.membership(self.manifest)
         self.subject = records.subject_of(self.manifest, self._colony)
@@ -48,6 +53,8 @@ class Extract:
             self._check_for_dandi()
         if self.manifest.state == "recording":
             self.warnings.append("The recording is not finished; this is what it holds so far.")
+        if choice.video and not cameras_of(path):
+            self.warnings.append("The recording has no video.")
         if lost := self.snapshot.lost_batches:
             self.warnings.append(f"{lost} batches of its journal are damaged, and left as gaps.")
         if not find_zone(zone := self.manifest.time_zone):
@@ -65,6 +72,8 @@ class Extract:
         from cagelink.store import verify  # Zarr is slow to import
 
         verify.require_no_faults(self.snapshot, verify.description_faults(self.snapshot))
+        if self.choice.video:
+            verify.require_no_faults(self.snapshot, list(video_faults(self.snapshot.path)))
         # An array's checksum is of all its rows, so a window relies on those of its chunks.
         if self.span_us == (EARLIEST, LATEST):
             included = ("events/", "zone_events/", *(f"streams/{name}/" for name in self.streams))

@@ -5,7 +5,9 @@ import uuid
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 from pynwb import NWBHDF5IO, NWBFile
+from pynwb.image import ImageSeries
 
 from cagelink.exchange.exports.extract import Extract, Progress, stage
 from cagelink.exchange.exports.nwb.datasets import storable
@@ -15,6 +17,7 @@ from cagelink.exchange.exports.nwb.events import Tables
 from cagelink.exchange.exports.nwb.records import add_record_tables, session_fields
 from cagelink.exchange.exports.nwb.signals import StreamSeries
 from cagelink.exchange.exports.nwb.spikes import Spikes
+from cagelink.exchange.exports.video import VideoFile
 from cagelink.store.read.downsampled import Downsampled
 from cagelink.store.read.room import RoomOptions
 from cagelink.store.read.series import StoredSeries
@@ -37,6 +40,8 @@ def write_nwb(extract: Extract, path: Path, progress: Progress) -> str:
     tables.add_to(file)
     add_record_tables(file, extract)
     spikes.add_to(file, electrodes)
+    for video in extract.videos:
+        file.add_acquisition(_linked(video))
     sizes = [each.series.length * len(each.series.channels) for each in streams]
     with hdf5_file(path) as (hdf5, disk), NWBHDF5IO(file=hdf5, mode="w") as io:
 
@@ -55,6 +60,18 @@ def write_nwb(extract: Extract, path: Path, progress: Progress) -> str:
         extract.warnings.append("The recording has no samples.")
     samples = counted(sum(each.series.length for each in streams), "sample")
     return f"{samples} in {counted(stream_count, 'stream')}, {counted(tables.events, 'event')}"
+
+
+def _linked(video: VideoFile) -> ImageSeries:
+    return ImageSeries(
+        name=f"video_{video.camera}",
+        description=f"The video of the camera {video.camera}, on the clock of the samples.",
+        format="external",
+        external_file=[video.path.name],
+        starting_frame=[0],
+        timestamps=np.array(video.times_us) / 1e6,
+        unit="n.a.",
+    )
 
 
 def _series(extract: Extract, stored: StoredSeries) -> StoredSeries | Downsampled:

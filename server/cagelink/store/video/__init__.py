@@ -1,0 +1,1 @@
+"""Video in a recording: writing, sealing, reading and thinning it. None of this needs PyAV."""
