@@ -48,7 +48,8 @@ def page(browser, server):
     errors = [(each.text, each.location["url"]) for each in said if each.type == "error"]
     assert thrown + _faults(errors, requests) == []
     addresses = sockets + [request.url for request in requests]
-    assert [url for url in addresses if not url.startswith((f"{server.url}/", "data:"))] == []
+    own = f"{server.url}/", f"blob:{server.url}/", "data:"
+    assert [url for url in addresses if not url.startswith(own)] == []
 
 
 @pytest.fixture

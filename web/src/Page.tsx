@@ -44,6 +44,9 @@ import { LogPage } from "./treatments/LogPage";
 import { TreatmentEditor } from "./treatments/TreatmentEditor";
 import { TreatmentsPage } from "./treatments/TreatmentsPage";
 import { ReviewListPage, ReviewPage } from "./verdicts/ReviewPage";
+import { CameraEditor } from "./video/CameraEditor";
+import { CamerasPage } from "./video/CamerasPage";
+import { RecordingVideoPage } from "./video/RecordingVideoPage";
 import { Wall } from "./wall/Wall";
 /** Shows the page that an address stands for. */
 export function Page({ page, id, status }: Route & { status: Overview }): JSX.Element {
@@ -163,6 +166,13 @@ export function Page({ page, id, status }: Route & { status: Overview }): JSX.El
       return <ResultsPage of="subject" id={id} />;
     case "behaviour":
       return <BehaviourPage id={id} />;
+    case "video":
+      return <RecordingVideoPage id={id} />;
+    case "cameras":
+      return <CamerasPage />;
+    case "addCamera":
+    case "changeCamera":
+      return <CameraEditor {...{ id, status }} />;
     case "scoring":
       return <ScoringPage id={id} />;
     case "review":

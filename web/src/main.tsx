@@ -20,6 +20,7 @@ import "./styles/alerts.css";
 import "./styles/reports.css";
 import "./styles/fleet.css";
 import "./styles/people.css";
+import "./styles/video.css";
 
 resumeSession();
 followSession();

@@ -9,6 +9,9 @@ const PATTERNS = {
   montage: "/devices/*/montage",
   packets: "/devices/*/packets",
   addRuleTo: "/devices/*/add-rule",
+  cameras: "/cameras",
+  addCamera: "/add-camera",
+  changeCamera: "/cameras/*/change",
   rules: "/rules",
   addRule: "/add-rule",
   changeRule: "/rules/*/change",
@@ -58,6 +61,7 @@ const PATTERNS = {
   export: "/recordings/*/export",
   analysis: "/recordings/*/analysis",
   behaviour: "/recordings/*/behaviour",
+  video: "/recordings/*/video",
   scoring: "/recordings/*/scoring",
 };
 

@@ -29,7 +29,7 @@ function showPerson(person: Schemas["Me"] | null): void {
   batch(() => {
     if (person) signInProblem.value = null;
     else if (session.value === "signed-in") signInProblem.value = new Problem(ENDED);
-    if (person?.name !== me.value?.name || person?.role !== me.value?.role) me.value = person;
+    if (JSON.stringify(person) !== JSON.stringify(me.value)) me.value = person;
     session.value = person ? "signed-in" : "signed-out";
   });
 }

@@ -15,6 +15,7 @@ import { SpikePanel } from "../spikes/SpikePanel";
 import { timeLimitInWords, useSubjectsOf } from "../subjects/subjects";
 import { Choice } from "../traces/Choice";
 import { StimulusKey } from "../traces/StimulusKey";
+import { LiveVideo } from "../video/LiveVideo";
 import { changeSettings, chosenSetting } from "../viewSettings";
 import { MarkerForm } from "./MarkerForm";
 import { Recordings } from "./Recordings";
@@ -63,6 +64,7 @@ export function CagePage({ device, status }: { device: Device; status: Overview 
               Packets
             </PageLink>
           )}
+          <PageLink page="cameras">Cameras</PageLink>
           <PageLink page="changeDevice" id={device.id}>
             Change
           </PageLink>
@@ -98,6 +100,7 @@ export function CagePage({ device, status }: { device: Device; status: Overview 
           />
         </div>
       </div>
+      <LiveVideo device={device.id} />
       {!device.streams.length && <p class="no-samples panel">No samples yet</p>}
       {device.streams.flatMap((stream) =>
         stream.name === "spikes" ? (

@@ -1,6 +1,8 @@
 import { useState } from "preact/hooks";
-import type { Problem } from "../api/client";
+import { answer, api, type Problem, withId } from "../api/client";
+import { me } from "../api/person";
 import type { Recording, Schemas } from "../api/types";
+import { useFetched } from "../api/useFetched";
 import { asChoices } from "../devices/choices";
 import { rate } from "../format";
 import { Field } from "../forms/Field";
@@ -44,6 +46,11 @@ export function ExportForm({ recording, problem, ready, submit }: Props) {
   const canDownsample = hasSamples && format !== "zip" && Boolean(stream?.rate_hz);
   const names = stream && stream.name !== "spikes" ? [...stream.channels, ...stream.pairs] : [];
 
+  const { value: cameras = [] } = useFetched(() =>
+    answer(api.GET("/api/v1/recordings/{id}/video", withId(recording.id))),
+  );
+  const offersVideo = me.value?.video && cameras.length > 0 && holdsEveryStream(chosen);
+
   // What a format does not offer is kept for the next, but not sent.
   const choice = {
     start_s,
@@ -53,6 +60,7 @@ export function ExportForm({ recording, problem, ready, submit }: Props) {
     stream: hasSamples ? given.stream : null,
     channels: hasSamples ? given.channels : null,
     downsample_hz: canDownsample ? given.downsample_hz : null,
+    ...(offersVideo && given.video ? { video: true } : {}),
   } as Asked;
 
   const number = (key: keyof Asked, label: string, unit: string, hint: string) => (
@@ -115,6 +123,18 @@ export function ExportForm({ recording, problem, ready, submit }: Props) {
               "Hz",
               `Filtered against aliasing. Empty: as recorded, ${rate(stream?.rate_hz ?? 0)}.`,
             )}
+          {offersVideo && (
+            <Field path="video" label="With its video" hint="People can appear in it.">
+              {(control) => (
+                <SchemaInput
+                  control={control}
+                  schema={{ type: "boolean" }}
+                  value={given.video}
+                  onChange={(video) => setGiven((before) => ({ ...before, video }))}
+                />
+              )}
+            </Field>
+          )}
           {hasSamples && names.length > 1 && (
             <Field path="channels" label="Channels" hint="None ticked: every channel, and no pair.">
               {(control) => (

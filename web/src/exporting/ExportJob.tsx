@@ -63,6 +63,13 @@ function Download({ job, result }: { job: Job; result: Exported }) {
         <a class="button primary" ref={link} href={fileHref(job, result.file)} download>
           Download {fileSize(result.size_bytes / 1e6)}
         </a>
+        {job.files
+          .filter((name) => name !== result.file)
+          .map((name) => (
+            <a key={name} class="button" href={fileHref(job, name)} download>
+              Download {name}
+            </a>
+          ))}
       </div>
     </section>
   );

@@ -17,12 +17,16 @@ type Token = Schemas["TokenView"];
 export function Tokens({ tokens, changed }: { tokens?: Token[]; changed: () => void }) {
   const [name, setName] = useState("");
   const [role, setRole] = useState<Role>("viewer");
+  const [video, setVideo] = useState(false);
   const [issued, setIssued] = useState<Schemas["IssuedToken"] | null>(null);
 
   async function add() {
-    setIssued(await answer(home.POST("/api/v1/tokens", { body: { id: name.trim(), role } })));
+    setIssued(
+      await answer(home.POST("/api/v1/tokens", { body: { id: name.trim(), role, video } })),
+    );
     setName("");
     setRole("viewer");
+    setVideo(false);
     changed();
   }
 
@@ -70,6 +74,18 @@ export function Tokens({ tokens, changed }: { tokens?: Token[]; changed: () => v
                   </select>
                 )}
               </Field>
+              {role !== "admin" && (
+                <Field path="video" label="May see video" hint="People can appear in it.">
+                  {(control) => (
+                    <input
+                      {...control}
+                      type="checkbox"
+                      checked={video}
+                      onChange={(event) => setVideo(event.currentTarget.checked)}
+                    />
+                  )}
+                </Field>
+              )}
             </div>
           </Group>
         </Form>
@@ -101,6 +117,7 @@ function Entry({ token, revoked }: { token: Token; revoked: (id: string) => void
       <header>
         <h2>{id}</h2>
         <span class="tag">{role}</span>
+        {token.video && role !== "admin" && <span class="tag">video</span>}
         <span class="muted">
           Added by {created_by}, {dateAndTime(new Date(created_time))}
         </span>

@@ -37,6 +37,8 @@ const PAGES: Partial<Record<Route["page"], Role>> = {
   addDevice: "admin",
   changeDevice: "admin",
   montage: "admin",
+  addCamera: "admin",
+  changeCamera: "admin",
   rigCheck: "admin",
   packets: "admin",
   addOutput: "admin",

@@ -1,4 +1,5 @@
 import { answer, api } from "../api/client";
+import { me } from "../api/person";
 import type { Recording } from "../api/types";
 import { useFetched, usePolling } from "../api/useFetched";
 import { findDevice } from "../devices/choices";
@@ -104,6 +105,7 @@ function Related({ recording }: { recording: Recording }) {
     ["Analyse", device && href("analysis", id)],
     ["Score sleep", device && href("scoring", id)],
     ["Behaviour", device && href("behaviour", id)],
+    ["Video", device && me.value?.video && href("video", id)],
     ["Export", device && hrefWith(href("export", id), partInView(recording))],
     ["Cage", device && findDevice(device) && href("cage", device)],
   ];

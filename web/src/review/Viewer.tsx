@@ -1,10 +1,12 @@
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
+import { me } from "../api/person";
 import { chosenFilters } from "../cage/chosenFilters";
 import { FilterChoices } from "../cage/FilterChoices";
 import { joined } from "../format";
 import { Choice } from "../traces/Choice";
 import { ScaleChoice } from "../traces/ScaleChoice";
+import { VideoPanel } from "../video/VideoPanel";
 import { changeSettings, setting } from "../viewSettings";
 import { ChannelChoice } from "./ChannelChoice";
 import { type Clock, spanInWords } from "./clockTime";
@@ -108,6 +110,7 @@ export function Viewer(props: Props) {
         />
       )}
       <Position viewport={viewport} words={from} />
+      {me.value?.video && <VideoPanel {...{ source, viewport, clock }} event={editable} />}
       {props.children}
       <footer class="hint">
         <span>

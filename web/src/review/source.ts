@@ -21,6 +21,8 @@ export interface SampleSource {
     query: WindowQuery,
     signal: AbortSignal,
   ): Promise<Pick<Schemas["WindowView"], "time_s" | "min" | "max" | "breaks">>;
+  /** Returns the video of a moment, from the camera that has this place in the reply's list. */
+  video(at_s: number, view: number): Promise<Schemas["Playback"]>;
 }
 
 export const recordingSource = ({ id, first_s, duration_s }: Recording): SampleSource => ({
@@ -29,4 +31,8 @@ export const recordingSource = ({ id, first_s, duration_s }: Recording): SampleS
   lastS: duration_s,
   load: (query, signal) =>
     answer(api.GET("/api/v1/recordings/{id}/samples", { params: { path: { id }, query }, signal })),
+  video(at_s, view) {
+    const params = { path: { id }, query: { at_s, view } };
+    return answer(api.GET("/api/v1/recordings/{id}/video/piece", { params }));
+  },
 });

@@ -8,6 +8,7 @@ import { useAction } from "./Notices";
 
 export const COLLECTIONS = {
   device: "devices",
+  camera: "cameras",
   rule: "rules",
   output: "outputs",
   schedule: "schedules",

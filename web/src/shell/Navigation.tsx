@@ -6,7 +6,20 @@ import { pageRefusal } from "../people/roles";
 import { href, hrefIn, type PageName, type Route, route } from "../route";
 
 const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
-  ["Cages", ["wall", "cage", "addDevice", "changeDevice", "montage", "packets"]],
+  [
+    "Cages",
+    [
+      "wall",
+      "cage",
+      "addDevice",
+      "changeDevice",
+      "montage",
+      "packets",
+      "cameras",
+      "addCamera",
+      "changeCamera",
+    ],
+  ],
   ["Alerts", ["alerts", "alertSettings", "addTarget", "changeTarget"]],
   [
     "Recordings",
@@ -20,6 +33,7 @@ const SECTIONS: [name: string, pages: [PageName, ...PageName[]]][] = [
       "analysis",
       "export",
       "behaviour",
+      "video",
       "scoring",
     ],
   ],

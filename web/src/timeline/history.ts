@@ -75,6 +75,10 @@ export function subjectSource(
       warn(reply.warnings);
       return reply;
     },
+    video(at_s, view) {
+      const params = { path: { id }, query: { at_s, view } };
+      return answer(api.GET("/api/v1/subjects/{id}/video", { params }));
+    },
   };
 }
 

@@ -34,6 +34,10 @@ export function sourceOf(study: string, subject: ReviewSubject, windows: Windows
       if (windows.size > KEPT_WINDOWS) windows.delete(windows.keys().next().value as string);
       return reply;
     },
+    video(at_s, view) {
+      const params = { path, query: { at_s, view } };
+      return answer(api.GET("/api/v1/review/{study}/subjects/{name}/video", { params }));
+    },
   };
 }
 

@@ -15,6 +15,7 @@ import { RuleRemarks } from "../rules/RuleRemarks";
 import { Warnings } from "../shell/ProblemNote";
 import { Gain } from "../traces/gain";
 import { Traces } from "../traces/Traces";
+import { Still } from "../video/Still";
 import { placeOf } from "./arrangement";
 
 const TRACE_PX = 56;
@@ -86,6 +87,7 @@ export function Card({ device, subject, apart, selected, onToggle }: Props) {
         {/* Over the trace until the card moves: growing now would push other cards about. */}
         {!apart && problems[0] && <p class="problem">{problems[0]}</p>}
       </div>
+      <Still device={device.id} />
       <footer>
         <BriefVitals device={device} />
         <RecordButton device={device} />
