@@ -6,7 +6,7 @@ import importlib
 NAMES = [
     *("latency", "phase", "many_rules", "stop_all", "scale", "writing", "viewers", "start"),
     *("fleet", "backtest", "decoding", "window", "wall", "length", "export", "study", "sleep"),
-    *("listing", "timeline", "detector", "rhythms"),
+    *("listing", "timeline", "detector", "rhythms", "video"),
 ]
 
 if __name__ == "__main__":
