@@ -24,7 +24,7 @@ export function RecordingVideoPage({ id }: { id: string }) {
   const { value: recording } = useFetched(() => loadRecording(id));
   const listed = useFetched(() => answer(api.GET("/api/v1/recordings/{id}/video", withId(id))));
   return (
-    <div class="narrow">
+    <div class="narrow stack">
       <RecordingHeading title="Video" {...{ id, recording }}>
         <a class="button" href={href("recording", id)}>
           Viewer

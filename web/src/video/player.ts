@@ -113,7 +113,7 @@ export class Player {
 
   private goOn(): Promise<void> {
     const piece = this.piece.peek();
-    // Fast playback skips frames, and the last one stays in view if nothing follows it.
+    // Fast playback skips frames, but must end on the last one if nothing follows it.
     this.atS = this.frameS.value = piece?.time_s.at(-1) ?? this.atS;
     this.moved(this.atS);
     return this.showNext(piece?.stop_s ?? this.atS);
@@ -122,10 +122,7 @@ export class Player {
   /** Shows a moment, or the first frame after it if it lies in a gap. At the end it stays. */
   private async showNext(atS: number): Promise<void> {
     const piece = await this.pieceFor(atS);
-    if (!piece || piece.stop_s <= atS + SLACK_S) {
-      this.isPlaying.value = false;
-      return;
-    }
+    if (!piece || piece.stop_s <= atS + SLACK_S) return this.pause();
     await this.show(Math.max(atS, piece.time_s[0] ?? atS));
     this.moved(this.frameS.peek() ?? atS);
   }
