@@ -2,7 +2,8 @@ from playwright.sync_api import expect
 
 from tests.support.accessibility import AXE, serious_violations
 from tests.support.dashboard import button, expect_alert, sign_in
-from tests.support.server import TOKEN
+from tests.support.server import TOKEN, eventually
+from tests.support.timeouts import TIMEOUT_S
 
 
 def test_the_link_signs_in_and_leaves_no_token_behind(page, server):
@@ -44,8 +45,10 @@ def test_the_api_docs_work_offline_with_the_cookie(page):
     sign_in(page)
     page.get_by_role("link", name="API").click()
     expect(page.get_by_text("List Alerts")).to_be_visible()
-    page.goto("/docs.html#/node/get_settings")  # of so long a list, only what is in view is drawn
-    page.reload()
+    route = page.get_by_text("Get Settings")  # of so long a list, only what is in view is drawn
+    scroll = "new Promise((drawn) => { scrollBy(0, 400); requestAnimationFrame(() => drawn()) })"
+    eventually(lambda: route.count() or page.evaluate(scroll), TIMEOUT_S)
+    route.click()
     button(page, "Try it out").click()
     button(page, "Execute").click()
     expect(page.locator(".live-responses-table")).to_contain_text("rollover_h")
