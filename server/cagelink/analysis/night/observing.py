@@ -73,7 +73,8 @@ def _rhythm_table(place: Place, name: str, found: Spindles | SlowWaves) -> Table
 
 def _conditions(recording: Snapshot, place: Place) -> list[ConditionSpan]:
     """Return the spans of a protocol's nights. Each recording in a night repeats its condition."""
-    events = list(events_between(recording, None, None, "condition"))
+    found = events_between(recording, None, None, "condition")
+    events = [each for each in found if {"protocol", "condition"} <= each.details.keys()]
     stops_s = [*(each.time_s for each in events), place.piece.last_s][1:]
     origin_s = place.piece.recording.origin_s
     return [

@@ -28,7 +28,9 @@ _MAX_READING = 1e9
 _MAX_STAMP = 2**62  # the difference of two must fit 64 bits
 _MAX_BLOCK_S = 86_400
 # Rules and analyses take these as the engine's own word.
-_ENGINE_EVENTS = ("link", "command", "recording", "stimulus", "rule", "treatment", "condition")
+_ENGINE_EVENTS = ("link", "command", "recording", "stimulus", "rule")
+# Drivers could use these kinds before the engine did, so only the engine's own form is refused.
+_ENGINE_DETAILS = {"treatment": {"action", "given_s"}, "condition": {"protocol", "condition"}}
 _ADAPTERS: dict[type, TypeAdapter[Any]] = {
     kind: TypeAdapter(kind) for kind in (Capabilities, Controls, DeviceClock, Found, Status, Stream)
 }
@@ -96,6 +98,10 @@ def read_event(kind: str, stamp: int, details: dict[str, Any]) -> tuple[int, dic
         _require(kind not in _ENGINE_EVENTS, "that kind is Cagelink's own")
         _require(abs(stamp) <= _MAX_STAMP, f"its stamp is {stamp}")
         _require(isinstance(details, dict), "its details are not a dict")
+        if own := _ENGINE_DETAILS.get(kind):
+            _require(
+                not own <= details.keys(), f"with {' and '.join(sorted(own))} it is Cagelink's"
+            )
         text = json.dumps(details, allow_nan=False)
         _require(len(text) <= MAX_TEXT_BYTES, f"its details exceed {MAX_TEXT_BYTES:,} bytes")
         details = json.loads(text)
