@@ -26,6 +26,7 @@ from cagelink.store.video import retention, writer
 from cagelink.store.video.reading import covered_us, stretches
 from cagelink.store.video.sealing import seal_video, video_faults
 from cagelink.video.simulated import HEIGHT, WIDTH
+from tests.support.archive_rooms import Room
 from tests.support.cameras import film, numbers_in, video_file
 from tests.support.subject_recordings import START, detect, record
 
@@ -169,6 +170,17 @@ def test_what_is_no_video_is_refused_and_a_playlist_is_not_followed(tmp_path):
     for name in ("list.mp4", "empty.mp4", "missing.mp4"):
         with pytest.raises(Invalid, match="cannot be read"):
             verb("attach-video", path, tmp_path / name, "--start-s", 0)
+
+
+def test_the_archive_gives_video_back_that_came_after_its_first_copy(tmp_path):
+    (tmp_path / "share").mkdir()
+    room = Room(tmp_path / "data", destination=str(tmp_path / "share"))
+    room.round(prepare=True)
+    film({room.path: 0}, 0, 2)
+    room.round()
+    room.restored_to(tmp_path / "back")
+    restored = Catalogue(tmp_path / "back").find("test")
+    assert (number_at(restored, 1.55), verify(restored)) == (15, [])
 
 
 def test_exports_leave_video_out_unless_asked(filmed, tmp_path):

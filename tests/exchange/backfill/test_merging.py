@@ -24,10 +24,12 @@ from cagelink.store.format.journal import Samples, StoredEvent
 from cagelink.store.format.manifest import DeviceInfo
 from cagelink.store.format.streams import StreamInfo
 from cagelink.store.verify import verify
+from cagelink.store.video.reading import covered_us
 from cagelink_drivers import DeviceClock, Stream
 from cagelink_drivers.cyton.codec import CLOCK as CYTON_CLOCK
 from cagelink_drivers.cyton.codec import Board
 from cagelink_drivers.nbs.codec import true_rate_hz
+from tests.support.cameras import film
 from tests.support.logger_frames import DRIFT, STOCK, heard, live, run
 from tests.support.recordings import plain
 
@@ -84,12 +86,14 @@ def test_a_card_finds_its_recording_and_fills_it(folder, monkeypatch, landmarks)
     assert [(one.id, one.existing) for one in fill_gaps(imported, folder)] == [(merged.id, True)]
 
 
-def test_verdicts_follow_a_recording_into_its_merge(folder):
+def test_verdicts_and_video_follow_a_recording_into_its_merge(folder):
     frames = run(3000)
     ours = heard(folder, frames[np.arange(3000) % 7 > 1])
     add_annotation(ours.path, NewAnnotation(start_s=1, stop_s=2, racine=4), "ada")
+    film({ours.path: 0}, 0, 1)
     (merged,) = backfill(card(folder, frames).recordings[0].id, folder, None).recordings
     assert annotations_of(merged.path) == annotations_of(ours.path) != []
+    assert (covered_us(merged.path, "top"), verify(merged.path)) == ([(0, 900_000)], [])
 
 
 def test_equal_stamps_and_flat_signals_prove_nothing(folder):
