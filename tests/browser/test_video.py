@@ -28,7 +28,9 @@ def server(tmp_path_factory):
 
 
 def shown(within):
-    return numbers_in(within.locator(".picture video").screenshot())[0]
+    video = within.locator(".picture video")
+    video.evaluate("(video) => void video.scrollIntoView({ block: 'center' })")  # past the header
+    return numbers_in(video.screenshot())[0]
 
 
 def expect_frame(page, number):
