@@ -61,7 +61,7 @@ class Fit:
     """A fit is a calibration, with what it makes of the epochs from which it was learnt."""
 
     calibration: Calibration
-    """Its levels are those at the last epoch."""
+    """The calibration has the levels of the last epoch, since they drift."""
     probabilities: Floats
     """The probability of each state, as (epochs, states). It is NaN without features."""
     waiting_for: str | None

@@ -45,7 +45,7 @@ class Edge(NamedTuple):
     clock_us: int
     channel: int
     high: bool | None
-    """With None, edges were left out from this one on."""
+    """The input's new level, or None if the board left out its edges from this moment on."""
 
 
 Report: TypeAlias = Info | BoardStatus | Edge

@@ -54,7 +54,7 @@ class _Thinned:
         return 1.5 * self._step
 
     def sleep_watch(self, leads: Leads) -> None:
-        """Only gates ask for one, and none is given these signals."""
+        """Return no watch of the brain state, since no gate reads the thinned signals."""
 
 
 class Monitor:

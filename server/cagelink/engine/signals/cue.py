@@ -25,7 +25,7 @@ class Cue:
     again: bool = False
     """The same lasting cause as that of the cue before."""
     is_sham: bool = False
-    """It must not be given, whatever the rule's own draw says."""
+    """If this is set, the stimulus is sham, whatever the rule's own draw says."""
     is_dated: bool = True
     """If not, `caused_at` is only when the engine learnt of the cause, and the latency unknown."""
     first_caused_at: float | None = None
